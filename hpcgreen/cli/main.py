@@ -1,0 +1,62 @@
+"""The `hpcgreen` command: finds the subcommand, and turns failures into a message and an exit status."""
+
+import importlib
+import importlib.util
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from hpcgreen.errors import HpcgreenError
+from hpcgreen.signals import deferred_stop
+
+_COMMANDS = (
+    "init", "check", "solve", "act", "status", "report", "refine", "campaign",
+    "submit", "series", "calibrate", "backtest", "reproduce",
+)  # fmt: skip
+_RESUMABLE = {"solve", "refine", "campaign", "backtest"}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from hpcgreen import __version__
+
+        print(f"hpcgreen {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan how a base station with wind and a battery buys, stores, sells and transmits power."""
+    if context.invoked_subcommand in _RESUMABLE:
+        # Before the heavy imports: a scheduler's signal can arrive at once.
+        context.with_resource(deferred_stop())
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"hpcgreen.cli.commands.{name}"):
+            app.command(name)(importlib.import_module(f"hpcgreen.cli.commands.{name}").command)
+    return app
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        build_app()(prog_name="hpcgreen")
+    except HpcgreenError as error:
+        print(f"hpcgreen: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,1 @@
+"""The grid, the kernel and the backward march."""

@@ -1,0 +1,1 @@
+"""MPI ranks, Dask workers and SLURM jobs."""

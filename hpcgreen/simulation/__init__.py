@@ -1,0 +1,1 @@
+"""The policy, paths under it, and their statistics."""

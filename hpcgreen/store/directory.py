@@ -1,0 +1,190 @@
+"""A result's folder: who may write to it, and whether it is new, to be resumed, or finished.
+
+Every kind of result is a zarr group whose root attributes hold `format_version`, `kind`, `status` and
+`inputs`. Unfinished state lives in a hidden folder inside it, which goes when the result is complete.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hpcgreen.errors import HpcgreenError, InputError
+
+FORMAT_VERSION = 1
+COMPLETE = "complete"
+INCOMPLETE = "incomplete"
+_LOCK = ".lock"
+_METADATA = "zarr.json"
+_MARK = "hpcgreen"
+
+
+def work_folder(path: Path) -> Path:
+    return path / ".work"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Readers see the old content or the new, whenever the writer dies."""
+    draft = path.with_name(f".{path.name}.draft")
+    with draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def header(kind: str, inputs: Mapping[str, Any], status: str) -> dict[str, Any]:
+    """The root attributes that every result has."""
+    return {
+        "generator": _MARK,
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "status": status,
+        "inputs": json.dumps(inputs),
+    }
+
+
+def _attributes_if_ours(path: Path) -> dict[str, Any] | None:
+    try:
+        attributes = json.loads((path / _METADATA).read_bytes())["attributes"]
+        return attributes if attributes["generator"] == _MARK else None
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """The root attributes of a result, finished or not."""
+    attributes = _attributes_if_ours(path)
+    if attributes is None:
+        raise InputError(f"{path} {'is not an hpcgreen result' if path.exists() else 'does not exist'}")
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attributes['format_version']}, and this hpcgreen reads up to "
+            f"{FORMAT_VERSION}: upgrade hpcgreen"
+        )
+    return attributes
+
+
+def write_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
+    """Replace the root's metadata by these attributes alone, in one atomic step."""
+    group = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
+    write_atomically(path / _METADATA, json.dumps(group, indent=2).encode())
+
+
+def is_running(path: Path) -> bool:
+    """Whether a living process has claimed the result."""
+    try:
+        with (path / _LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except OSError:
+        return False
+    return False
+
+
+def differences(stored: Any, given: Any, key: str = "") -> list[str]:
+    """A line for each key whose value differs."""
+    if isinstance(stored, dict) and isinstance(given, dict):
+        return [
+            line
+            for name in stored
+            for line in differences(stored[name], given.get(name), f"{key}.{name}" if key else name)
+        ] + [f"{key}.{name}: not stored" for name in given if name not in stored]
+    if stored == given:
+        return []
+    was, now = json.dumps(stored), json.dumps(given)
+    return [f"{key}: {was} stored, {now} given" if len(was + now) < 100 else f"{key}: other values"]
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """The kernel drops the lock when its process dies, so a dead run never blocks a resume."""
+    with (path / _LOCK).open("ab") as lock:
+        # `is_running` holds the lock for an instant, so one refusal proves nothing.
+        for tries_left in reversed(range(10)):
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if not tries_left:
+                    raise InputError(
+                        f"another run is writing to {path}: wait for it, or choose another --out"
+                    ) from None
+                time.sleep(0.05)
+            except OSError as error:
+                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    raise
+                warnings.warn(f"the file system has no locks: start one run only on {path}", stacklevel=1)
+                break
+        yield
+
+
+def _remove_content(path: Path) -> None:
+    for entry in path.iterdir():
+        if entry.name not in (_LOCK, _METADATA):
+            shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+
+
+@contextmanager
+def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = False) -> Iterator[bool]:
+    """Hold `path` for this run alone, and yield whether the result there is already complete.
+
+    A new result is marked incomplete. One with other `inputs` (JSON data) is refused, naming what
+    differs, unless `overwrite` is set; what is not an hpcgreen result is never touched.
+    """
+    inputs = json.loads(json.dumps(inputs))
+    try:
+        leftovers = {_LOCK, f".{_METADATA}.draft"}
+        vacant = not path.exists() or (path.is_dir() and {e.name for e in path.iterdir()} <= leftovers)
+        if not vacant and _attributes_if_ours(path) is None:
+            raise InputError(f"{path} exists and is not an hpcgreen result: choose another --out")
+        path.mkdir(parents=True, exist_ok=True)
+        (path / _LOCK).touch()
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None
+    with _locked(path), write_errors(path):
+        stored = _attributes_if_ours(path)
+        if stored is not None and overwrite:
+            # Should this run die while clearing, the next one must not trust what is left.
+            write_attributes(path, header("cleared", {}, INCOMPLETE))
+        if stored is None or overwrite or stored["kind"] == "cleared":
+            _remove_content(path)
+            write_attributes(path, header(kind, inputs, INCOMPLETE))
+        else:
+            _require_same(path, kind, inputs)
+        complete = read_attributes(path)["status"] == COMPLETE
+        if not complete:
+            work_folder(path).mkdir(exist_ok=True)
+        yield complete
+
+
+def _require_same(path: Path, kind: str, inputs: Mapping[str, Any]) -> None:
+    stored = read_attributes(path)
+    remedy = "Choose another --out, or add --overwrite."
+    if stored["kind"] != kind:
+        raise InputError(f"{path} holds the result of `{stored['kind']}`, not of `{kind}`. {remedy}")
+    if lines := differences(json.loads(stored["inputs"]), inputs):
+        listed = "".join(f"\n  {line}" for line in lines)
+        raise InputError(f"{path} was made from different inputs:{listed}\n{remedy}")
+
+
+@contextmanager
+def write_errors(path: Path) -> Iterator[None]:
+    """Say in plain words that the disk is full or failing."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS):
+            raise
+        raise HpcgreenError(
+            f"writing to {path} failed: {os.strerror(error.errno)}. "
+            "The last saved state is intact: make room, then repeat the command to resume."
+        ) from None
