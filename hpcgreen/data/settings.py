@@ -1,0 +1,62 @@
+"""What a user can say about a data file where the file itself leaves it open."""
+
+import json
+import re
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+_SPAN = re.compile(r"\s*(\d+\.?\d*)\s*(s|second|min|minute|h|hr|hour|d|day)s?\s*")
+_HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0}
+
+
+class ReadSettings(BaseModel):
+    """Each field is a key of a scenario's file series and an option of `hpcgreen series`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year in a date such as 01/02/2024."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in a number such as 1.022.")
+    duplicates: Literal["refuse", "first", "last", "mean"] = Field(
+        "refuse", description="What to do with different values for one time."
+    )
+    where: dict[str, str] | None = Field(
+        None, description="Keep only the rows that hold this text in this column."
+    )
+    missing: tuple[str, ...] | None = Field(None, description="Further marks that stand for a missing value.")
+    max_gap: str = Field("3 h", description="The longest gap that is filled by interpolation.")
+    time_column: str | None = Field(None, description="The column that holds the dates.")
+    time_marks: Literal["start", "end"] | None = Field(
+        None, description="Whether a row's time is the start or the end of its interval."
+    )
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    encoding: str | None = Field(None, description="The code page of a text file that is not Unicode.")
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_mark_is_a_list(cls, marks: Any) -> Any:
+        return [marks] if isinstance(marks, str | int | float) else marks
+
+    @field_validator("max_gap")
+    @classmethod
+    def _has_a_unit_of_time(cls, text: str) -> str:
+        _hours(text)
+        return text
+
+    @property
+    def max_gap_hours(self) -> float:
+        return _hours(self.max_gap)
+
+
+def _hours(text: str) -> float:
+    if not (match := _SPAN.fullmatch(text)):
+        raise ValueError(f'{text!r} is not a length of time: write it as "3 h" or "45 min"')
+    return float(match[1]) * _HOURS[match[2][0]]
+
+
+def spelled(key: str, value: str) -> str:
+    """A setting as a scenario and as the command line take it, for a message's remedy."""
+    quoted = json.dumps(value, ensure_ascii=False)
+    return f"{key} = {quoted} (--{key.replace('_', '-')} {value if value.isalnum() else quoted})"
