@@ -11,6 +11,7 @@ from hpcgreen.signals import stop_requested
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+ALLOCATION = "srun:"  # `--scheduler srun:INTERFACE` starts Dask across the enclosing SLURM job
 
 
 def raise_if_stopped() -> None:

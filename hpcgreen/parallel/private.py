@@ -1,0 +1,128 @@
+"""What makes a Dask cluster fit for a shared machine: one address, TLS, no web server, one thread."""
+
+import importlib.util
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+from distributed import Scheduler, Security, Worker
+
+from hpcgreen.errors import InputError
+from hpcgreen.parallel.environment import ONE_THREAD
+
+LOOPBACK = "127.0.0.1"
+QUIET = logging.CRITICAL  # Dask logs a traceback for each lost worker, which we recover from
+_DASHBOARD = "HPCGREEN_DASHBOARD"
+
+
+class PrivateScheduler(Scheduler):
+    """Dask serves HTTP without authentication even with its dashboard off; this one does not."""
+
+    def __init__(self, *arguments: Any, dashboard: bool = False, **options: Any) -> None:
+        self._serves_http = dashboard
+        super().__init__(*arguments, dashboard=dashboard, **options)
+
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        if self._serves_http:
+            super().start_http_server(*arguments, **options)
+
+
+class PrivateWorker(Worker):
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        """Serve nothing."""
+
+    async def close(self, *arguments: Any, **options: Any) -> Any:
+        """Nobody is left to take the running task's result, so do not wait for it."""
+        return await super().close(*arguments, **{**options, "executor_wait": False})
+
+
+def interface_address(interface: str) -> str:
+    """Dask is always told its address: left alone, it finds one by aiming a socket at a public host."""
+    addresses = {
+        name: entry.address
+        for name, entries in psutil.net_if_addrs().items()
+        for entry in reversed(entries)
+        if entry.family == socket.AF_INET
+    }
+    if interface not in addresses:
+        raise InputError(
+            f"{socket.gethostname()} has no network interface {interface!r} with an IPv4 address; it has "
+            f"{', '.join(addresses)}. Set the profile's `interface`, and `login_interface` if that differs."
+        )
+    return addresses[interface]
+
+
+def scheduler_options(host: str, security: Security) -> dict[str, Any]:
+    port = os.environ.get(_DASHBOARD)
+    if port and not (port.isdecimal() and int(port) < 2**16):
+        raise InputError(f"{_DASHBOARD} is {port!r}: set it to a port, such as 8787")
+    if port and not importlib.util.find_spec("bokeh"):
+        raise InputError(f"{_DASHBOARD} is set, and the dashboard needs bokeh: pip install bokeh")
+    return {
+        "host": host,
+        "port": 0,
+        "protocol": "tls",
+        "security": security,
+        "dashboard": bool(port),
+        "dashboard_address": f"{LOOPBACK}:{port or 0}",
+    }
+
+
+def nanny_options(host: str, security: Security) -> dict[str, Any]:
+    """A nanny starts one worker, and another whenever that one dies."""
+    return {
+        "host": host,
+        "protocol": "tls",
+        "security": security,
+        "worker_class": PrivateWorker,
+        "nthreads": 1,
+        "env": ONE_THREAD,
+        "memory_limit": 0,  # a task's memory cannot be spilled, so a limit would only pause it for ever
+    }
+
+
+def private_settings() -> dask.config.set:
+    return dask.config.set(
+        {
+            "distributed.scheduler.allowed-failures": 1,
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+            "distributed.worker.profile.enabled": False,
+            "distributed.worker.multiprocessing-method": "spawn",  # OpenMP and MPI do not survive a fork
+        }
+    )
+
+
+def read_credentials(folder: Path) -> Security:
+    certificate, key = str(folder / "certificate.pem"), str(folder / "key.pem")
+    files = {
+        f"tls_{role}_{part}": file
+        for role in ("client", "scheduler", "worker")
+        for part, file in (("cert", certificate), ("key", key))
+    }
+    return Security(require_encryption=True, tls_ca_file=certificate, **files)
+
+
+@contextmanager
+def shared_credentials() -> Iterator[Path]:
+    """A fresh key in a folder that only the user can read, in the working directory for all nodes to see."""
+    security = Security.temporary()
+    try:
+        folder = tempfile.TemporaryDirectory(prefix=".hpcgreen-dask-", dir=Path.cwd())
+    except OSError as error:
+        raise InputError(
+            f"cannot write the workers' credentials to {Path.cwd()}: {error.strerror}. "
+            "Run from a folder that you can write to and that the compute nodes see."
+        ) from None
+    with folder as name:
+        for file, text in (("certificate.pem", security.tls_ca_file), ("key.pem", security.tls_worker_key)):
+            (Path(name) / file).touch(mode=0o600)
+            (Path(name) / file).write_text(text)
+        yield Path(name)

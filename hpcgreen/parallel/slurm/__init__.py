@@ -1,0 +1,1 @@
+"""Cluster profiles, batch scripts, and Dask workers that SLURM starts."""
