@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Nanny, Security, SpecCluster
+from distributed import Client, Security, SpecCluster
 
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.parallel import private
@@ -33,7 +33,7 @@ def _local(workers: int) -> Iterator[DaskExecutor]:
         "options": private.scheduler_options(private.LOOPBACK, security),
     }
     options = {**private.nanny_options(private.LOOPBACK, security), "silence_logs": private.QUIET}
-    nannies = {number: {"cls": Nanny, "options": options} for number in range(workers)}
+    nannies = {number: {"cls": private.PrivateNanny, "options": options} for number in range(workers)}
     with (
         without_launcher(),
         private.private_settings(),

@@ -20,10 +20,11 @@ _LAUNCHER = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "MPIEXEC_", "MPI_LOCAL", "SLURM
 
 def outside_any_job() -> dict[str, str]:
     """The environment for `sbatch` and `srun`, which read an enclosing job's variables as options."""
+    hidden = (*_LAUNCHER, "SLURM_") if "SLURM_JOB_ID" in os.environ else _LAUNCHER
     return {
         name: value
         for name, value in os.environ.items()
-        if name.startswith("SLURM_CONF") or not name.startswith((*_LAUNCHER, "SLURM_"))
+        if name.startswith("SLURM_CONF") or not name.startswith(hidden)
     }
 
 

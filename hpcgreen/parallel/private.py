@@ -3,16 +3,17 @@
 import importlib.util
 import logging
 import os
+import signal
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dask
 import psutil
-from distributed import Scheduler, Security, Worker
+from distributed import Nanny, Scheduler, Security, Worker
 
 from hpcgreen.errors import InputError
 from hpcgreen.parallel.environment import ONE_THREAD
@@ -35,12 +36,28 @@ class PrivateScheduler(Scheduler):
 
 
 class PrivateWorker(Worker):
+    def __init__(self, *arguments: Any, silence_logs: int, **options: Any) -> None:
+        # Dask's own silencing ends before the worker has closed.
+        logging.getLogger("distributed").setLevel(silence_logs)
+        super().__init__(*arguments, silence_logs=silence_logs, **options)
+
     def start_http_server(self, *arguments: Any, **options: Any) -> None:
         """Serve nothing."""
 
     async def close(self, *arguments: Any, **options: Any) -> Any:
         """Nobody is left to take the running task's result, so do not wait for it."""
         return await super().close(*arguments, **{**options, "executor_wait": False})
+
+
+class PrivateNanny(Nanny):
+    """Starts one worker, and another whenever that one dies."""
+
+    async def kill(self, *arguments: Any, **options: Any) -> None:
+        """A worker has nothing to save, and one that is asked to close while it starts fails noisily."""
+        if self.pid:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
+        await super().kill(*arguments, **options)
 
 
 def interface_address(interface: str) -> str:
@@ -76,7 +93,6 @@ def scheduler_options(host: str, security: Security) -> dict[str, Any]:
 
 
 def nanny_options(host: str, security: Security) -> dict[str, Any]:
-    """A nanny starts one worker, and another whenever that one dies."""
     return {
         "host": host,
         "protocol": "tls",

@@ -28,6 +28,7 @@ def _step_options() -> tuple[int, list[str]]:
         f"--nodes={nodes}",
         f"--ntasks={tasks}",
         f"--cpus-per-task={os.environ.get('SLURM_CPUS_PER_TASK', '1')}",
+        "--export=ALL",
         "--overlap",  # with this process, which may itself be a rank of a step
     ]
 

@@ -3,14 +3,15 @@
 import asyncio
 import logging
 import os
-import signal
 import sys
 from pathlib import Path
 
 from hpcgreen.errors import InputError, Stopped
+from hpcgreen.parallel.environment import without_launcher
+from hpcgreen.signals import deferred_stop, stop_requested
 
 # Options of `srun`: workers are no MPI ranks, and one that ends does not take the others with it.
-WORKER_STEP = ("--mpi=none", "--export=ALL", "--kill-on-bad-exit=0", "--wait=0")
+WORKER_STEP = ("--mpi=none", "--kill-on-bad-exit=0", "--wait=0")
 _CONNECT_SECONDS = 120
 
 
@@ -30,31 +31,34 @@ def job_of(worker_name: str) -> str:
     return worker_name.partition("-")[0]
 
 
-async def _serve(address: str, credentials: str, interface: str) -> None:
-    from distributed import Nanny
-
+async def _serve(address: str, credentials: str, interface: str) -> int:
     from hpcgreen.parallel import private
-    from hpcgreen.parallel.environment import without_launcher
 
+    logging.getLogger("distributed").setLevel(logging.ERROR)
     name = f"{os.environ['SLURM_JOB_ID']}-{os.environ['SLURM_PROCID']}"
     security = private.read_credentials(Path(credentials))
     options = private.nanny_options(private.interface_address(interface), security)
     with without_launcher(), private.private_settings():
-        async with Nanny(
+        async with private.PrivateNanny(
             address, name=name, death_timeout=_CONNECT_SECONDS, silence_logs=logging.ERROR, **options
         ) as nanny:
-            await nanny.finished()
+            closed = asyncio.ensure_future(nanny.finished())
+            while not (closed.done() or stop_requested()):
+                await asyncio.wait([closed], timeout=0.2)
+    # The status tells the client that the job was signalled, when only its steps were.
+    return Stopped.exit_status if stop_requested() else 0
 
 
 def main() -> None:
-    # A worker has nothing to save; its exit status tells the client that the job was signalled.
-    for number in (signal.SIGUSR1, signal.SIGTERM):
-        signal.signal(number, lambda *_: os._exit(Stopped.exit_status))
-    try:
-        asyncio.run(_serve(*sys.argv[1:]))
-    except InputError as error:
-        print(f"hpcgreen: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+    with deferred_stop():
+        try:
+            sys.exit(asyncio.run(_serve(*sys.argv[1:])))
+        except (InputError, OSError, RuntimeError) as error:
+            sys.exit(
+                Stopped.exit_status
+                if stop_requested()
+                else f"hpcgreen: a worker did not start: {error.__cause__ or error}"
+            )
 
 
 if __name__ == "__main__":
