@@ -1,0 +1,105 @@
+"""A scenario as written: its files and overrides laid over one another, before anything is checked."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpcgreen.errors import InputError
+from hpcgreen.scenario.files import locate, read_toml
+from hpcgreen.scenario.keys import SERIES_KEYS, TABLES
+
+OVERRIDES = "the overrides"
+
+
+@dataclass(frozen=True)
+class Entry:
+    value: Any
+    origin: str
+    layer: int
+
+
+@dataclass(frozen=True)
+class Document:
+    """The value that holds for each dotted key, and where it was written."""
+
+    name: str
+    entries: Mapping[str, Entry] = field(default_factory=dict)
+    layers: int = 0
+
+    def overlaid(
+        self, table: Mapping[str, Any], origin: str = OVERRIDES, folder: Path = Path()
+    ) -> "Document":
+        """Tables merge key by key and a value is replaced whole; None unsets a key.
+
+        A dotted name that goes on into a series, such as `market.buy.add`, changes that part of it.
+        """
+        entries = dict(self.entries)
+        for key, value in flatten(table):
+            parent, _, part = key.rpartition(".")
+            if parent in SERIES_KEYS and parent in entries and isinstance(entries[parent].value, dict):
+                parts = entries[parent].value | {part: value}
+                key, value = parent, {name: item for name, item in parts.items() if item is not None}
+            if key in SERIES_KEYS:
+                value = anchored(value, folder)
+            if value is None:
+                entries.pop(key, None)
+            else:
+                entries[key] = Entry(value, origin, self.layers)
+        return Document(self.name, entries, self.layers + 1)
+
+    def value(self, key: str, default: Any = None) -> Any:
+        return self.entries[key].value if key in self.entries else default
+
+    def layer(self, key: str) -> int:
+        return self.entries[key].layer if key in self.entries else -1
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """A series whose file is relative to `folder` gets its absolute path; other values stay as they are."""
+    if not (isinstance(value, dict) and isinstance(value.get("file"), str)):
+        return value
+    file = Path(value["file"].replace("\\", "/"))
+    if file.parts[:1] == ("~",):
+        file = file.expanduser()
+    return value | {"file": str((folder / file).absolute())}
+
+
+def _plain(value: Any) -> Any:
+    """Python callers may pass NumPy's numbers and arrays, tuples and paths."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else _plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "written"):
+        return value.written()
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted keys and values of nested tables."""
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        if key in TABLES and isinstance(value, Mapping):
+            yield from flatten(value, f"{key}.")
+        else:
+            yield key, _plain(value)
+
+
+def read_document(path: Path, extended_by: tuple[Path, ...] = ()) -> Document:
+    """A file laid over those that it extends."""
+    if path.resolve() in [other.resolve() for other in extended_by]:
+        raise InputError(f"extends goes in a circle: {' -> '.join(map(str, (*extended_by, path)))}")
+    table = read_toml(path)
+    base = Document(str(path))
+    if (name := table.pop("extends", None)) is not None:
+        if not isinstance(name, str):
+            raise InputError(f'{path}: extends takes one file or example, as in extends = "site"')
+        try:
+            base_path = locate(name.replace("\\", "/"), path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: extends: {error}") from None
+        base = read_document(base_path, (*extended_by, path))
+    return Document(str(path), base.entries, base.layers).overlaid(table, str(path), path.parent)

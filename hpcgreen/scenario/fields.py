@@ -1,0 +1,100 @@
+"""How a key of a scenario is declared: its default, unit, range and description, all in one place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
+
+from hpcgreen.scenario.units import format_quantity, parse_quantity
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What a key measures. `unit` is the one inside the product; "" is a pure number."""
+
+    unit: str = ""
+    example: str | None = None
+    auto: bool = False
+    is_series: bool = False
+    # These bound a series, or a number that may be "auto"; pydantic bounds the others.
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+
+    def breach(self, number: float) -> str | None:
+        """The bound that a number breaks, in words."""
+        if self.at_least is not None and number < self.at_least:
+            return f"at least {self.at_least:g}"
+        if self.above is not None and number <= self.above:
+            return f"greater than {self.above:g}"
+        if self.at_most is not None and number > self.at_most:
+            return f"at most {self.at_most:g}"
+        return None
+
+
+def measure_of(field: FieldInfo) -> Measure:
+    return next((item for item in field.metadata if isinstance(item, Measure)), Measure())
+
+
+def setting(default: Any, description: str, measure: Measure | None = None, **bounds: Any) -> Any:
+    """A key with its default as a user would write it (`...` if it has none), and pydantic's bounds."""
+    field = Field(default, description=description, **bounds)
+    field.metadata.append(measure or Measure())
+    return field
+
+
+def quantity(
+    default: str | None, unit: str, description: str, example: str | None = None, **bounds: Any
+) -> Any:
+    """A key that is written with a unit and held as a float in `unit`."""
+    return setting(default, description, Measure(unit, example or default), **bounds)
+
+
+class Section(BaseModel):
+    """A table of a scenario file."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        validate_default=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_units(cls, value: Any, info: ValidationInfo) -> Any:
+        field = cls.model_fields[str(info.field_name)]
+        measure = measure_of(field)
+        if value is None or measure.is_series or (measure.auto and value == AUTO):
+            return value
+        if measure.unit:
+            return parse_quantity(value, measure.unit, measure.example)
+        if measure.auto:
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise ValueError(f'{value!r} is neither a number nor "{AUTO}"')
+            if breach := measure.breach(value):
+                raise ValueError(f"should be {breach}, not {value!r}")
+        if field.annotation in (int, int | None) and isinstance(value, float) and value.is_integer():
+            return int(value)  # 1e5 paths
+        return value
+
+    def written(self) -> dict[str, Any]:
+        """The table as a file would hold it, without the keys that are unset."""
+        table = {}
+        for name, field in type(self).model_fields.items():
+            value, unit = getattr(self, name), measure_of(field).unit
+            if hasattr(value, "written"):
+                value = value.written()
+            elif unit and isinstance(value, float):
+                value = format_quantity(value, unit)
+            elif isinstance(value, tuple):
+                value = list(value)
+            if value is not None:
+                table[name] = value
+        return table

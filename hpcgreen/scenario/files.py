@@ -1,0 +1,55 @@
+"""Finding and reading the TOML files that users write, and the bundled examples."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hpcgreen.data.text import read_text
+from hpcgreen.errors import InputError
+
+_PACKAGE = Path(__file__).parent.parent
+# A wheel holds the examples inside the package, a checkout beside it.
+EXAMPLES = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def locate(source: str | Path, folder: Path = Path()) -> Path:
+    """The file that `source` names in `folder`, or else the bundled example of that name."""
+    try:
+        path = folder / Path(source).expanduser()
+        if path.exists() and not path.is_dir():
+            return path
+        if str(source) in example_names():
+            return EXAMPLES / f"{source}.toml"
+        reason = "is a folder, not a TOML file" if path.is_dir() else "does not exist"
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"cannot read {source}: {error}") from None
+    raise InputError(f"{path} {reason}. The bundled examples are {', '.join(example_names())}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from None
+
+
+def _advice(text: str, message: str) -> str:
+    """The offending line, and the remedy for the usual slips."""
+    number = message.partition("at line ")[2].partition(",")[0]
+    if not number.isdigit():
+        return ""
+    line = text.split("\n")[int(number) - 1].strip()
+    if "\\" in line:
+        remedy = "Put a Windows path in single quotes, or write it with /."
+    elif set(line) & set("“”„‘’\u00a0"):
+        remedy = "Use plain quotes and spaces: a word processor has changed them."
+    elif message.startswith(("Expected newline", "Invalid value")):
+        remedy = 'Text and quantities go in quotes, as in "10 kWh"; numbers take a decimal point.'
+    else:
+        remedy = ""
+    return f"\n  {line[:200]}\n{remedy}".rstrip()

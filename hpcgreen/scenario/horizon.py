@@ -1,0 +1,79 @@
+"""The table `horizon`: when the plan starts, how long it lasts, and what the local clock shows meanwhile."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationInfo, field_validator
+
+from hpcgreen.scenario.fields import Section, quantity, setting
+
+# Hours within which two times are the same, as 12 steps of 5 minutes need not add up to one hour exactly.
+TIME_TOLERANCE = 1e-9
+_TEN_YEARS = 87_840
+
+
+def _read_time(value: Any) -> datetime:
+    try:
+        time = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value.strip())
+    except (ValueError, AttributeError):
+        raise ValueError(f'{value!r} is not a time: write it like "2024-04-09 00:00"') from None
+    if not 1900 <= time.year <= 2200:
+        raise ValueError(f"the year {time.year} is not between 1900 and 2200")
+    return time
+
+
+def _localize(time: datetime, zone: ZoneInfo) -> datetime:
+    if time.tzinfo is not None:
+        return time.astimezone(UTC).astimezone(zone)
+    first, second = time.replace(tzinfo=zone, fold=0), time.replace(tzinfo=zone, fold=1)
+    if first.utcoffset() == second.utcoffset():
+        return first
+    if first.astimezone(UTC) > second.astimezone(UTC):
+        raise ValueError(f"{time} does not exist in {zone}, where the clocks skip it: choose another time")
+    raise ValueError(f'{time} happens twice in {zone}: write "{first}" or "{second}"')
+
+
+class Horizon(Section):
+    """The time that is planned."""
+
+    timezone: str = setting("Europe/Berlin", "Zone of the local clock, and of times that name none.")
+    start: datetime = setting("2024-04-09 00:00", "When the plan starts, in local time or with an offset.")
+    length: float = quantity("48 h", "h", "How far the plan looks ahead (T).", gt=0, le=_TEN_YEARS)
+    apply: float = quantity(
+        "24 h", "h", "The part that is used before planning again; a shorter `length` cuts it.", gt=0
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone: write it like "Europe/Berlin" or "UTC"') from None
+        return name
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _aware_start(cls, value: Any, info: ValidationInfo) -> datetime:
+        return _localize(_read_time(value), ZoneInfo(info.data.get("timezone", "UTC")))
+
+    def time_at(self, hours: float) -> datetime:
+        """The local time so many elapsed hours after the start, across clock changes too."""
+        return (self.start.astimezone(UTC) + timedelta(hours=float(hours))).astimezone(self.start.tzinfo)
+
+    def clock_hours(self, hours: ArrayLike) -> np.ndarray:
+        """The local clock's hour, from 0 to 24, so many hours after the start."""
+        start = self.start.timestamp() / 3600
+        midnight = start // 24 * 24
+        utc_hours = (self.start.timestamp() - midnight * 3600) / 3600 + np.asarray(hours, dtype=float)
+        # Clocks change on a quarter of an hour.
+        quarters, where = np.unique(np.floor((utc_hours + TIME_TOLERANCE) * 4), return_inverse=True)
+        times = (datetime.fromtimestamp(midnight * 3600 + q * 900, self.start.tzinfo) for q in quarters)
+        offsets = np.array([(time.utcoffset() or timedelta()) / timedelta(hours=1) for time in times])
+        return (utc_hours + offsets[where].reshape(np.shape(utc_hours))) % 24
+
+    def written(self) -> dict[str, Any]:
+        return super().written() | {"start": self.start.isoformat(sep=" ")}

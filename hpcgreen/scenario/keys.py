@@ -1,0 +1,66 @@
+"""The scenario's keys by their dotted names, and plain words for what is wrong with one."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from hpcgreen.scenario.fields import measure_of
+from hpcgreen.scenario.tables import Tables
+
+
+def _walk(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, field in model.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            yield prefix + name, field.annotation
+            yield from _walk(field.annotation, f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+KEYS: dict[str, FieldInfo] = {key: item for key, item in _walk(Tables) if isinstance(item, FieldInfo)}
+TABLES: dict[str, type[BaseModel]] = {key: item for key, item in _walk(Tables) if key not in KEYS}
+SERIES_KEYS = tuple(key for key, field in KEYS.items() if measure_of(field).is_series)
+
+
+def nearest_name(name: str, valid: Collection[str]) -> str:
+    """The valid name that was most likely meant: the same one in another table, or else a similar one."""
+    last = name.lower().rpartition(".")[2]
+
+    def likeness(other: str) -> float:
+        whole = difflib.SequenceMatcher(None, name.lower(), other).ratio()
+        return whole + difflib.SequenceMatcher(None, last, other.rpartition(".")[2]).ratio()
+
+    return max(valid, key=likeness)
+
+
+def unknown_key(name: str, valid: Collection[str]) -> str:
+    return f"unknown key; the nearest valid name is {nearest_name(name, valid)}"
+
+
+def _explain(detail: Mapping[str, Any], valid: Collection[str]) -> str:
+    if detail["type"] == "value_error":
+        return str(detail["ctx"]["error"])
+    if detail["type"] == "extra_forbidden":
+        return unknown_key(str(detail["loc"][-1]), valid)
+    if detail["type"] == "missing":
+        return "is missing"
+    given = repr(detail["input"])
+    message = (
+        detail["msg"].removeprefix("Input ").replace("a valid ", "a ").replace("a integer", "an integer")
+    )
+    return f"{message}, not {given if len(given) < 60 else given[:57] + '...'}"
+
+
+def explain_errors(error: ValidationError, valid: Collection[str]) -> dict[str, str]:
+    """What pydantic found, as one message for each dotted key. `valid` are the names to suggest."""
+    messages: dict[str, str] = {}
+    for detail in error.errors():
+        parts = [str(part) for part in detail["loc"]]
+        # The location goes on into list items and the members of unions.
+        prefixes = (".".join(parts[:count]) for count in range(len(parts), 0, -1))
+        key = next((prefix for prefix in prefixes if prefix in valid), ".".join(parts))
+        messages.setdefault(key, _explain(detail, valid))
+    return messages

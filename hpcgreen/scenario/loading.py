@@ -1,0 +1,29 @@
+"""From a file, an example's name or stored data to a `Scenario`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcgreen.errors import InputError
+from hpcgreen.scenario.document import Document, read_document
+from hpcgreen.scenario.files import locate
+from hpcgreen.scenario.schema import Scenario
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a TOML file, or the bundled example `site`, `paper` or `printed`.
+
+    `overrides` maps dotted keys to values as a file would hold them: `{"battery.capacity": "20 kWh"}`.
+    An InputError lists all that is wrong.
+    """
+    document = read_document(locate(source))
+    if "scenario" in document.entries:
+        raise InputError(f"{source} is a campaign, not a scenario: run it with `hpcgreen campaign`")
+    return Scenario.from_document(
+        Document(str(source), document.entries, document.layers).overlaid(overrides or {})
+    )
+
+
+def scenario_from_resolved(resolved: Mapping[str, Any]) -> Scenario:
+    """The inverse of `Scenario.resolved`."""
+    return Scenario.from_document(Document("the stored scenario").overlaid(resolved))

@@ -1,0 +1,48 @@
+"""The checked scenario that everything else works from. Its keys are declared in `tables`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+from pydantic import PrivateAttr
+
+from hpcgreen.scenario.document import Document
+from hpcgreen.scenario.tables import Tables
+from hpcgreen.scenario.validation import validate
+
+
+class Scenario(Tables):
+    """Frozen. Attributes are named as the keys (`scenario.battery.capacity`), in h, W, Wh, EUR and m."""
+
+    _document: Document = PrivateAttr()
+
+    @classmethod
+    def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
+        scenario = cls.model_construct(**dict(validate(document, earlier and (earlier._document, earlier))))
+        scenario._document = document
+        return scenario
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A checked copy with these dotted keys changed. Series from files follow the horizon."""
+        return self.from_document(self._document.overlaid(overrides), self)
+
+    def as_given(self, key: str) -> Any:
+        """A key's value as the files or overrides wrote it; None if they did not."""
+        return self._document.value(key)
+
+    def resolved(self) -> dict[str, Any]:
+        """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""
+        return self.written()
+
+    def inputs(self) -> dict[str, Any]:
+        """The part of `resolved` on which the answer depends."""
+        return {name: table for name, table in self.resolved().items() if name not in ("limits", "run")}
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.resolved())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.resolved() == other.resolved()
+
+    def __hash__(self) -> int:
+        return hash(self.to_toml())

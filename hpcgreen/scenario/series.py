@@ -1,0 +1,99 @@
+"""A quantity as a function of the hours since the horizon's start."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcgreen.errors import InputError
+from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.units import format_quantity
+
+Interpolation = Literal["linear", "step", "polynomial"]
+_MOST_SAMPLES = 200_000
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values in the product's `unit`: one `every` so many hours, or at the given `hours`, or a constant.
+
+    A series with `hours` covers the time up to the last of them. `shortfall` is the reason why a series
+    that may end early does so; it is raised when a later time is asked for.
+    """
+
+    values: tuple[float, ...]
+    unit: str = ""
+    every: float | None = None
+    hours: tuple[float, ...] | None = None
+    interpolation: Interpolation = "linear"
+    degree: int | None = None
+    repeat: bool = False
+    shortfall: str | None = field(default=None, compare=False)
+
+    def __call__(self, hours: ArrayLike) -> np.ndarray:
+        times = np.asarray(hours, dtype=float)
+        if self.shortfall and np.any(times > self.end + TIME_TOLERANCE):
+            raise InputError(self.shortfall)
+        if self.is_constant:
+            return np.full(times.shape, self.values[0])
+        knots, values = self._points
+        if self.repeat:
+            times = times - knots[-1] * np.floor((times + TIME_TOLERANCE) / knots[-1])
+        if self.interpolation == "step":
+            return np.asarray(values[np.maximum(np.searchsorted(knots, times + TIME_TOLERANCE) - 1, 0)])
+        if self.interpolation == "polynomial":
+            return np.asarray(self._polynomial(times))
+        return np.asarray(np.interp(times, knots, values))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.every is None and self.hours is None
+
+    @property
+    def end(self) -> float:
+        """The last hour that is covered."""
+        if self.hours is not None:
+            return self.hours[-1] if self.hours else -math.inf
+        if self.every is None or self.repeat:
+            return math.inf
+        return self.every * (len(self.values) - (self.interpolation != "step"))
+
+    @cached_property
+    def _points(self) -> tuple[np.ndarray, np.ndarray]:
+        values = np.array(self.values + self.values[:1] if self.repeat else self.values)
+        return np.arange(values.size) * self.every if self.every else np.array(self.hours), values
+
+    @cached_property
+    def _polynomial(self) -> Any:
+        # The least-squares fit is the same in any basis, and this one is well conditioned.
+        return np.polynomial.Chebyshev.fit(*self._points, self.degree or 0)
+
+    def turning_hours(self, length: float) -> np.ndarray:
+        """Times in [0, length] among which the extremes lie: each knot, and the moment before it."""
+        if self.is_constant:
+            return np.array([0.0, length])
+        knots = self._points[0]
+        if self.repeat and self.every:
+            knots = np.arange(min(length / self.every, _MOST_SAMPLES)) * self.every
+        if self.interpolation == "polynomial":
+            knots = np.linspace(0, length, 1001)
+        times = np.concatenate([[0.0], knots, np.append(knots, length) - 10 * TIME_TOLERANCE])
+        return np.sort(times[(times >= 0) & (times < length - TIME_TOLERANCE)])
+
+    def written(self) -> Any:
+        """The series as a file would hold it inline; None if it has no values."""
+        if self.is_constant:
+            return format_quantity(self.values[0], self.unit) if self.unit else self.values[0]
+        table = {
+            "every": self.every and format_quantity(self.every, "h"),
+            "hours": self.hours and list(self.hours),
+            "values": list(self.values),
+            "unit": self.unit or None,
+            "interpolation": self.interpolation,
+            "degree": self.degree,
+            "repeat": self.repeat or None,
+        }
+        return {key: value for key, value in table.items() if value is not None} if self.values else None
