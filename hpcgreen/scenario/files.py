@@ -53,3 +53,31 @@ def _advice(text: str, message: str) -> str:
     else:
         remedy = ""
     return f"\n  {line[:200]}\n{remedy}".rstrip()
+
+
+def describe_examples() -> dict[str, str]:
+    """Each example's name, and the comment on its first line."""
+    return {
+        name: read_text(EXAMPLES / f"{name}.toml").partition("\n")[0].removeprefix("# ")
+        for name in example_names()
+    }
+
+
+def write_new(path: Path, text: str) -> None:
+    """Write a file that must not exist yet."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        reason = "it exists already, so choose another name" if path.exists() else error.strerror
+        raise InputError(f"cannot write {path}: {reason}") from None
+
+
+def copy_example(name: str, path: Path) -> None:
+    if name not in example_names():
+        raise InputError(
+            f"there is no example {name!r}: choose one of {', '.join(example_names())}, "
+            "as in `hpcgreen init site my-site.toml`"
+        )
+    write_new(path, read_text(EXAMPLES / f"{name}.toml"))
