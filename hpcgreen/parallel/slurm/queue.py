@@ -4,11 +4,12 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 from hpcgreen.errors import InputError
 from hpcgreen.parallel.environment import outside_any_job
+from hpcgreen.progress import Progress
 
 FORGOTTEN = "FORGOTTEN"  # SLURM lists a job for a few minutes only after its end
 _ENDED = {
@@ -62,14 +63,15 @@ def pause_after(quiet_seconds: float) -> float:
     return min(max(1.0, quiet_seconds / 10), 60.0)
 
 
-def follow(job: str) -> Iterator[JobState]:
-    """Each state that the job is seen in, through any requeues, up to its last."""
-    last, changed = None, time.monotonic()
-    while True:
-        state = job_states([job]).get(job, last)
-        if state is not None and state != last:
-            last, changed = state, time.monotonic()
-            yield state
-            if state.ended:
-                return
+def wait_for(job: str, progress: Progress) -> JobState:
+    """The job's last state, through any requeues. Only a completed job has the exit status 0."""
+    state, changed = JobState("PENDING"), time.monotonic()
+    progress.begin(f"Waiting for job {job}", 1)
+    while not state.ended:
         time.sleep(pause_after(time.monotonic() - changed))
+        latest = job_states([job]).get(job, state)
+        if latest.name != state.name:
+            changed = time.monotonic()
+            progress.say(f"job {job} is {latest.name}")
+        state = latest
+    return JobState(state.name, state.exit_status or int(state.name != "COMPLETED"))
