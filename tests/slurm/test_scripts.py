@@ -1,0 +1,90 @@
+"""Our batch scripts and worker jobs on a real SLURM."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from hpcgreen.errors import HpcgreenError, InputError
+from hpcgreen.parallel.executor import open_executor
+from hpcgreen.parallel.slurm import queue, script
+from hpcgreen.parallel.slurm.profile import Profile
+from hpcgreen.progress import SILENT
+from tests.slurm_support import AWKWARD, job_field, release_when_requeued
+from tests.support import run
+from tests.tasks import wait_until
+
+pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
+
+
+def _profile(text):
+    Path("profile.toml").write_text(f'interface = "lo"\n{text}')
+    return "profile.toml"
+
+
+def test_sbatch_reads_an_awkward_option_as_it_was_written():
+    profile = Profile(options=[f"--comment={AWKWARD}", "--hold"])
+    job = queue.sbatch(script.plain_script(profile, "name", ["true"]))
+    assert job_field(job, "%k") == AWKWARD
+
+
+def test_a_refusal_is_shown_in_the_words_of_sbatch():
+    profile = _profile('partition = "nowhere"')
+    assert (
+        "invalid partition specified: nowhere"
+        in run("submit", "--cluster", profile, "--", "init", status=2).stderr
+    )
+    with pytest.raises(InputError, match="invalid partition specified: nowhere"):
+        open_executor(cluster=profile).__enter__()
+
+
+def test_wait_passes_on_the_status_of_a_failed_job():
+    done = run("submit", "--cluster", _profile('setup = ["(exit 7)"]'), "--wait", "--", "init", status=7)
+    assert "FAILED" in done.stderr
+
+
+def test_a_job_requeues_itself_a_bounded_number_of_times():
+    command = ["bash", "-c", "echo ran >> runs; exit 75"]
+    job = queue.sbatch(script.requeueing_script(Profile(max_requeues=1), "name", command, overwrite=False))
+    release_when_requeued(job)
+    assert queue.wait_for(job, SILENT) == ("FAILED", 75)
+    assert Path("runs").read_text().split() == ["ran", "ran"]
+    log = Path(f"slurm-{job}.out").read_text()
+    assert "requeueing" in log and "max_requeues is used up" in log
+
+
+def test_a_cancelled_job_saves_its_state_and_stays_cancelled():
+    command = [
+        "bash",
+        "-c",
+        "trap 'touch saved; exit 75' TERM USR1; touch started; while :; do sleep 0.1; done",
+    ]
+    job = queue.sbatch(script.requeueing_script(Profile(), "name", command, overwrite=False))
+    wait_until(Path("started").exists)
+    subprocess.run(["scancel", job], check=True)
+    assert queue.wait_for(job, SILENT).name == "CANCELLED"
+    assert Path("saved").exists() and "requeueing" not in Path(f"slurm-{job}.out").read_text()
+
+
+def test_a_worker_job_that_reaches_its_walltime_is_replaced():
+    with open_executor(cluster=_profile("")) as executor:
+        [folder] = Path().glob(".hpcgreen-dask-*")
+        assert [path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())] == [0, 0, 0]
+        shared = executor.share("unset")
+        [first] = executor.map(os.getenv, ["SLURM_JOB_ID"], shared)
+        assert executor.client.scheduler.address.startswith("tls://127.0.0.1:")
+        # What SLURM does at the walltime, without the minute that is its shortest one.
+        subprocess.run(["scancel", first], check=True)
+        wait_until(lambda: not executor.client.nthreads())
+        second, default = executor.map(os.getenv, ["SLURM_JOB_ID", "NO_SUCH_VARIABLE"], shared)
+    assert second != first and default == "unset"
+    assert queue.wait_for(second, SILENT).ended and not folder.exists()
+
+
+def test_worker_jobs_that_never_connect_end_the_wait():
+    with (
+        open_executor(cluster=_profile('setup = ["no-such-module-command"]')) as executor,
+        pytest.raises(HpcgreenError, match=r"ended before a worker connected.*slurm-\d+\.out"),
+    ):
+        list(executor.map(abs, [1]))

@@ -1,0 +1,24 @@
+"""What the tests of batch jobs share."""
+
+import subprocess
+
+from tests.tasks import wait_until
+
+AWKWARD = "a b'c\"d $HOME $(touch made) `touch made` %j \\ #; {x} é"
+
+
+def job_field(job, field):
+    command = ["squeue", "--noheader", "--states=all", f"--jobs={job}", f"--format={field}"]
+    return subprocess.check_output(command, text=True).rstrip("\n")
+
+
+def release_when_requeued(job):
+    """SLURM holds a requeued job back for two minutes."""
+
+    def has_run():
+        shown = subprocess.check_output(["scontrol", "show", "job", str(job)], text=True)
+        assert "JobState=FAILED" not in shown and "JobState=COMPLETED" not in shown, shown
+        return "JobState=PENDING" in shown and "Restarts=1" in shown
+
+    wait_until(has_run)
+    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
