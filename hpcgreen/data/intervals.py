@@ -1,0 +1,39 @@
+"""How long each row's interval lasts, in seconds."""
+
+import numpy as np
+import pandas as pd
+
+_HOUR = 3600
+_SETTLED_RUN = 3
+
+
+def interval_lengths(starts: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """For sorted distinct `starts`: the `stated` lengths where they can be believed, else the spacing's.
+
+    A row never reaches past the next, and what lies between its end and the next is a gap.
+    """
+    steps = np.append(np.diff(starts), np.inf)
+    stated = np.where(stated > 0, stated, np.nan)
+    # Ends such as 00:14:59 belong to the interval.
+    for short_by in (1, 60):
+        stated = np.where((stated + short_by) % 300 == 0, stated + short_by, stated)
+    # Providers' end times are wrong, or on another clock, in the one row at a clock change.
+    lone = np.flatnonzero((stated[:-2] == stated[2:]) & (stated[1:-1] != stated[2:])) + 1
+    stated[lone] = stated[lone + 1]
+    lengths = np.where(np.isnan(stated), _from_spacing(steps[:-1]), stated)
+    # Less than half a row cannot be a missing row: it is a 25-hour day, a long month or a logger's jitter.
+    return np.where(steps < 1.5 * lengths, steps, lengths)
+
+
+def _from_spacing(steps: np.ndarray) -> np.ndarray:
+    """A step is the resolution where it repeats, and a gap where it stands alone."""
+    if not steps.size:
+        return np.array([float(_HOUR)])
+    run = np.cumsum(np.append(True, steps[1:] != steps[:-1]))
+    run_length = np.bincount(run)[run]
+    sizes, counts = np.unique(steps, return_counts=True)
+    usual = sizes[counts.argmax()]
+    at_edge = (run == 1) | (run == run[-1])
+    repeats = run_length >= np.where(at_edge, _SETTLED_RUN - 1, _SETTLED_RUN)
+    settled = (steps == usual) | (repeats & (steps <= max(usual, _HOUR)))
+    return pd.Series(np.append(np.where(settled, steps, np.nan), np.nan)).ffill().bfill().to_numpy()

@@ -1,0 +1,136 @@
+"""The ways in which files write a date, a time of day and a zone, taken one text at a time."""
+
+import re
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        ("jan jän", "feb", "mar mär mrz", "apr", "may mai", "jun",
+         "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
+        start=1,
+    )
+    for name in names.split()
+}  # fmt: skip
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
+_DATE = (
+    rf"\d{{1,4}}[./-] ?\d{{1,2}}[./-] ?\d{{1,4}}|{_MONTH} {_DAY},? \d{{4}}"
+    rf"|{_DAY}[ ./-]*{_MONTH}[ /,-]*(?:\d{{4}}|\d\d)|\d{{4}}-{_MONTH}-\d\d?|(?:19|20)\d{{6}}"
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m| uhr))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)? ?(?P<zone>.*)",
+    re.IGNORECASE,
+)
+_STAMP = re.compile(
+    rf"{_WEEKDAY}({_DATE})(?:(?:,? (?:at |um )?|[T_])(\d.*)|(?= - | – | bis | to )(.*))?", re.I
+)
+_COMPACT = re.compile(r"((?:19|20)\d{6})T?(\d\d)(\d\d)(\d\d)?(\D.*)?")
+_EPOCH = re.compile(r"(1\d{9})(?:000)?")
+_INTERVAL = re.compile(r" (?:-|bis|to) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d)")
+_TIGHT_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+−-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_REGION = re.compile(r"[A-Z][a-z]+/[A-Za-z_/-]+")
+ZONE_HOURS = {
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1,
+    "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3,
+}  # fmt: skip
+_BOTH_SEASONS = {"CET/CEST", "MEZ/MESZ", "EET/EEST", "WET/WEST"}
+_EXCEL_DAY_ZERO = datetime(1899, 12, 30)
+
+
+class Clock(NamedTuple):
+    seconds: int
+    zone: str
+
+
+def split_interval(text: str, tight: bool = False) -> tuple[str, str]:
+    """The start and the end of `a - b`; the end is empty for a single time.
+
+    `00:00-01:00` is an interval only if `tight` is set, and else a time with an offset.
+    """
+    if match := _INTERVAL.search(text):
+        return text[: match.start()], text[match.end() :]
+    if tight and (match := _TIGHT_INTERVAL.fullmatch(text)):
+        return match[1], match[2]
+    return text, ""
+
+
+def split_stamp(text: str) -> tuple[str, str] | None:
+    """The date and what follows it, or None where the text starts with no date."""
+    if match := _STAMP.fullmatch(text):
+        return match[1], match[2] or match[3] or ""
+    if match := _COMPACT.fullmatch(text):
+        return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
+    if match := _EPOCH.fullmatch(text):
+        moment = datetime(1970, 1, 1) + timedelta(seconds=int(match[1]))
+        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
+    return None
+
+
+def from_serial(days: float) -> str:
+    """The time that a spreadsheet means by a count of days."""
+    return str(_EXCEL_DAY_ZERO + timedelta(seconds=round(days * 86400)))
+
+
+@lru_cache(maxsize=4096)
+def parse_clock(text: str) -> Clock | None:
+    """Seconds from midnight, up to 24:00, with the zone's text as it stands."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if match["half"] in "pP" else 0)
+    seconds = round(3600 * hour + 60 * minute + second)
+    zone = match["zone"].strip("()[] ")
+    if minute > 59 or second >= 60 or seconds > 86400 or (zone and not is_zone(zone)):
+        return None
+    return Clock(seconds, zone)
+
+
+def is_zone(text: str) -> bool:
+    return zone_offset(text) is not None or text.upper() in _BOTH_SEASONS or bool(_REGION.fullmatch(text))
+
+
+def zone_offset(text: str) -> int | None:
+    """Seconds ahead of UTC, for a zone that fixes them."""
+    if text.upper() in ZONE_HOURS:
+        return 3600 * ZONE_HOURS[text.upper()]
+    # An offset decides, whatever name follows it.
+    match = _OFFSET.fullmatch(re.split(r" ?[\[(]| (?=[A-Z])", text)[0])
+    if not match or int(match[2]) > 14:
+        return None
+    return (1 if match[1] == "+" else -1) * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+
+
+def date_fields(text: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    """A date's three numbers, and the orders in which they may stand."""
+    words = re.findall(r"[^\W\d_]{3,}|\d+", text)
+    if len(words) == 1:
+        return (int(text[:4]), int(text[4:6]), int(text[6:])), ("ymd",)
+    numbers = tuple(int(word) if word.isdigit() else _MONTHS[word[:3].lower()] for word in words)
+    if not words[0].isdigit():
+        return numbers, ("mdy",)
+    if len(words[0]) > 2:
+        return numbers, ("ymd",)
+    if not words[1].isdigit():
+        return numbers, ("dmy",)
+    return numbers, ("dmy", "mdy") if len(words[2]) > 2 else ("dmy", "mdy", "ymd")
+
+
+def day_number(numbers: tuple[int, ...], order: str) -> int | None:
+    """Days since 1970, or None for a date that does not exist or is no plausible one."""
+    year, month, day = (numbers[order.index(part)] for part in "ymd")
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    try:
+        return (date(year, month, day) - date(1970, 1, 1)).days if 1900 <= year <= 2200 else None
+    except ValueError:
+        return None

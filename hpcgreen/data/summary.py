@@ -1,0 +1,102 @@
+"""What was understood of a file, for people and for programs."""
+
+import warnings
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hpcgreen.data.file_series import FileSeries, list_gaps, utc_index
+from hpcgreen.data.zones import find_zone
+from hpcgreen.errors import InputError, InputWarning
+
+_ISO = "%Y-%m-%dT%H:%M:%SZ"
+
+
+def cut(series: FileSeries, start: str | None, end: str | None, timezone: str) -> FileSeries:
+    """The rows that a scenario with this horizon gets, or the error that it gets."""
+
+    def moment(text: str, option: str) -> datetime:
+        try:
+            parsed = datetime.fromisoformat(text)
+        except ValueError:
+            raise InputError(f"{option} {text!r} is not a time: write it as 2024-04-09T13:15") from None
+        return parsed if parsed.tzinfo else parsed.replace(tzinfo=find_zone(timezone))
+
+    first, last = series.cover()
+    first, last = moment(start, "--start") if start else first, moment(end, "--end") if end else last
+    if start and end and last <= first:
+        raise InputError("--end must be later than --start")
+    return series.window(min(first, last), max(first, last))
+
+
+def summarize(series: FileSeries) -> dict[str, Any]:
+    first, last = series.cover()
+    minutes, counts = np.unique(np.round(series.durations * 60, 2), return_counts=True)
+    return {
+        "file": str(series.path),
+        "columns": list(series.columns),
+        "unit": series.unit,
+        "start": first.strftime(_ISO),
+        "end": last.strftime(_ISO),
+        "rows": len(series.values),
+        "missing": int(series.values.isna().sum()),
+        "intervals": [{"minutes": minutes[i], "rows": counts[i]} for i in np.argsort(-counts, kind="stable")],
+        "min": series.values.min(),
+        "mean": series.values.mean(),
+        "max": series.values.max(),
+        "gaps": [
+            dict(zip(("start", "end"), utc_index(np.array(gap)).strftime(_ISO), strict=True))
+            | {"hours": gap.hours, "filled": series.is_short(gap)}
+            for gap in series.gaps()
+        ],
+        "notes": list(series.notes),
+    }
+
+
+def describe(series: FileSeries) -> str:
+    facts = summarize(series)
+    gaps = series.gaps()
+    intervals = ", ".join(f"{item['rows']} of {item['minutes']:g} min" for item in facts["intervals"][:4])
+    lines = [
+        ("file", facts["file"]),
+        ("column", " + ".join(series.columns)),
+        ("unit", series.unit or "none in the file (setting `unit`)"),
+        ("covers", f"{facts['start']} to {facts['end']}"),
+        ("rows", f"{intervals}; {facts['missing']} without a value"),
+        ("values", f"min {facts['min']:.8g}, mean {facts['mean']:.6g}, max {facts['max']:.8g}"),
+        (
+            "first",
+            ", ".join(f"{value:.15g} at {at:{_ISO}}" for at, value in series.values.dropna()[:2].items()),
+        ),
+        ("short gaps", (text := list_gaps(list(filter(series.is_short, gaps)))) and f"{text}: filled on use"),
+        (
+            "long gaps",
+            (text := list_gaps([g for g in gaps if not series.is_short(g)])) and f"{text}: refused on use",
+        ),
+        *(("note", note) for note in series.notes),
+    ]
+    return "\n".join(f"{label:<11}{text}" for label, text in lines if text)
+
+
+def to_csv(series: FileSeries) -> str:
+    """A file that reads back the same. It has no row where no value is known, and warns of that."""
+    if long := [gap for gap in series.gaps() if not series.is_short(gap)]:
+        warnings.warn(
+            f"{series.path}: no values from {list_gaps(long)}; too long to fill (setting `max_gap`), so left out",
+            InputWarning,
+            stacklevel=2,
+        )
+    first, last = series.cover()
+    if outside := int(((series.values.index < first) | (series.values.index >= last)).sum()):
+        warnings.warn(
+            f"{series.path}: {outside} row(s) without a value before {first:{_ISO}} or from {last:{_ISO}} on "
+            "are left out",
+            InputWarning,
+            stacklevel=2,
+        )
+    values: pd.Series = series.filled().values
+    times = np.datetime_as_string(values.index.tz_localize(None).to_numpy(), unit="s")
+    rows = (f"{time}Z,{value:.15g}" for time, value in zip(times, values, strict=True))
+    return "\n".join([f"time,value [{series.unit}]" if series.unit else "time,value", *rows])
