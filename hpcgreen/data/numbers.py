@@ -21,6 +21,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_MISFIT = {
+    mark: re.compile(f"^(?!{number.pattern}$)", re.ASCII | re.MULTILINE) for mark, number in _NUMBER.items()
+}
 _TO_PYTHON = {
     ".": str.maketrans("−–", "--", ", '’"),
     ",": str.maketrans("−–,", "--.", ". '’"),
@@ -46,16 +49,21 @@ def parse_numbers(
 ) -> np.ndarray:
     """The column's values, NaN where missing. Its `neighbours` may show the decimal mark where it does not."""
     marks = {mark.strip().lower() for mark in settings.missing or ()}
-    texts = {cell: tidy(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
-    texts = {cell: text for cell, text in texts.items() if text.lower() not in marks and not is_missing(text)}
+    texts = {
+        cell: text
+        for cell in dict.fromkeys(cells)
+        if isinstance(cell, str)
+        and ((text := tidy(cell))[-1:].isdigit() or not is_missing(text))
+        and text.lower() not in marks
+    }
+    # One pass over all the texts is several times faster than a pass over each.
+    joined = "\n".join(texts.values())
 
     def place(cell: Cell) -> str:
         return f"{tidy(cell)!r} in line {lines[cells.index(cell)]}"
 
-    misfits = {
-        mark: next((cell for cell, text in texts.items() if not pattern.fullmatch(text)), None)
-        for mark, pattern in _NUMBER.items()
-    }
+    found = {mark: pattern.search(joined) if texts else None for mark, pattern in _MISFIT.items()}
+    misfits = {mark: hit and list(texts)[joined.count("\n", 0, hit.start())] for mark, hit in found.items()}
     allowed = [settings.decimal] if settings.decimal else list(_NUMBER)
     fitting = [mark for mark in allowed if misfits[mark] is None]
     if not fitting:
@@ -89,7 +97,7 @@ def parse_numbers(
                 f"{place(doubtful)} is ambiguous: it may be {small:g} or {large:g}, and no number in the file "
                 f"shows the decimal mark. Set {spelled('decimal', ',')} or {spelled('decimal', '.')}"
             )
-    numbers = {cell: float(text.translate(_TO_PYTHON[decimal])) for cell, text in texts.items()}
+    numbers = dict(zip(texts, map(float, joined.translate(_TO_PYTHON[decimal]).split()), strict=True))
     values = np.array([numbers.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells])
     if np.isinf(values).any():
         raise InputError(f"{place(cells[np.isinf(values).argmax()])} is too large to be a value: correct it")

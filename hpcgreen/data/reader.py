@@ -19,7 +19,8 @@ from hpcgreen.data.numbers import parse_numbers
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.table import Table, find_table
 from hpcgreen.data.text import read_bytes
-from hpcgreen.data.wall_times import TimeColumns, WallTimes, find_time_columns, read_wall_times
+from hpcgreen.data.time_columns import TimeColumns, find_time_columns
+from hpcgreen.data.wall_times import WallTimes, read_wall_times
 from hpcgreen.data.zones import NEVER, find_zone, to_utc, zone_in_header
 from hpcgreen.errors import InputError, InputWarning
 

@@ -60,8 +60,17 @@ def split_interval(text: str, tight: bool = False) -> tuple[str, str]:
     return text, ""
 
 
+@lru_cache(maxsize=4096)
+def _is_date(text: str) -> bool:
+    return bool(re.fullmatch(_DATE, text, re.IGNORECASE))
+
+
 def split_stamp(text: str) -> tuple[str, str] | None:
     """The date and what follows it, or None where the text starts with no date."""
+    # The usual form needs no pattern but for each new day.
+    colon = text.find(":")
+    if colon > 3 and text[colon - 3] in " T" and _is_date(day := text[: colon - 3]):
+        return day, text[colon - 2 :]
     if match := _STAMP.fullmatch(text):
         return match[1], match[2] or match[3] or ""
     if match := _COMPACT.fullmatch(text):
@@ -110,6 +119,7 @@ def zone_offset(text: str) -> int | None:
     return (1 if match[1] == "+" else -1) * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 
 
+@lru_cache(maxsize=4096)
 def date_fields(text: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
     """A date's three numbers, and the orders in which they may stand."""
     words = re.findall(r"[^\W\d_]{3,}|\d+", text)

@@ -1,37 +1,20 @@
 """A table's date and time columns, read as the wall-clock times that they show."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hpcgreen.data import stamps
-from hpcgreen.data.cells import Cell, tidy
-from hpcgreen.data.columns import match_column
+from hpcgreen.data.cells import tidy
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.table import Table
+from hpcgreen.data.time_columns import TimeColumns
 from hpcgreen.errors import InputError
 
 DAY = 86_400
-_END = re.compile(
-    r"(?<![a-z])(?:bis|end|ende|ending|to|until|till|stop)(?![a-z])|end(?:time|date|zeit)", re.I
-)
-_BOOKKEEPING = re.compile(r"updat|creat|publi|issue|modif|erstell|aktualis|\bstand\b", re.IGNORECASE)
-_HOUR = re.compile(r"(?:hour|stunde|hr)\b", re.IGNORECASE)
-_TIME = re.compile(r"time|zeit|von|bis|from|start|end", re.IGNORECASE)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-class TimeColumns(NamedTuple):
-    date: int
-    clock: int | None
-    zone: int | None
-    end: int | None
-    marks_end: bool
-    every: set[int]
-    """All the columns that tell a time, used or not."""
 
 
 @dataclass(frozen=True)
@@ -44,139 +27,83 @@ class WallTimes:
     """Each row's end less its start in seconds, NaN where the file gives no end."""
 
 
-def _kind(table: Table, column: int) -> str:
-    def kind_of(text: str) -> str:
-        if parts := stamps.split_stamp(text):
-            # Eight or ten digits may be a plain number just as well.
-            if not text.isdigit() or column == 0 or re.search(r"dat|time|zeit", table.names[column], re.I):
-                return "stamp" if parts[1] else "date"
-        elif stamps.parse_clock(stamps.split_interval(text, tight=True)[0]):
-            if re.search(r"[:a-zA-Z]", text) or _TIME.fullmatch(table.names[column].removeprefix("Uhr")):
-                return "clock"
-        elif stamps.is_zone(text) and (text[0].isalpha() or ":" in text):
-            return "zone"
-        return "hour" if text.isdigit() and _HOUR.match(table.names[column]) else ""
-
-    kinds = [kind_of(text) for text in table.sample(column)]
-    if 2 * (kinds.count("stamp") + kinds.count("date")) >= len(kinds) > 0:
-        return "stamp" if "stamp" in kinds else "date"
-    return max(kinds, key=kinds.count, default="")
-
-
-def _says_end(name: str) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return bool(_END.search(spaced)) and not re.search(r"von|from|start", name, re.IGNORECASE)
-
-
-def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) -> TimeColumns:
-    kinds = [_kind(table, i) for i in range(len(table.names))]
-    ends = {i for i, name in enumerate(table.names) if _says_end(name)}
-
-    def of_kind(*wanted: str) -> list[int]:
-        found = [i for i, kind in enumerate(kinds) if kind in wanted]
-        return sorted(found, key=lambda i: (bool(_BOOKKEEPING.search(table.names[i])), i in ends))
-
-    def has_zone(i: int) -> bool:
-        parts = stamps.split_stamp(table.sample(i)[0])
-        clock = parts and stamps.parse_clock(stamps.split_interval(parts[1])[0])
-        return bool(clock and clock.zone) or "utc" in table.names[i].lower()
-
-    dated = of_kind("stamp", "date")
-    if not dated:
-        raise InputError(
-            "no column holds dates throughout: write them as 2024-04-09 13:15 or 09.04.2024 13:15"
-        )
-    if settings.time_column:
-        date = match_column(table, settings.time_column, dated, "time_column")
-    else:
-        starts = [i for i in dated if i not in ends and not _BOOKKEEPING.search(table.names[i])] or dated[:1]
-        date = min(starts, key=lambda i: (kinds[i] != "stamp", not has_zone(i)))
-        if len(starts) > 1:
-            notes.append(f"The times are those of the column {table.names[date]!r} (setting `time_column`).")
-    clocks = of_kind("clock") or of_kind("hour")
-    if clocks and kinds[date] == "stamp" and _only_midnights(table.sample(date)):
-        kinds[date] = "date"
-    clock = clocks[0] if clocks and kinds[date] == "date" else None
-    start = date if clock is None else clock
-    end = next((i for i in of_kind("stamp") + of_kind("clock") if i in ends and i != start), None)
-    if end is None and clock is None:
-        end = next((i for i in dated if i in ends and i != start), None)
-    zone = next(
-        (i for i in of_kind("zone") if "/" not in table.sample(i)[0] or "zone" in table.names[i].lower()),
-        None,
-    )
-    marks_end = settings.time_marks == "end" or (settings.time_marks is None and start in ends)
-    return TimeColumns(date, clock, zone, end, marks_end, {i for i, kind in enumerate(kinds) if kind})
-
-
-def _only_midnights(texts: list[str]) -> bool:
-    return all(re.fullmatch(r"[0:]*", parts[1]) for parts in map(stamps.split_stamp, texts) if parts)
-
-
 class _Distinct:
-    """A column's distinct texts, so that each is parsed once."""
+    """A column's distinct texts and each row's code among them, so that each text is parsed once."""
 
-    def __init__(self, cells: Sequence[Cell], lines: Sequence[int]) -> None:
-        index: dict[Cell, int] = {}
-        self.codes = np.array([index.setdefault(cell, len(index)) for cell in cells])
-        self.texts = [tidy(cell) for cell in index]
+    def __init__(self, texts: Sequence[str], lines: Sequence[int], codes: np.ndarray | None = None) -> None:
+        own_codes, distinct = pd.factorize(np.array(texts, dtype=object))
+        self.codes: np.ndarray = own_codes if codes is None else own_codes[codes]
+        self.texts: list[str] = distinct.tolist()
         self._lines = lines
+
+    @classmethod
+    def of(cls, table: Table, column: int) -> "_Distinct":
+        codes, cells = pd.factorize(np.array(table.columns[column], dtype=object))
+        return cls(list(map(tidy, cells.tolist())), table.lines, codes)
+
+    def split(self, pairs: list[tuple[str, str]]) -> tuple["_Distinct", "_Distinct"]:
+        """The two columns that result where each text is replaced by its pair."""
+        first, second = (_Distinct([pair[i] for pair in pairs], self._lines, self.codes) for i in (0, 1))
+        return first, second
 
     def place(self, code: int) -> str:
         return f"{self.texts[code]!r} in line {self._lines[int(np.argmax(self.codes == code))]}"
 
 
-def _split_stamps(table: Table, column: int) -> tuple[Sequence[str], Sequence[str]]:
-    parts = []
-    for cell, line in zip(table.columns[column], table.lines, strict=True):
-        if not (pair := stamps.split_stamp(tidy(cell))):
-            raise InputError(f"{tidy(cell)!r} in line {line} is not a date: correct or remove the line")
-        parts.append(pair)
-    return [pair[0] for pair in parts], [pair[1] for pair in parts]
-
-
 def read_wall_times(table: Table, roles: TimeColumns, settings: ReadSettings, notes: list[str]) -> WallTimes:
-    dates, rests = _split_stamps(table, roles.date)
-    clock_cells = rests if roles.clock is None else table.columns[roles.clock]
-    tight = _has_tight_intervals(clock_cells)
-    intervals = [stamps.split_interval(tidy(cell), tight) for cell in clock_cells]
-    clocks = _Distinct([start for start, _ in intervals], table.lines)
-    if roles.clock is not None and all(text.isdigit() for text in clocks.texts):
-        clocks.texts = _hour_numbers(clocks.texts, settings, notes)
-    parsed = [stamps.parse_clock(text or ("0:00" if roles.clock is None else "")) for text in clocks.texts]
-    if None in parsed:
-        raise InputError(
-            f"{clocks.place(parsed.index(None))} is not a time of day: write it as 13:15, 1:15 PM or "
-            "13:15+02:00"
-        )
-    seconds = np.array([clock.seconds for clock in parsed if clock])[clocks.codes]
-    zones = np.array([clock.zone for clock in parsed if clock], dtype=object)[clocks.codes]
+    written = _Distinct.of(table, roles.date)
+    pairs = list(map(stamps.split_stamp, written.texts))
+    if None in pairs:
+        raise InputError(f"{written.place(pairs.index(None))} is not a date: correct or remove the line")
+    dates, intervals = written.split([pair for pair in pairs if pair])
+    if roles.clock is not None:
+        intervals = _Distinct.of(table, roles.clock)
+    tight = _has_tight_intervals(intervals.texts)
+    clocks, ends = intervals.split([stamps.split_interval(text, tight) for text in intervals.texts])
+    seconds, zones = _read_clocks(clocks, roles, settings, notes)
     if roles.zone is not None:
-        named = _Distinct(table.columns[roles.zone], table.lines)
+        named = _Distinct.of(table, roles.zone)
         if bad := [code for code, text in enumerate(named.texts) if text and not stamps.is_zone(text)]:
             raise InputError(f"{named.place(bad[0])} is not a time zone: write it as UTC, CEST or +02:00")
         zones = np.where(zones == "", np.array(named.texts, dtype=object)[named.codes], zones)
+    if roles.end is not None:
+        ends = _Distinct.of(table, roles.end)
+    end_dates, end_clocks = ends.split([stamps.split_stamp(text) or ("", text) for text in ends.texts])
 
-    ends = [end for _, end in intervals] if roles.end is None else list(map(tidy, table.columns[roles.end]))
-    end_parts = [stamps.split_stamp(text) or ("", text) for text in ends]
-    end_dates = _Distinct([date for date, _ in end_parts], table.lines)
-    distinct = _Distinct(dates, table.lines)
     # ENTSO-E, which alone calls an interval an MTU, always writes the day first.
-    usual = "dmy" if "." in dates[0] or table.names[roles.date].startswith("MTU") else None
-    order = _date_order(distinct, end_dates.texts, len(clocks.texts) > 1, usual, settings, notes)
-    days = np.array([_day(text, order) for text in distinct.texts], dtype=np.int64)[distinct.codes]
+    usual = "dmy" if "." in dates.texts[0] or table.names[roles.date].startswith("MTU") else None
+    order = _date_order(dates, end_dates.texts, len(clocks.texts) > 1, usual, settings, notes)
+    days = np.array([_day(text, order) for text in dates.texts], dtype=np.int64)[dates.codes]
     end_days = np.array([_day(text, order) if text else None for text in end_dates.texts], dtype=float)
-    end_clocks = [stamps.parse_clock(rest or "0:00") if date or rest else None for date, rest in end_parts]
-    lengths = np.array([clock.seconds if clock else np.nan for clock in end_clocks]) - seconds
     days_apart = end_days[end_dates.codes] - days
+    parsed = [stamps.parse_clock(text) for text in end_clocks.texts]
+    lengths = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes] - seconds
     lengths = np.where(np.isnan(days_apart), lengths % DAY, lengths + DAY * days_apart)
     return WallTimes(days * DAY + seconds, zones, lengths)
 
 
-def _has_tight_intervals(cells: Sequence[Cell]) -> bool:
-    """`00:00-01:00` is an interval where what follows the hyphen moves on as the start does."""
-    ends = [stamps.split_interval(tidy(cell), tight=True)[1] for cell in cells[:50]]
-    return len(set(ends)) > 2 or len(set(ends)) == len(ends)
+def _read_clocks(
+    clocks: _Distinct, roles: TimeColumns, settings: ReadSettings, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's seconds from midnight, and its zone."""
+    # A spreadsheet drops the time of day at midnight.
+    texts = [text or "0:00" for text in clocks.texts] if roles.clock is None else clocks.texts
+    if roles.clock is not None and all(text.isdecimal() for text in texts):
+        texts = _hour_numbers(texts, settings, notes)
+    parsed = [stamps.parse_clock(text) for text in texts]
+    if None in parsed:
+        raise InputError(
+            f"{clocks.place(parsed.index(None))} is not a time of day: write 13:15, 1:15 PM or 13:15+02:00"
+        )
+    seconds = np.array([clock.seconds for clock in parsed if clock])
+    zones = np.array([clock.zone for clock in parsed if clock], dtype=object)
+    return seconds[clocks.codes], zones[clocks.codes]
+
+
+def _has_tight_intervals(texts: list[str]) -> bool:
+    """`00:00-01:00` is an interval, not an offset, where what follows the hyphen moves on with the start."""
+    ends = {stamps.split_interval(text, tight=True)[1] for text in texts[:50]}
+    return len(ends) > 2 or len(ends) == len(texts)
 
 
 def _hour_numbers(texts: list[str], settings: ReadSettings, notes: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -72,11 +73,35 @@ def to_utc(wall: np.ndarray, zones: np.ndarray, default: str, cautions: list[str
         else:
             both = [_instants(wall[rows], find_zone(name or default), summer) for summer in (True, False)]
             early[rows], late[rows] = np.minimum(*both), np.maximum(*both)
+    if len(names) > 1:
+        _mend_stray_offsets(wall, early, late, cautions)
     repeated = np.flatnonzero(early != late)
     for run in np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1) if repeated.size else ():
         second = _second_pass(wall, run, cautions)
         early[run[second]] = late[run[second]]
     return early
+
+
+def _mend_stray_offsets(wall: np.ndarray, early: np.ndarray, late: np.ndarray, cautions: list[str]) -> None:
+    """Energy-Charts writes a wrong offset for a few hours, a month before each clock change.
+
+    Such rows are known by a clock that ticks on evenly while their offset leaves and comes back,
+    so that, as written, they would fall on other rows' times and leave a gap at their own.
+    """
+    offsets = wall - early
+    edges = np.flatnonzero(np.diff(offsets)) + 1
+    for first, stop in pairwise(edges):
+        steps = np.diff(wall[first - 1 : stop + 1])
+        comes_back = offsets[first - 1] == offsets[stop] != offsets[first]
+        brief = abs(wall[stop] - wall[first]) <= 6 * 3600
+        if comes_back and brief and (steps == steps[0]).all() and steps[0] and NEVER not in early[first:stop]:
+            cautions.append(
+                f"{stop - first} row(s) from {wall[first].astype('datetime64[s]').item():%Y-%m-%d %H:%M} have the "
+                f"offset {offsets[first] / 3600:+g} h, which puts them on other rows' times; they are read with "
+                f"{offsets[stop] / 3600:+g} h, as the rows around them are"
+            )
+            offsets[first:stop] = offsets[stop]
+            early[first:stop] = late[first:stop] = wall[first:stop] - offsets[stop]
 
 
 def _check_winter_name(name: str, wall: np.ndarray, utc: np.ndarray, cautions: list[str]) -> None:
