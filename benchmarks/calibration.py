@@ -1,0 +1,131 @@
+"""Why likelihood fits misjudge the band on real wind: the figures of docs/calibration.md.
+
+    python -m benchmarks.calibration FOLDER
+
+FOLDER holds 50Hertz's Windenergie_{Prognose,Hochrechnung}_{2023,2024}.csv. Every fit sees 2023 alone.
+"""
+
+import argparse
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hpcgreen.cli.output import print_table
+from hpcgreen.model.renewable import reversion_rate
+from hpcgreen.studies.calibrate.days import Days, Reading, read_days
+from hpcgreen.studies.calibrate.fitting import first_guess, minimise
+from hpcgreen.studies.calibrate.moments import Moments, Rates
+from hpcgreen.studies.calibrate.scores import (
+    day_ahead_band,
+    interval_score,
+    negative_log_likelihood,
+    step_correlation,
+    transition_loss,
+)
+
+
+def euler_moments(days: Days, rates: Rates, substeps: int) -> Moments:
+    """The equations for E[V] and E[V²] as they are published, by Euler steps."""
+    first, second = days.error[:, :-1], days.error[:, :-1] ** 2
+    slope, step = np.diff(days.forecast) / days.step, days.step / substeps
+    for index in range(substeps):
+        forecast = days.forecast[:, :-1] + slope * step * index
+        rate = reversion_rate(forecast, slope, rates.alpha, rates.reversion)
+        source = rates.noise * ((1 - 2 * forecast) * first + forecast * (1 - forecast))
+        first, second = (
+            first - step * rate * first,
+            second + 2 * step * (source - (rate + rates.noise) * second),
+        )
+    return Moments(first, second - first**2)
+
+
+def euler_loss(days: Days, rates: Rates, substeps: int) -> np.ndarray:
+    mean, variance = euler_moments(days, rates, substeps)
+    return transition_loss(days, Moments(mean, np.maximum(variance, 1e-12)))
+
+
+def joined(days: Days) -> Days:
+    """Consecutive days as one row, so that steps cross midnight."""
+    midnights = pd.date_range(days.dates[0], periods=len(days) + 1, tz=days.timezone)
+    rows = (midnights[1:] - midnights[:-1]).total_seconds().to_numpy() / 3600 / days.step
+    kept = np.arange(days.actual.shape[1]) < rows[:, None]
+    return replace(
+        days, dates=days.dates[:1], forecast=days.forecast[kept][None], actual=days.actual[kept][None]
+    )
+
+
+def compare_fits(training: Days, later: Days, substeps: list[int]) -> None:
+    exact = minimise(training, negative_log_likelihood, first_guess(training))
+    fits = {"the paper's values": (Rates(2.3948 / 24, 0.34 * 2.3948 / 24), "")}
+    for label, days in ("one series", joined(training)), ("day by day", training):
+        for count in substeps:
+            rates = minimise(days, partial(euler_loss, substeps=count), Rates(2 / 24, 1 / 24))
+            negative = np.sum(euler_moments(days, exact, count).variance < 0)
+            fits[f"{label}, {count} Euler steps"] = rates, str(negative)
+    fits["one series, exact"] = minimise(joined(training), negative_log_likelihood, exact), "0"
+    fits["likelihood"] = exact, "0"
+    fits["band"] = minimise(training, interval_score, exact), ""
+    transitions = np.isfinite(np.diff(training.error)).sum()
+    rows = [
+        [
+            name,
+            *(f"{24 * rate:.3g}" for rate in rates),
+            negative,
+            f"{-negative_log_likelihood(training, rates).sum() / transitions:.2f}",
+            *(f"{100 * day_ahead_band(days, rates).coverage:.1f} %" for days in (training, later)),
+            f"{100 * day_ahead_band(later, rates).mean_width:.1f} %",
+        ]
+        for name, (rates, negative) in fits.items()
+    ]
+    print(f"{len(training)} and {len(later)} days; {transitions} transitions to fit")
+    print_table(
+        ["fit", "θ0/day", "αθ0/day", "variances < 0", "log-likelihood", "2023", "2024", "width"], rows
+    )
+    inside, across = np.diff(training.forecast), training.forecast[1:, 0] - training.forecast[:-1, -1]
+    print(f"\nthe forecast's RMS step: {inside.std():.4f} within a day, {across.std():.4f} at midnight")
+    print(f"correlation of successive steps: {step_correlation(training, exact):.2f}")
+
+
+def compare_spacings(training: Days) -> None:
+    """If the model held, the spacing of the rows would not change the likelihood's answer."""
+    rows = []
+    for every in 1, 4, 16:
+        kept = slice(None), slice(None, None, every)
+        thinned = replace(
+            training,
+            forecast=training.forecast[kept],
+            actual=training.actual[kept],
+            step=training.step * every,
+        )
+        rates = minimise(thinned, negative_log_likelihood, first_guess(thinned))
+        coverage = day_ahead_band(training, rates).coverage
+        rows.append(
+            [f"{thinned.step:g} h", *(f"{24 * rate:.3g}" for rate in rates), f"{100 * coverage:.1f} %"]
+        )
+    print_table(["likelihood on rows every", "θ0/day", "αθ0/day", "2023"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--quick", action="store_true")
+    arguments = parser.parse_args()
+    training, later = (
+        read_days(
+            arguments.folder / f"Windenergie_Prognose_{year}.csv",
+            arguments.folder / f"Windenergie_Hochrechnung_{year}.csv",
+            Reading("22430 MW"),
+        )
+        for year in (2023, 2024)
+    )
+    if arguments.quick:
+        training = training[np.arange(40)]
+    compare_fits(training, later, [4] if arguments.quick else [1, 3, 16])
+    compare_spacings(training)
+
+
+if __name__ == "__main__":
+    main()

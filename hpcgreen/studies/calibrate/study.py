@@ -1,0 +1,135 @@
+"""Make both fits on some days, choose one by those days alone, and try both on the others."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.progress import SILENT, Progress
+from hpcgreen.studies.calibrate.days import Days, Reading, read_days
+from hpcgreen.studies.calibrate.fitting import Estimate, Fit, fit, standard_error
+from hpcgreen.studies.calibrate.scores import (
+    LEVEL,
+    Band,
+    day_ahead_band,
+    interval_score,
+    negative_log_likelihood,
+    step_correlation,
+)
+
+LOSSES = {"likelihood": negative_log_likelihood, "band": interval_score}
+_HOLD_OUT_EVERY = 5
+_FEWEST_DAYS = 8
+_LARGEST_CORRELATION = 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A fit on the held-out days: from each day's first observation, and from the forecast alone."""
+
+    fit: Fit
+    coverage: Estimate
+    band_width: float
+    coverage_from_forecast: Estimate
+
+
+@dataclass(frozen=True)
+class Calibration:
+    trials: dict[str, Trial]
+    chosen: str
+    reason: str
+    step_correlation: float
+    training: Days
+    held_out: Days
+
+
+def _coverage(band: Band) -> Estimate:
+    surplus = band.covered - band.coverage * band.observations
+    return Estimate(band.coverage, standard_error(surplus / band.observations.sum()))
+
+
+def _try(fitted: Fit, days: Days) -> Trial:
+    band = day_ahead_band(days, fitted.rates)
+    blind = day_ahead_band(days, fitted.rates, fitted.unobserved_start(days))
+    return Trial(fitted, _coverage(band), band.mean_width, _coverage(blind))
+
+
+def _choose(likelihood: Fit, correlation: float, days: Days) -> tuple[str, str]:
+    """The likelihood is the more precise if the model holds, so it stays unless the data contradict it."""
+    if abs(correlation) > max(_LARGEST_CORRELATION, 3 / np.sqrt(np.isfinite(days.actual).sum())):
+        return "band", (
+            f"one step's error has a correlation of {correlation:.2f} with the next one's, "
+            "and the likelihood assumes none"
+        )
+    coverage = _coverage(day_ahead_band(days, likelihood.rates))
+    if abs(coverage.value - LEVEL) > max(0.03, 3 * coverage.standard_error):
+        return "band", f"the likelihood's band covers {100 * coverage.value:.1f} % of its own training days"
+    return "likelihood", "the training days agree with the model, and then it is the more precise"
+
+
+def _hold_out(days: Days, others: Days | None) -> tuple[Days, Days]:
+    if others is None:
+        held = np.arange(1, len(days) + 1) % _HOLD_OUT_EVERY == 0
+        training, held_out = days[~held], days[held]
+    else:
+        training, held_out = days, others[~np.isin(others.dates, days.dates)]
+    if len(training) < _FEWEST_DAYS:
+        raise InputError(
+            f"a fit needs {_FEWEST_DAYS} whole days besides those held out, and has {len(training)}: "
+            "give longer files, best a year"
+        )
+    if len(held_out) < 2:
+        raise InputError(
+            "fewer than 2 whole days are left to hold out that are not fitted on: "
+            "give longer files, or --holdout-forecast and --holdout-actual of another period"
+        )
+    return training, held_out
+
+
+def _warn_of_doubts(trial: Trial) -> None:
+    doubts = []
+    if not np.isfinite(trial.fit.reversion.standard_error):
+        doubts.append("the data do not determine alpha and the reversion apart: use them only together")
+    if abs(trial.coverage.value - LEVEL) > max(0.03, 2 * trial.coverage.standard_error):
+        doubts.append(
+            f"the 95 % band covers {100 * trial.coverage.value:.1f} % of the held-out observations: "
+            "this fit does not describe them"
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=1)
+
+
+def calibrate(
+    days: Days, held_out: Days | None = None, method: str = "auto", progress: Progress = SILENT
+) -> Calibration:
+    """Without `held_out`, every fifth day is kept from the fits. `method` is "auto" or one of `LOSSES`."""
+    training, held_out = _hold_out(days, held_out)
+    progress.begin(f"Fitting on {len(training)} days", len(LOSSES))
+    trials = {}
+    for name, loss in LOSSES.items():
+        trials[name] = _try(fit(training, loss), held_out)
+        progress.advance()
+    likelihood = trials["likelihood"].fit
+    correlation = step_correlation(training, likelihood.rates)
+    chosen, reason = _choose(likelihood, correlation, training) if method == "auto" else (method, "as asked")
+    _warn_of_doubts(trials[chosen])
+    return Calibration(trials, chosen, reason, correlation, training, held_out)
+
+
+def run_calibrate(
+    forecast: Path,
+    actual: Path,
+    reading: Reading,
+    holdout_forecast: Path | None = None,
+    holdout_actual: Path | None = None,
+    method: str = "auto",
+    progress: Progress = SILENT,
+) -> Calibration:
+    if (holdout_forecast is None) != (holdout_actual is None):
+        raise InputError("--holdout-forecast and --holdout-actual go together: give both, or neither")
+    days = read_days(forecast, actual, reading)
+    if holdout_forecast is None or holdout_actual is None:
+        return calibrate(days, None, method, progress)
+    return calibrate(days, read_days(holdout_forecast, holdout_actual, reading), method, progress)
