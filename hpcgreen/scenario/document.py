@@ -88,6 +88,18 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield key, _plain(value)
 
 
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `flatten`, with every table present."""
+    tables: dict[str, Any] = {"": {}}
+    for name in TABLES:
+        parent, _, last = name.rpartition(".")
+        tables[name] = tables[parent][last] = {}
+    for key, value in values.items():
+        parent, _, last = key.rpartition(".")
+        tables[parent if parent in tables else ""][last if parent in tables else key] = value
+    return tables[""]
+
+
 def read_document(path: Path, extended_by: tuple[Path, ...] = ()) -> Document:
     """A file laid over those that it extends."""
     if path.resolve() in [other.resolve() for other in extended_by]:

@@ -1,6 +1,7 @@
 """The checked scenario that everything else works from. Its keys are declared in `tables`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -22,9 +23,12 @@ class Scenario(Tables):
         scenario._document = document
         return scenario
 
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A checked copy with these dotted keys changed. Series from files follow the horizon."""
-        return self.from_document(self._document.overlaid(overrides), self)
+    def with_overrides(self, overrides: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
+        """A checked copy with these dotted keys changed, and paths in them relative to `folder`.
+
+        Series from files follow the horizon.
+        """
+        return self.from_document(self._document.overlaid(overrides, folder=folder), self)
 
     def as_given(self, key: str) -> Any:
         """A key's value as the files or overrides wrote it; None if they did not."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.document import OVERRIDES, Document
+from hpcgreen.scenario.document import OVERRIDES, Document, nested
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import KEYS, SERIES_KEYS, TABLES, explain_errors, nearest_name, unknown_key
 from hpcgreen.scenario.series import Series
@@ -30,11 +30,11 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     # What is wrong is replaced by its default, so that the checks which do not involve it still run.
     values |= dict.fromkeys(SERIES_KEYS, _STAND_IN)
     try:
-        tables = Tables.model_validate(_nested(values))
+        tables = Tables.model_validate(nested(values))
     except ValidationError as error:
         problems |= {key: _as_given(text, document, key) for key, text in explain_errors(error, KEYS).items()}
         valid = {key: value for key, value in values.items() if not _within(key, problems)}
-        tables = Tables.model_validate(_nested(valid))
+        tables = Tables.model_validate(nested(valid))
     horizon = tables.horizon
     if horizon.apply > horizon.length and document.layer("horizon.apply") < document.layer("horizon.length"):
         horizon = horizon.model_copy(update={"apply": horizon.length})
@@ -78,17 +78,6 @@ def _misplaced(key: str) -> str:
     if (parent := key.rpartition(".")[0]) in SERIES_KEYS:
         return f"{parent} is not a table of values or a file here: set it whole"
     return unknown_key(key, [*KEYS, *TABLES, "extends"])
-
-
-def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
-    tables: dict[str, Any] = {"": {}}
-    for name in TABLES:
-        parent, _, last = name.rpartition(".")
-        tables[name] = tables[parent][last] = {}
-    for key, value in values.items():
-        parent, _, last = key.rpartition(".")
-        tables[parent][last] = value
-    return tables[""]
 
 
 def _all_series(

@@ -144,11 +144,12 @@ def test_the_actual_wind_need_only_cover_the_times_asked_for(folder):
 
 
 @needs_provider_data
-def test_the_site_examples_rounded_figures_follow_the_providers_files():
+def test_the_examples_figures_are_the_papers_window_of_the_providers_files():
     wind = {"file": str(PROVIDER_DATA / "50hertz/Windenergie_Prognose_2024.csv"), "installed": "22430 MW"}
     prices = PROVIDER_DATA / "smard/Gro_handelspreise_202301010000_202501010000_Stunde.csv"
-    sell = {"file": str(prices), "column": "Deutschland/Luxemburg"}
-    real = load_scenario("site", {"renewable.forecast": wind, "market.sell": sell, "market.buy": "1 EUR/kWh"})
-    site, hours = load_scenario("site"), np.arange(0, 48, 4)
+    sell = {"file": str(prices), "column": "Deutschland/Luxemburg", "interpolation": "polynomial"}
+    series = {"renewable.forecast": wind, "market.sell": sell, "market.buy": "1 EUR/kWh"}
+    real = load_scenario("site", series | {"horizon.start": "2024-04-09 01:00"})
+    site, hours = load_scenario("site"), np.arange(0, 49, 4)
     assert real.renewable.forecast(hours) == pytest.approx(site.renewable.forecast(hours), abs=0.006)
     assert real.market.sell(hours) == pytest.approx(site.market.sell(hours), abs=0.51e-6)

@@ -1,0 +1,80 @@
+"""`hpcgreen campaign`"""
+
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from hpcgreen.cli import options
+from hpcgreen.cli.output import print_json, print_table, show_progress
+from hpcgreen.errors import RUNS_FAILED
+
+_Source = Annotated[str, Argument(metavar="FILE", help="A campaign file, or an example that `init` lists.")]
+_Retry = Annotated[bool, Option("--retry-failed", help="Solve the failed runs of the result again.")]
+_Export = Annotated[
+    int | None,
+    Option("--export-run", metavar="N", help="Only print run N as a scenario; FILE may be the result too."),
+]
+
+
+def command(
+    source: _Source,
+    out: options.Out = None,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    retry_failed: _Retry = False,
+    export: _Export = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Solve named variants and sampled parameters, by default on all of this machine's cores."""
+    from hpcgreen.scenario.overrides import parse_settings
+    from hpcgreen.studies.campaign.loading import load_campaign
+    from hpcgreen.studies.campaign.results import export_run
+    from hpcgreen.studies.campaign.study import executor_opener, run_campaign
+    from hpcgreen.studies.campaign.summary import summarize
+
+    if export is not None:
+        text = export_run(source, export, parse_settings(settings))
+        return print_json({"run": export, "scenario": text}) if as_json else print(text, end="")
+    opener = executor_opener(workers, scheduler, cluster)
+    campaign = load_campaign(source, parse_settings(settings))
+    out = out or options.default_out(source)
+    with show_progress(quiet) as progress:
+        resumed = run_campaign(
+            campaign, out, overwrite=overwrite, retry_failed=retry_failed, opener=opener, progress=progress
+        )
+    summary = summarize(out) | {"resumed": resumed}
+    print_json(summary) if as_json else _print_summary(summary)
+    raise Exit(RUNS_FAILED if summary["failed"] else 0)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    found = f" ({summary['resumed']} were done already)" if summary["resumed"] else ""
+    print(f"{summary['completed']} of {summary['runs']} runs completed, {summary['failed']} failed{found}.\n")
+    if groups := summary["groups"]:
+        rows = [
+            [group["name"], f"{group['mean_cost']:.6g}", f"{group['constraint_met']} of {group['completed']}"]
+            for group in groups
+        ]
+        cost = "mean cost, EUR" if any(group["completed"] > 1 for group in groups) else "cost, EUR"
+        print_table(["", cost, "constraint met"], rows)
+    for group, indices in summary.get("sobol", {}).items():
+        print(f"\nShares of the cost's variance, with 95 % intervals ({group}):")
+        rows = [
+            [
+                key,
+                *(f"{row[kind]:.3f} ± {row[f'{kind}_confidence']:.3f}" for kind in ("first_order", "total")),
+            ]
+            for key, row in indices.items()
+        ]
+        print_table(["", "first order", "total"], rows)
+    if summary.get("sobol_note"):
+        print(f"\n{summary['sobol_note']}")
+    for failure in summary["failures"]:
+        print(f"\nRun {failure['run']}, {failure['run_status']}: {failure['message']}")
+    if summary["failed"] > len(summary["failures"]):
+        print("\nThe other reasons are in the result's variable `message`.")
+    print(f"\nThe result is in {summary['result']}; `hpcgreen report` turns it into a page.")

@@ -1,0 +1,170 @@
+"""Between the journal and the campaign's dataset, a block of runs at a time."""
+
+import json
+import math
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+import xarray as xr
+
+from hpcgreen.studies.campaign.design import Design
+from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal, read_record
+
+_CHUNK_BYTES = 2**20
+_MOST_CHUNKS = 32
+_TEXTS = {
+    "variant": "name of the variant",
+    "method": "how the multiplier was chosen",
+    "run_status": "complete, infeasible, failed or pending",
+    "message": "why the run failed, or what it fell short of",
+    "settings": "the keys in which the run differs from the attribute `scenario`, as JSON",
+}
+# These are there even when no run has finished.
+_BASIC_LABELS = {
+    "objective.weight": {"units": "1", "long_name": "weight of money against emissions"},
+    "qos.epsilon": {"units": "1", "long_name": "allowed violation probability"},
+    "seconds": {"units": "s", "long_name": "wall time of the solve"},
+    "cost": {"units": "EUR", "long_name": "simulated cost"},
+    "cost_standard_error": {"units": "EUR", "long_name": "standard error of the cost"},
+    "grid_value": {"units": "EUR", "long_name": "dual value on the grid"},
+    "max_violation": {"units": "1", "long_name": "highest violation probability"},
+    "max_violation_bound": {"units": "1", "long_name": "its 95 % upper bound"},
+    "constraint_met": {"units": "1", "long_name": "whether the chance constraint is met"},
+}
+
+
+def _rounded(time: np.ndarray) -> np.ndarray:
+    """Runs with different steps reach one time with different rounding."""
+    return np.round(time, 9)
+
+
+class _Profiles:
+    """Reads rows of a profile from the journal when they are asked for."""
+
+    def __init__(self, file: BinaryIO, starts: np.ndarray, time: np.ndarray) -> None:
+        self._file, self._starts, self._time = file, starts, _rounded(time)
+        self._lock = threading.Lock()
+
+    def rows(self, runs: np.ndarray, name: str) -> np.ndarray:
+        rows = np.full((len(runs), len(self._time)), np.nan)
+        with self._lock:
+            for row, start in zip(rows, self._starts[runs], strict=True):
+                if start >= 0:
+                    self._file.seek(start)
+                    outcome = read_record(self._file, math.inf)
+                    if outcome and name in outcome.profiles:
+                        row[np.searchsorted(self._time, _rounded(outcome.profiles["time"]))] = (
+                            outcome.profiles[name]
+                        )
+        return rows
+
+    def lazy(self, name: str) -> Any:
+        import dask.array
+
+        count, width = len(self._starts), len(self._time)
+        runs = dask.array.arange(count, chunks=chunk_rows(count, width))
+        layout = {"chunks": (runs.chunks[0], (width,)), "new_axis": 1, "meta": np.empty((0, 0))}
+        return runs.map_blocks(self.rows, name, name=f"{name}-{uuid.uuid4().hex}", **layout)
+
+
+def chunk_rows(runs: int, times: int) -> int:
+    """Small enough for memory, and few enough for a cluster's file system."""
+    return max(_CHUNK_BYTES // (8 * times), math.ceil(runs / _MOST_CHUNKS), 1)
+
+
+def _planned_columns(
+    design: Design, inputs: Mapping[str, Any]
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """What is known of each run before it is solved, and its labels."""
+    samples, variants, methods = np.unravel_index(np.arange(design.runs), design.shape)
+    own = inputs["scenario"]["solver"]["method"]
+    chosen = [
+        [m or inputs["variants"][v].get("solver.method", own) for m in design.methods]
+        for v in design.variants
+    ]
+    columns = {
+        "sample": samples,
+        "variant": np.array(design.variants, dtype=object)[variants],
+        "method": np.array(chosen, dtype=object)[variants, methods],
+        "run_status": np.full(design.runs, PENDING, dtype=object),
+        "message": np.full(design.runs, "", dtype=object),
+        "settings": np.full(design.runs, "", dtype=object),
+    }
+    labels: dict[str, Any] = {name: {"units": "1", "long_name": text} for name, text in _TEXTS.items()}
+    labels["sample"] = {"units": "1", "long_name": "number of the sample"}
+    for parameter, draws in zip(design.parameters, design.draws.T, strict=True):
+        column = columns[parameter.key] = parameter.column(draws)[samples]
+        unit = parameter.measure.unit if column.dtype != object else ""
+        labels[parameter.key] = {
+            "units": "1/h" if unit == "/ h" else unit or "1",
+            "long_name": parameter.description,
+            "logarithmic": int(parameter.is_logarithmic),
+        }
+    columns["method"] = columns.get("solver.method", columns["method"])
+    return columns, labels
+
+
+def assemble(file: BinaryIO, design: Design, inputs: Mapping[str, Any]) -> xr.Dataset:
+    """The dataset of the runs in a journal. Its profiles are lazy, and need the file to stay open."""
+    columns, planned_labels = _planned_columns(design, inputs)
+    labels = dict(_BASIC_LABELS)
+    scalars = {name: np.full(design.runs, False if name == "constraint_met" else np.nan) for name in labels}
+    starts = np.full(design.runs, -1)
+    grids: dict[bytes, np.ndarray] = {}
+    profile_names: set[str] = set()
+    for start, _, outcome in read_journal(file):
+        run = outcome.run
+        labels |= outcome.labels
+        if run >= design.runs:
+            continue  # the campaign was extended while we looked
+        starts[run] = start
+        columns["run_status"][run], columns["message"][run] = outcome.status, outcome.message
+        columns["settings"][run] = outcome.settings
+        for name, value in outcome.scalars.items():
+            if name not in scalars:
+                scalars[name] = np.full(design.runs, False if isinstance(value, bool) else np.nan)
+            scalars[name][run] = value
+        if outcome.profiles:
+            profile_names.update(outcome.profiles)
+            grids.setdefault(outcome.profiles["time"].tobytes(), outcome.profiles["time"])
+    labels |= planned_labels
+    variables: dict[str, Any] = {
+        name: ("run", values, labels[name]) for name, values in sorted((scalars | columns).items())
+    }
+    variables["run"] = ("run", np.arange(design.runs), {"units": "1", "long_name": "number of the run"})
+    if grids:
+        times = np.sort(np.concatenate(list(grids.values())))
+        time = times[np.unique(_rounded(times), return_index=True)[1]]
+        profiles = _Profiles(file, starts, time)
+        for name in sorted(profile_names - {"time"}):
+            variables[name] = (("run", "time"), profiles.lazy(name), labels[name])
+        variables["time"] = ("time", time, labels["time"])
+    keys = [parameter.key for parameter in design.parameters]
+    return xr.Dataset(variables, attrs={"parameters": json.dumps(keys), "design": design.kind or "none"})
+
+
+def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
+    """The outcomes that a stored campaign was assembled from."""
+    planned = {"sample", *_TEXTS, *json.loads(dataset.attrs["parameters"])}
+    scalars = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run",) and n not in planned]
+    profiles = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run", "time")]
+    time = dataset["time"].values if profiles else np.empty(1)
+    labels = {
+        name: dict(dataset[name].attrs) for name in [*scalars, *profiles, *(["time"] if profiles else [])]
+    }
+    count = dataset.sizes["run"]
+    size = chunk_rows(count, time.size)
+    for first in range(0, count, size):
+        block = {n: dataset[n][first : first + size].values for n in [*scalars, *profiles, *_TEXTS]}
+        for row, status in enumerate(block["run_status"]):
+            outcome = Outcome(
+                first + row, str(status), str(block["message"][row]), str(block["settings"][row])
+            )
+            outcome.labels = labels
+            outcome.scalars = {name: block[name][row].item() for name in scalars}
+            if status == COMPLETE and profiles:
+                outcome.profiles = {"time": time} | {name: block[name][row] for name in profiles}
+            yield outcome

@@ -1,0 +1,123 @@
+"""Running a campaign: starting it, resuming it after any kind of stop, extending it, and storing it."""
+
+import json
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import BinaryIO
+
+import dask
+import numpy as np
+
+from hpcgreen import __version__
+from hpcgreen.errors import InputError
+from hpcgreen.parallel.executor import Executor, available_cores, open_executor, require_one_source
+from hpcgreen.progress import SILENT, Progress
+from hpcgreen.store import directory
+from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.studies.campaign.assembly import assemble, disassemble
+from hpcgreen.studies.campaign.execution import solve_runs
+from hpcgreen.studies.campaign.journal import COMPLETE, Journal, journal_path, read_journal
+from hpcgreen.studies.campaign.loading import Campaign
+from hpcgreen.studies.campaign.sensitivity import sobol_indices
+
+KIND = "campaign"
+# Given the number of runs left, where to solve them. It is not called when there are none.
+Opener = Callable[[int], AbstractContextManager[Executor]]
+
+
+def executor_opener(workers: int | None, scheduler: str | None = None, cluster: Path | None = None) -> Opener:
+    """By default a local cluster, with a worker for each core that has a run to solve."""
+    require_one_source(workers, scheduler, cluster)
+    if workers is None and scheduler is None and cluster is None:
+        return lambda runs: open_executor(min(runs, available_cores()))
+    return lambda _: open_executor(workers, scheduler, cluster)
+
+
+def run_campaign(
+    campaign: Campaign,
+    out: Path,
+    *,
+    overwrite: bool = False,
+    retry_failed: bool = False,
+    opener: Opener = lambda _: open_executor(),
+    progress: Progress = SILENT,
+) -> int:
+    """Solve the runs that `out` lacks, and return how many were found done."""
+    design, inputs = campaign.design, campaign.inputs()
+    with directory.claim(out, KIND, inputs, overwrite) as is_complete:
+        attributes = directory.read_attributes(out)
+        size = attributes.get("sampling_runs", design.size)
+        if design.size < size:
+            raise InputError(
+                f"{out} was made with sampling.runs = {size}, which cannot be lowered to {design.size}. "
+                "Choose another --out, or add --overwrite."
+            )
+        if is_complete:
+            if size == design.size and not (retry_failed and attributes["failed"]):
+                return design.runs
+            _restore_journal(out)
+        with journal_path(out).open("a+b") as file:
+            directory.write_attributes(
+                out,
+                directory.header(KIND, inputs, directory.INCOMPLETE)
+                | {"sampling_runs": design.size, "scenario": json.dumps(campaign.reference_resolved)},
+            )
+            left = _runs_left(file, design.runs, retry_failed)
+            if len(left) < design.runs:
+                progress.say(f"Resuming: {design.runs - len(left)} of {design.runs} runs are done")
+            if len(left):
+                with opener(len(left)) as executor:
+                    _solve(left, campaign, out, Journal(file), executor, progress)
+            _store(file, campaign, out)
+        return design.runs - len(left)
+
+
+def _restore_journal(out: Path) -> None:
+    """The result stays complete, and the one to trust, until the journal holds all of it."""
+    directory.work_folder(out).mkdir(exist_ok=True)
+    with journal_path(out).open("wb") as file:
+        journal = Journal(file)
+        for outcome in disassemble(open_result(out, KIND)):
+            journal.append(outcome)
+        journal.sync()
+
+
+def _runs_left(file: BinaryIO, runs: int, retry_failed: bool) -> np.ndarray:
+    """Also cuts off a record that a kill left torn."""
+    is_done = np.zeros(runs, dtype=bool)
+    whole = 0
+    for _, end, outcome in read_journal(file):
+        is_done[outcome.run] = outcome.status == COMPLETE or not retry_failed
+        whole = end
+    file.seek(whole)
+    file.truncate()
+    return np.flatnonzero(~is_done)
+
+
+def _solve(
+    runs: np.ndarray, campaign: Campaign, out: Path, journal: Journal, executor: Executor, progress: Progress
+) -> None:
+    kept = out.absolute() / "runs" if campaign.file.keep_results else None
+    progress.begin(f"Solving {len(runs)} runs", len(runs))
+    is_first_failure = True
+    try:
+        for outcome in solve_runs(runs, campaign, kept, executor):
+            journal.append(outcome)
+            progress.advance()
+            if outcome.status != COMPLETE and is_first_failure:
+                progress.say(f"Run {outcome.run}, {outcome.status}: {outcome.message} The other runs go on.")
+                is_first_failure = False
+    finally:
+        journal.sync()
+
+
+def _store(file: BinaryIO, campaign: Campaign, out: Path) -> None:
+    dataset = assemble(file, campaign.design, campaign.inputs())
+    if campaign.design.kind == "sobol":
+        indices = sobol_indices(dataset, campaign.design)
+        dataset = dataset.merge(indices).assign_attrs(indices.attrs)
+    failed = int((dataset["run_status"].values != COMPLETE).sum())
+    # One chunk of the profiles in memory at a time, and none of this work on a cluster's workers.
+    with dask.config.set(scheduler="synchronous"):
+        write_dataset(out, dataset.assign_attrs(failed=failed, hpcgreen_version=__version__))

@@ -1,0 +1,61 @@
+"""The few figures of a finished campaign that fit on a terminal."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcgreen.studies.campaign.journal import COMPLETE
+from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
+
+_MOST_GRID_ROWS = 40
+
+
+def _groups(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    """The completed runs of each variant and method, and of each point of a small grid."""
+    is_small_grid = dataset.attrs["design"] == "grid" and dataset.sizes["run"] <= _MOST_GRID_ROWS
+    keys = json.loads(dataset.attrs["parameters"]) if is_small_grid else []
+    names = ("variant", "method", "cost", "constraint_met", *keys)
+    columns = {name: dataset[name].values for name in names}
+    members = defaultdict(list)
+    for run in np.flatnonzero(dataset["run_status"].values == COMPLETE):
+        point = [_setting(key, columns[key][run], dataset[key].attrs["units"]) for key in keys]
+        members[", ".join([columns["variant"][run], columns["method"][run], *point])].append(run)
+    return [
+        {
+            "name": name,
+            "completed": len(runs),
+            "constraint_met": int(columns["constraint_met"][runs].sum()),
+            "mean_cost": float(columns["cost"][runs].mean()),
+        }
+        for name, runs in members.items()
+    ]
+
+
+def _setting(key: str, value: Any, unit: str) -> str:
+    return f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:.10g} {unit}".removesuffix(" 1")
+
+
+def _cost_indices(dataset: xr.Dataset) -> dict[str, Any]:
+    kinds = ("first_order", "first_order_confidence", "total", "total_confidence")
+    cost = dataset[[f"sobol_{kind}" for kind in kinds]].sel(output="cost").load()
+    return {
+        str(group): {
+            str(key): {kind: float(cost[f"sobol_{kind}"][row, column]) for kind in kinds}
+            for column, key in enumerate(cost["parameter"].values)
+        }
+        for row, group in enumerate(cost["group"].values)
+        if np.isfinite(cost["sobol_total"][row]).all()
+    }
+
+
+def summarize(path: Path) -> dict[str, Any]:
+    dataset = campaign_dataset(path)
+    summary = {"status": dataset.attrs["status"], "result": str(path), **count_runs(dataset)}
+    summary["groups"] = _groups(dataset)
+    if "sobol_total" in dataset:
+        summary |= {"sobol": _cost_indices(dataset), "sobol_note": dataset.attrs["sobol_note"]}
+    return summary
