@@ -105,14 +105,17 @@ def _workbook_cells(content: bytes, sheet: str | None, notes: list[str]) -> Cell
         raise InputError(f"the workbook cannot be read ({error}): save it again as xlsx or CSV") from None
     if not sheets:
         raise InputError(f"there is no sheet {sheet!r}; the sheets are {', '.join(book.sheet_names)}")
-    dated = [name for name, rows in sheets.items() if _has_dates(rows)] or names[:1]
+    dated = [name for name, rows in sheets.items() if _has_dates(rows)]
+    dated = dated or [max(sheets, key=lambda name: len(sheets[name]))]
     if len(dated) > 1:
         raise InputError(
             f"several sheets hold dates ({', '.join(dated)}): choose one with {spelled('sheet', dated[0])}"
         )
     if len(sheets) > 1:
         notes.append(f"The data is on the sheet {dated[0]!r}.")
-    rows = [[c if type(c) in (str, float) else _plain(c) for c in row] for row in sheets[dated[0]]]
+    rows: list[list[Any]] = [
+        [c if type(c) in (str, float) else _plain(c) for c in row] for row in sheets[dated[0]]
+    ]
     return Cells(rows, list(range(1, len(rows) + 1)), None)
 
 

@@ -66,9 +66,9 @@ def choose_columns(table: Table, wanted: Sequence[str], among: Sequence[int], no
             raise InputError(f"column = {list(wanted)} names one column twice: list each once")
         return chosen
     numeric = [i for i in among if holds_numbers(table, i) and not _counts_rows(table, i)]
-    if len(numeric) > 1 and _is_total(table, numeric):
-        notes.append(f"No column was named, so the total, {table.names[numeric[0]]!r}, is taken.")
-        return numeric[:1]
+    if totals := [i for i in numeric if _is_total(table, i, numeric)]:
+        notes.append(f"No column was named, so the total, {table.names[totals[0]]!r}, is taken.")
+        return totals
     if len(numeric) > 1:
         example = units.without_unit(table.names[numeric[0]]) or table.names[numeric[0]]
         raise InputError(
@@ -86,9 +86,9 @@ def _counts_rows(table: Table, column: int) -> bool:
     return column == 0 and len(first) > 1 and first in counts
 
 
-def _is_total(table: Table, numeric: list[int]) -> bool:
+def _is_total(table: Table, column: int, numeric: list[int]) -> bool:
     """`MW` beside `Onshore MW` and `Offshore MW`, as 50Hertz writes it."""
-    total, *parts = (_folded(table.names[i]) for i in numeric)
+    total, parts = _folded(table.names[column]), [_folded(table.names[i]) for i in numeric if i != column]
     return units.is_only_a_unit(total) and sorted(parts) == [f"offshore {total}", f"onshore {total}"]
 
 

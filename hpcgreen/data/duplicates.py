@@ -28,7 +28,8 @@ def one_row_a_time(
         clash = rows[rows.start == clashes.idxmax()].dropna(subset="value").drop_duplicates("value")
         first, second = clash.index[:2]
         raise InputError(
-            f"lines {table.lines[first]} and {table.lines[second]} give two values, {clash.value[first]:.15g} and "
+            f"lines {table.lines[first]} and {table.lines[second]} give two values, "
+            f"{clash.value[first]:.15g} and "
             f"{clash.value[second]:.15g}, for {utc_text(clashes.idxmax())} ({clashes.sum()} such duplicate "
             f"time(s) in all). {_remedy(table, labels, first, second)}"
         )

@@ -86,14 +86,16 @@ class FileSeries:
         covered = [moment.timestamp() for moment in self.cover()]
         if first < covered[0] or last > covered[1]:
             raise InputError(
-                f"{self.path} has values from {utc_text(covered[0])} to {utc_text(covered[1])}, which does not "
+                f"{self.path} has values from {utc_text(covered[0])} to "
+                f"{utc_text(covered[1])}, which does not "
                 f"cover {utc_text(first)} to {utc_text(last)}: choose other dates, or export a longer period"
             )
         gaps = [gap for gap in self.gaps() if gap.end > first and gap.start < last]
         if long := [gap for gap in gaps if not self.is_short(gap)]:
             allowance = spelled("max_gap", f"{np.ceil(max(gap.hours for gap in long)):g} h")
             raise InputError(
-                f"{self.path} has no values from {list_gaps(long)}. Gaps of up to {self.max_gap_hours:g} h are "
+                f"{self.path} has no values from {list_gaps(long)}. Gaps of up to "
+                f"{self.max_gap_hours:g} h are "
                 f"filled: complete the file, choose other dates, or accept a straight line with {allowance}"
             )
         whole = self._filling(gaps)

@@ -47,7 +47,7 @@ def parse_numbers(
     settings: ReadSettings,
     notes: list[str],
 ) -> np.ndarray:
-    """The column's values, NaN where missing. Its `neighbours` may show the decimal mark where it does not."""
+    """The column's values, NaN where missing. Its `neighbours` may show the decimal mark."""
     marks = {mark.strip().lower() for mark in settings.missing or ()}
     texts = {
         cell: text
@@ -74,7 +74,8 @@ def parse_numbers(
             )
         if settings.decimal:
             raise InputError(
-                f"{place(misfits[settings.decimal] or '')} does not have a decimal {_NAMES[settings.decimal]}: "
+                f"{place(misfits[settings.decimal] or '')} does not have a decimal "
+                f"{_NAMES[settings.decimal]}: "
                 "change or drop the setting `decimal`"
             )
         raise InputError(
@@ -94,7 +95,8 @@ def parse_numbers(
         else:
             small, large = sorted(float(texts[doubtful].translate(_TO_PYTHON[mark])) for mark in _NUMBER)
             raise InputError(
-                f"{place(doubtful)} is ambiguous: it may be {small:g} or {large:g}, and no number in the file "
+                f"{place(doubtful)} is ambiguous: it may be {small:g} or "
+                f"{large:g}, and no number in the file "
                 f"shows the decimal mark. Set {spelled('decimal', ',')} or {spelled('decimal', '.')}"
             )
     numbers = dict(zip(texts, map(float, joined.translate(_TO_PYTHON[decimal]).split()), strict=True))

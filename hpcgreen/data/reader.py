@@ -1,7 +1,9 @@
 """One reader for providers' exports and plain tables, driven by what is in the file."""
 
+import gc
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +51,25 @@ def read_series(
     wanted = [column] if isinstance(column, str) else list(column or ())
     cautions: list[str] = []
     try:
-        series = _read(path, content, wanted, timezone, unit, checked, cautions)
+        with _collector_paused():
+            series = _read(path, content, wanted, timezone, unit, checked, cautions)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for caution in dict.fromkeys(cautions):
         warnings.warn(f"{path}: {caution}", InputWarning, stacklevel=2)
     return series
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The rows hold no cycles, yet Python would search them for some again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read(
@@ -81,7 +96,7 @@ def _read(
         values += part if settings.missing is not None else _without_sentinels(part, table, unit, cautions)
 
     times = read_wall_times(table, roles, settings, notes)
-    zone = _zone_of_plain_times(table, roles, times, timezone, notes)
+    zone = _zone_of_plain_times(table, roles, times, timezone, notes, cautions)
     if roles.marks_end:
         notes.append("Each time is taken as the end of its interval (setting `time_marks`).")
         starts = _starts_from_ends(times, zone, cautions)
@@ -129,16 +144,21 @@ def _without_sentinels(values: np.ndarray, table: Table, unit: str | None, cauti
 
 
 def _zone_of_plain_times(
-    table: Table, roles: TimeColumns, times: WallTimes, default: str, notes: list[str]
+    table: Table, roles: TimeColumns, times: WallTimes, default: str, notes: list[str], cautions: list[str]
 ) -> str:
     labels = [table.labels[i] for i in (roles.clock, roles.date) if i is not None]
-    named = zone_in_header(labels, table.titles, default)
+    named = zone_in_header([times.closing_zone, *labels], table.titles, default)
     if (times.zones != "").all():
         notes.append("Each time carries its own zone.")
     elif named:
-        notes.append(f"The header gives the time zone: times are read in {named}.")
+        notes.append(f"The file names its time zone: times are read in {named}.")
     else:
         notes.append(f"Times with no zone in the file are read in {default} (setting `timezone`).")
+        mentioned = zone_in_header([*table.titles, *table.labels], [], default)
+        if mentioned and find_zone(mentioned) != find_zone(default):
+            cautions.append(
+                f"the file mentions {mentioned}, but its times are read in {default}: check `timezone`"
+            )
     return named or default
 
 
@@ -166,7 +186,8 @@ def _refuse_skipped_hour(
 ) -> None:
     if (rows := np.flatnonzero((starts == NEVER) & ~np.isnan(values))).size:
         raise InputError(
-            f"line {table.lines[rows[0]]} has a value for {pd.Timestamp(times.seconds[rows[0]], unit='s'):%Y-%m-%d %H:%M}"
+            f"line {table.lines[rows[0]]} has a value for "
+            f"{pd.Timestamp(times.seconds[rows[0]], unit='s'):%Y-%m-%d %H:%M}"
             f", a time that does not exist in {zone}, where the clock skips that hour. If the file has no "
             f'summer time, set {spelled("timezone", "UTC")} or "Etc/GMT-1" (which is UTC+1)'
         )

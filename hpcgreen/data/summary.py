@@ -84,7 +84,8 @@ def to_csv(series: FileSeries) -> str:
     """A file that reads back the same. It has no row where no value is known, and warns of that."""
     if long := [gap for gap in series.gaps() if not series.is_short(gap)]:
         warnings.warn(
-            f"{series.path}: no values from {list_gaps(long)}; too long to fill (setting `max_gap`), so left out",
+            f"{series.path}: no values from {list_gaps(long)}; too long to fill "
+            "(setting `max_gap`), so left out",
             InputWarning,
             stacklevel=2,
         )

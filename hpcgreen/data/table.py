@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from hpcgreen.data.cells import Cell, Cells, tidy
 from hpcgreen.data.numbers import is_missing, is_number
@@ -48,7 +49,8 @@ def find_table(cells: Cells, notes: list[str], cautions: list[str]) -> Table:
     header = [[tidy(cell) for cell in row] for row in rows[top:first]]
     body, lines = _dated_rows(rows[first:], lines[first:], key, rows[:first], notes)
     width = _check_widths(body, lines, header, cells, cautions)
-    columns: list[Sequence[Cell]] = [[row[i] if i < len(row) else "" for row in body] for i in range(width)]
+    columns: list[Sequence[Cell]] = list(zip_longest(*body, fillvalue=""))[:width]
+    columns += [("",) * len(body)] * (width - len(columns))
     parts = [[row[i] for row in header if i < len(row) and row[i]] for i in range(width)]
     names = [part[0] if part else f"column {i + 1}" for i, part in enumerate(parts)]
     labels = [" ".join(part) or name for part, name in zip(parts, names, strict=True)]
@@ -76,6 +78,8 @@ def _date_column(rows: list[list[Cell]]) -> int:
         return min(i for i, count in counts.items() if 2 * count > max(counts.values()))
     if _convert_serial_days(rows):
         return _date_column(rows)
+    if len(rows) == 1:
+        raise InputError("the file has one line, and no rows of data below it: export it again")
     shown = " ".join(map(tidy, sample[-1]))[:80]
     raise InputError(
         f"no row has a date and a value in separate cells (one row reads {shown!r}). Write times as "

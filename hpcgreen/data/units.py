@@ -10,7 +10,8 @@ _FOREIGN = "gbp|usd|chf|dkk|nok|sek|pln|czk|huf|ron|bgn|uah|currency|öre|øre|�
 _UNIT = re.compile(
     rf"(?<![^\W_])(?:(?P<money>{'|'.join(_MONEY)}|{_FOREIGN})(?:[ _]?/[ _]?|[ _](?:per|pro|je)[ _]|[ _])"
     r"|(?P<over>/ ?|(?:per|pro|je)[ _]))?"
-    r"(?P<prefix>kilo|mega|giga|[kmgt])?(?:watt|w)(?P<hour>[ _*]?h(?:our)?)?s?(?P<under> ?/ ?\w+)?(?![^\W_])|%",
+    r"(?P<prefix>kilo|mega|giga|[kmgt])?(?:watt|w)(?P<hour>[ _*]?h(?:our)?)?s?"
+    r"(?P<under> ?/ ?\w+)?(?![^\W_])|%",
     re.IGNORECASE,
 )
 _PRICE = re.compile(r"pri[cx]|preis|cost|kosten", re.IGNORECASE)

@@ -25,6 +25,8 @@ class WallTimes:
     """Each row's zone as written, or an empty text."""
     lengths: np.ndarray
     """Each row's end less its start in seconds, NaN where the file gives no end."""
+    closing_zone: str
+    """The zone that follows every interval's end, and so speaks for the whole column."""
 
 
 class _Distinct:
@@ -58,7 +60,7 @@ def read_wall_times(table: Table, roles: TimeColumns, settings: ReadSettings, no
     dates, intervals = written.split([pair for pair in pairs if pair])
     if roles.clock is not None:
         intervals = _Distinct.of(table, roles.clock)
-    tight = _has_tight_intervals(intervals.texts)
+    tight = roles.clock is not None or _has_tight_intervals(intervals.texts)
     clocks, ends = intervals.split([stamps.split_interval(text, tight) for text in intervals.texts])
     seconds, zones = _read_clocks(clocks, roles, settings, notes)
     if roles.zone is not None:
@@ -68,7 +70,10 @@ def read_wall_times(table: Table, roles: TimeColumns, settings: ReadSettings, no
         zones = np.where(zones == "", np.array(named.texts, dtype=object)[named.codes], zones)
     if roles.end is not None:
         ends = _Distinct.of(table, roles.end)
-    end_dates, end_clocks = ends.split([stamps.split_stamp(text) or ("", text) for text in ends.texts])
+    # Most ends are the next row's start, and so are split already.
+    known = dict(zip(written.texts, pairs, strict=True))
+    end_pairs = [known.get(text) or stamps.split_stamp(text) or ("", text) for text in ends.texts]
+    end_dates, end_clocks = ends.split(end_pairs)
 
     # ENTSO-E, which alone calls an interval an MTU, always writes the day first.
     usual = "dmy" if "." in dates.texts[0] or table.names[roles.date].startswith("MTU") else None
@@ -79,7 +84,11 @@ def read_wall_times(table: Table, roles: TimeColumns, settings: ReadSettings, no
     parsed = [stamps.parse_clock(text) for text in end_clocks.texts]
     lengths = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes] - seconds
     lengths = np.where(np.isnan(days_apart), lengths % DAY, lengths + DAY * days_apart)
-    return WallTimes(days * DAY + seconds, zones, lengths)
+    closing = {clock.zone for clock in parsed if clock}
+    if len(closing) > 1 and "" not in closing and (zones == "").all():
+        # Such as CET in winter and CEST in summer: together they name the region.
+        closing = {"/".join(sorted(closing))}
+    return WallTimes(days * DAY + seconds, zones, lengths, closing.pop() if len(closing) == 1 else "")
 
 
 def _read_clocks(
@@ -102,8 +111,7 @@ def _read_clocks(
 
 def _has_tight_intervals(texts: list[str]) -> bool:
     """`00:00-01:00` is an interval, not an offset, where what follows the hyphen moves on with the start."""
-    ends = {stamps.split_interval(text, tight=True)[1] for text in texts[:50]}
-    return len(ends) > 2 or len(ends) == len(texts)
+    return len({stamps.split_interval(text, tight=True)[1] for text in texts[:50]}) > 2
 
 
 def _hour_numbers(texts: list[str], settings: ReadSettings, notes: list[str]) -> list[str]:
@@ -134,7 +142,7 @@ def _date_order(
 ) -> str:
     """The one order in which all dates exist; failing that, the one that makes the days consecutive."""
     possible = max((stamps.date_fields(text)[1] for text in dates.texts), key=len)
-    orders = [settings.date_order] if settings.date_order else list(possible)
+    orders: list[str] = [settings.date_order] if settings.date_order else list(possible)
     days = {order: [_day(text, order) for text in dates.texts] for order in orders}
     valid = [order for order in orders if None not in days[order]]
 
@@ -153,7 +161,8 @@ def _date_order(
         order = min(orders, key=lambda order: days[order].count(None))
         remedy = f" with the {_ORDER_NAMES[order]}: correct it, or the setting `date_order`"
         raise InputError(
-            f"{dates.place(days[order].index(None))} is not a date{remedy if len(possible) > 1 else ': correct it'}"
+            f"{dates.place(days[order].index(None))} is not a "
+            f"date{remedy if len(possible) > 1 else ': correct it'}"
         )
     if all(days[order] == days[valid[0]] for order in valid):
         return valid[0]
@@ -164,6 +173,6 @@ def _date_order(
         return consecutive[0]
     doubtful = next(i for i, both in enumerate(zip(*map(days.get, valid), strict=True)) if len(set(both)) > 1)
     raise InputError(
-        f"{dates.place(doubtful)} is ambiguous, and no date in the file shows the order of day and month. Set "
-        + " or ".join(spelled("date_order", order) for order in valid)
+        f"{dates.place(doubtful)} is ambiguous, and no date in the file shows "
+        "the order of day and month. Set " + " or ".join(spelled("date_order", order) for order in valid)
     )

@@ -21,7 +21,9 @@ _REGIONS = {
 }  # fmt: skip
 _WINTER_NAMES = ("CET", "MEZ", "EET", "WET")
 _ABBREVIATION = re.compile(rf"(?<![a-z])(?:{'|'.join(_REGIONS)})(?![a-z])", re.IGNORECASE)
-_FIXED = re.compile(r"(?:UTC|GMT)(?: ?[+−-]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
+_FIXED = re.compile(
+    r"(?:UTC|GMT|(?<![a-zA-Z])(?:[uU]tc|[gG]mt)(?![a-z])|(?<=[a-z])Utc)(?: ?[+−-]\d\d?(?::?\d\d)?)?"
+)
 _NAMED = re.compile(r"(?:Europe|America|Asia|Africa|Atlantic|Australia|Pacific)/[\w/-]+")
 _ZONE_TITLE = re.compile(r"time ?zone|zeitzone|times (?:are )?in|zeit(?:en|angaben) in", re.IGNORECASE)
 
@@ -96,8 +98,10 @@ def _mend_stray_offsets(wall: np.ndarray, early: np.ndarray, late: np.ndarray, c
         brief = abs(wall[stop] - wall[first]) <= 6 * 3600
         if comes_back and brief and (steps == steps[0]).all() and steps[0] and NEVER not in early[first:stop]:
             cautions.append(
-                f"{stop - first} row(s) from {wall[first].astype('datetime64[s]').item():%Y-%m-%d %H:%M} have the "
-                f"offset {offsets[first] / 3600:+g} h, which puts them on other rows' times; they are read with "
+                f"{stop - first} row(s) from "
+                f"{wall[first].astype('datetime64[s]').item():%Y-%m-%d %H:%M} have the "
+                f"offset {offsets[first] / 3600:+g} h, which puts them on other "
+                "rows' times; they are read with "
                 f"{offsets[stop] / 3600:+g} h, as the rows around them are"
             )
             offsets[first:stop] = offsets[stop]
@@ -138,7 +142,8 @@ def _second_pass(wall: np.ndarray, run: np.ndarray, cautions: list[str]) -> np.n
         second = np.full(len(times), before is None and after is not None)
         if before is not None and after is not None:
             cautions.append(
-                f"the hour that the clock repeats on {times[0].astype('datetime64[s]').item():%Y-%m-%d} is there "
+                "the hour that the clock repeats on "
+                f"{times[0].astype('datetime64[s]').item():%Y-%m-%d} is there "
                 "once, and is taken as the first of the two; if the file has no summer time, set `timezone`"
             )
     return second if rising else second[::-1]
