@@ -1,6 +1,7 @@
 """The checked scenario that everything else works from. Its keys are declared in `tables`."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import tomli_w
 from pydantic import PrivateAttr
 
 from hpcgreen.scenario.document import Document
+from hpcgreen.scenario.keys import SERIES_KEYS
 from hpcgreen.scenario.tables import Tables
 from hpcgreen.scenario.validation import validate
 
@@ -19,7 +21,8 @@ class Scenario(Tables):
 
     @classmethod
     def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
-        scenario = cls.model_construct(**dict(validate(document, earlier and (earlier._document, earlier))))
+        tables = validate(document, None if earlier is None else (earlier._document, earlier))
+        scenario = cls.model_construct(**dict(tables))
         scenario._document = document
         return scenario
 
@@ -33,6 +36,11 @@ class Scenario(Tables):
     def as_given(self, key: str) -> Any:
         """A key's value as the files or overrides wrote it; None if they did not."""
         return self._document.value(key)
+
+    def notes(self) -> list[str]:
+        """What had to be assumed in reading the data files, such as their time zone: a line a series."""
+        series = {key: attrgetter(key)(self) for key in SERIES_KEYS if self.as_given(key) is not None}
+        return [f"{key}: {' '.join(item.notes)}" for key, item in series.items() if item.notes]
 
     def resolved(self) -> dict[str, Any]:
         """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""

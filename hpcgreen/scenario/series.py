@@ -21,7 +21,8 @@ class Series:
     """Values in the product's `unit`: one `every` so many hours, or at the given `hours`, or a constant.
 
     A series with `hours` covers the time up to the last of them. `shortfall` is the reason why a series
-    that may end early does so; it is raised when a later time is asked for.
+    that may end early does so; it is raised when a later time is asked for. `notes` say what
+    was assumed in reading its file.
     """
 
     values: tuple[float, ...]
@@ -32,6 +33,7 @@ class Series:
     degree: int | None = None
     repeat: bool = False
     shortfall: str | None = field(default=None, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __call__(self, hours: ArrayLike) -> np.ndarray:
         times = np.asarray(hours, dtype=float)

@@ -25,6 +25,7 @@ class Rows(NamedTuple):
     unit: str
     length: float
     shortfall: str | None
+    notes: tuple[str, ...] = ()
 
 
 def reader_keys() -> list[str]:
@@ -79,5 +80,5 @@ def read_rows(file: str, options: dict[str, Any], horizon: Horizon, lengths: Seq
         times, values = window.values.index, window.values.to_numpy(dtype=float)
         hours = (times - start).total_seconds().to_numpy() / 3600
         durations = np.asarray(window.durations, dtype=float)
-        return Rows(hours, values, durations, unit, length, shortfall)
+        return Rows(hours, values, durations, unit, length, shortfall, tuple(content.notes))
     raise InputError(shortfall)

@@ -183,9 +183,8 @@ def _from_file(key: str, table: SeriesTable, settings: dict[str, Any], horizon: 
     if hours and hours[-1] < rows.length - TIME_TOLERANCE:
         # The last row holds to the end of its interval.
         hours, values = [*hours, rows.length], [*values, values[-1]]
-    return Series(
-        tuple(values), measure.unit, None, tuple(hours), interpolation, _degree(table), False, rows.shortfall
-    )
+    series = Series(tuple(values), measure.unit, None, tuple(hours), interpolation, _degree(table))
+    return replace(series, shortfall=rows.shortfall, notes=rows.notes)
 
 
 def _shortfall(series: Series, horizon: Horizon) -> str:

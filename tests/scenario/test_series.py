@@ -93,6 +93,10 @@ def test_files_give_their_units_and_prices_step(folder):
     scenario = load_scenario(folder / "files.toml")
     assert scenario.renewable.forecast([0, 0.125, 48]) == pytest.approx(np.array([4, 4.5, 196]) * 4 / 2000)
     assert scenario.market.buy([0, 0.2, 0.25]) == pytest.approx([140e-6, 140e-6, 150e-6])
+    assert [note.split(":")[0] for note in scenario.notes() if "Europe/Berlin" in note] == [
+        "renewable.forecast",
+        "market.buy",
+    ]
 
 
 def test_file_series_follow_the_horizon_to_the_files_last_interval(folder):

@@ -17,8 +17,9 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.file import OWN_KEYS, CampaignFile, design_of, parse_file, refusal
 
-# Samples of each variant that are tried at loading.
-_PROBES = 32
+# Runs that are tried at loading, and the fewest samples that a variant gets among them.
+_PROBED_RUNS = 100
+_FEWEST_PROBES = 8
 
 
 @dataclass(frozen=True)
@@ -155,10 +156,10 @@ def _probe(documents: Mapping[str, Document], design: Design, folder: Path, name
     bases: dict[str, Scenario] = {}
     refused: dict[str, list[str]] = {}
     faults: dict[tuple[str, str | None], list[str]] = {}
-    probes = min(design.samples, _PROBES)
+    groups = design.runs // design.samples
+    probes = min(design.samples, max(_FEWEST_PROBES, _PROBED_RUNS // groups))
     # A grid's first points differ in its last parameter only.
     stride = design.samples / probes if design.kind == "grid" else 1
-    groups = design.runs // design.samples
     for run in (int(probe * stride) * groups + group for probe in range(probes) for group in range(groups)):
         _, variant, method = design.place(run)
         document = documents[variant].overlaid(design.overrides(run), folder=folder)

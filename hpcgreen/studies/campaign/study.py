@@ -63,6 +63,8 @@ def run_campaign(
                 directory.header(KIND, inputs, directory.INCOMPLETE)
                 | {"sampling_runs": design.size, "scenario": json.dumps(campaign.reference_resolved)},
             )
+            for note in campaign.reference.notes():
+                progress.say(note)
             left = _runs_left(file, design.runs, retry_failed)
             if len(left) < design.runs:
                 progress.say(f"Resuming: {design.runs - len(left)} of {design.runs} runs are done")
