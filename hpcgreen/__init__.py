@@ -7,12 +7,14 @@ from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, InputWar
 
 if TYPE_CHECKING:
     from hpcgreen.scenario.loading import load_scenario
+    from hpcgreen.studies.solve import solve
+    from hpcgreen.studies.stored import load_policy
 
 __version__ = "1.0.0"
-__all__ = ["HpcgreenError", "InfeasibleError", "InputError", "InputWarning", "load_scenario"]
+__all__ = ["HpcgreenError", "InfeasibleError", "InputError", "InputWarning", "load_policy", "load_scenario", "solve"]
 
 # Imported on first use, so that `hpcgreen --help` is instant.
-_HOMES = {"load_scenario": "hpcgreen.scenario.loading"}
+_HOMES = {"load_scenario": "hpcgreen.scenario.loading", "solve": "hpcgreen.studies.solve", "load_policy": "hpcgreen.studies.stored"}
 
 
 def __getattr__(name: str) -> Any:

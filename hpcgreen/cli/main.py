@@ -3,18 +3,21 @@
 import importlib
 import importlib.util
 import sys
+import time
 import warnings
 from typing import Annotated, Any
 
 import typer
 
 from hpcgreen.errors import HpcgreenError
+from hpcgreen.parallel.launcher import is_first_process
 from hpcgreen.signals import deferred_stop
 
 _COMMANDS = (
     "init", "check", "solve", "act", "status", "report", "refine", "campaign",
     "submit", "series", "calibrate", "backtest", "reproduce",
 )  # fmt: skip
+_LAST_WORD_SECONDS = 1.0
 _RESUMABLE = {"solve", "refine", "campaign", "backtest"}
 
 
@@ -50,7 +53,8 @@ def build_app() -> typer.Typer:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    if is_first_process():
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def main() -> None:
@@ -58,5 +62,9 @@ def main() -> None:
     try:
         build_app()(prog_name="hpcgreen")
     except HpcgreenError as error:
-        print(f"hpcgreen: {error}", file=sys.stderr)
+        if is_first_process():
+            print(f"hpcgreen: {error}", file=sys.stderr, flush=True)
+        else:
+            # A launcher may tear the job down at the first exit, before the first process has spoken.
+            time.sleep(_LAST_WORD_SECONDS)
         sys.exit(error.exit_status)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from hpcgreen.parallel.launcher import is_first_process
 from hpcgreen.progress import SILENT, Progress
 
 _LOG_SECONDS = 30.0
@@ -83,7 +84,7 @@ class _Bar(Progress):
 @contextmanager
 def show_progress(quiet: bool) -> Iterator[Progress]:
     """A bar on a terminal, plain lines in a batch log."""
-    if quiet:
+    if quiet or not is_first_process():
         yield SILENT
     elif sys.stderr.isatty():
         bar = _Bar()

@@ -1,5 +1,6 @@
 """The table `horizon`: when the plan starts, how long it lasts, and what the local clock shows meanwhile."""
 
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -8,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationInfo, field_validator
 
+from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import Section, quantity, setting
+from hpcgreen.scenario.units import parse_quantity
 
 # Hours within which two times are the same, as 12 steps of 5 minutes need not add up to one hour exactly.
 TIME_TOLERANCE = 1e-9
@@ -63,6 +66,18 @@ class Horizon(Section):
     def time_at(self, hours: float) -> datetime:
         """The local time so many elapsed hours after the start, across clock changes too."""
         return (self.start.astimezone(UTC) + timedelta(hours=float(hours))).astimezone(self.start.tzinfo)
+
+    def hours_from(self, text: str) -> float:
+        """The hours from the start that `text` means: a number, a duration, or a date and time."""
+        with suppress(ValueError):
+            return float(text)
+        if text.count("-") < 2:
+            return parse_quantity(text, "h", "90 min")
+        try:
+            time = _localize(_read_time(text), ZoneInfo(self.timezone))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return (time.timestamp() - self.start.timestamp()) / 3600
 
     def clock_hours(self, hours: ArrayLike) -> np.ndarray:
         """The local clock's hour, from 0 to 24, so many hours after the start."""

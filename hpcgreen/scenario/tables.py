@@ -176,7 +176,6 @@ class Limits(Section):
 class Run(Section):
     """How the work is carried out. These do not change the answer."""
 
-    checkpoint_interval: float = quantity("5 min", "h", "Wall time between saves of the state.", ge=0)
     threads: int | None = setting(None, "Threads of each process. Unset: chosen from the free cores.", ge=1)
 
 

@@ -133,6 +133,26 @@ def _remove_content(path: Path) -> None:
             shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
 
 
+def _require_ours_or_vacant(path: Path) -> None:
+    leftovers = {_LOCK, f".{_METADATA}.draft"}
+    vacant = not path.exists() or (path.is_dir() and {entry.name for entry in path.iterdir()} <= leftovers)
+    if not vacant and _attributes_if_ours(path) is None:
+        raise InputError(f"{path} exists and is not an hpcgreen result: choose another --out")
+
+
+def require_claimable(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = False) -> bool:
+    """Refuse what `claim` would refuse, touching nothing. Gives whether the result is already complete."""
+    try:
+        _require_ours_or_vacant(path)
+        stored = _attributes_if_ours(path)
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None
+    if stored is None or overwrite or stored["kind"] == "cleared":
+        return False
+    _require_same(path, kind, json.loads(json.dumps(inputs)))
+    return stored["status"] == COMPLETE
+
+
 @contextmanager
 def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = False) -> Iterator[bool]:
     """Hold `path` for this run alone, and yield whether the result there is already complete.
@@ -142,10 +162,7 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
     """
     inputs = json.loads(json.dumps(inputs))
     try:
-        leftovers = {_LOCK, f".{_METADATA}.draft"}
-        vacant = not path.exists() or (path.is_dir() and {e.name for e in path.iterdir()} <= leftovers)
-        if not vacant and _attributes_if_ours(path) is None:
-            raise InputError(f"{path} exists and is not an hpcgreen result: choose another --out")
+        _require_ours_or_vacant(path)
         path.mkdir(parents=True, exist_ok=True)
         (path / _LOCK).touch()
     except OSError as error:

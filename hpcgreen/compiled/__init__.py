@@ -1,0 +1,1 @@
+"""What compiled code stands on: caching, vector lanes, elementary functions, random numbers."""

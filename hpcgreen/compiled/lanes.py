@@ -1,0 +1,248 @@
+"""`WIDTH` numbers that compiled code treats as one, so that a loop is vector code by construction.
+
+LLVM maps each operation to the processor's own vector instructions. `Lanes` hold floats, `Bits`
+unsigned integers and `Mask` truths; a scalar beside them is spread over all lanes. Loads and stores
+take a flat index into a C-contiguous array and check no bounds, so arrays are padded to `WIDTH`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+WIDTH = 16
+
+Lanes: TypeAlias = Any
+Bits: TypeAlias = Any
+Mask: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+
+
+def padded(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + size].reshape(shape)
+
+
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Vector({element} x {WIDTH})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+
+
+_LANES, _BITS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
+_INT32 = ir.IntType(32)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vector) -> Any:
+    if given == wanted:
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), None)
+    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.element), _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, WIDTH), None))
+
+
+def _define_operator(function: Any, emitters: dict[_Vector, Callable[..., Any]], compares: bool = False) -> None:
+    def vector_among(operands: Any) -> Any:
+        return next((operand for operand in operands if operand in emitters), None)
+
+    @type_callable(function)
+    def _(_context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            vector = vector_among((left, right))
+            if vector and all(side == vector or isinstance(side, _SCALARS) for side in (left, right)):
+                return _MASK if compares else vector
+            return None
+
+        return typer
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = vector_among(signature.args)
+        sides = zip(values, signature.args, strict=True)
+        return emitters[vector](builder, *(_as_vector(context, builder, *side, vector) for side in sides))
+
+    lower_builtin(function, _Vector, _Vector)(lower)
+    for scalar in _SCALARS:
+        lower_builtin(function, _Vector, scalar)(lower)
+        lower_builtin(function, scalar, _Vector)(lower)
+
+
+def _fusable(name: str) -> Callable[..., Any]:
+    return lambda builder, left, right: getattr(builder, name)(left, right, flags=["contract"])
+
+
+def _compare(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
+
+
+def _choose(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.select(builder.fcmp_ordered(symbol, left, right), left, right)
+
+
+def minimum(left: Lanes, right: Lanes) -> Lanes:
+    """Lane by lane; the right one where either is NaN."""
+    return np.minimum(left, right)
+
+
+def maximum(left: Lanes, right: Lanes) -> Lanes:
+    """Lane by lane; the right one where either is NaN."""
+    return np.maximum(left, right)
+
+
+_SCALARS = (types.Number, types.Boolean)
+_Builder = ir.IRBuilder
+_ARITHMETIC: dict[tuple[Any, ...], dict[_Vector, Callable[..., Any]]] = {
+    (operator.add, operator.iadd): {_LANES: _fusable("fadd"), _BITS: _Builder.add},
+    (operator.sub, operator.isub): {_LANES: _fusable("fsub"), _BITS: _Builder.sub},
+    (operator.mul, operator.imul): {_LANES: _fusable("fmul"), _BITS: _Builder.mul},
+    (operator.truediv,): {_LANES: _Builder.fdiv},
+    (operator.and_, operator.iand): {_MASK: _Builder.and_, _BITS: _Builder.and_},
+    (operator.or_, operator.ior): {_MASK: _Builder.or_, _BITS: _Builder.or_},
+    (operator.xor,): {_MASK: _Builder.xor, _BITS: _Builder.xor},
+    (operator.lshift,): {_BITS: _Builder.shl},
+    (operator.rshift,): {_BITS: _Builder.lshr},
+    (minimum,): {_LANES: _choose("<")},
+    (maximum,): {_LANES: _choose(">")},
+}
+for _functions, _emitters in _ARITHMETIC.items():
+    for _function in _functions:
+        _define_operator(_function, _emitters)
+for _function, _symbol in {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}.items():
+    _define_operator(_function, {_LANES: _compare(_symbol)}, compares=True)
+
+
+@intrinsic
+def spread(_typing: Any, number: Any) -> Any:
+    """The same float in every lane."""
+    return _LANES(number), lambda context, builder, _, values: _as_vector(
+        context, builder, values[0], number, _LANES
+    )
+
+
+@intrinsic
+def lane_numbers(_typing: Any) -> Any:
+    """The `Bits` 0, 1, 2, …"""
+    return _BITS(), lambda context, *_: ir.Constant(context.get_value_type(_BITS), list(range(WIDTH)))
+
+
+@intrinsic
+def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sides = zip(values[1:], signature.args[1:], strict=True)
+        return builder.select(values[0], *(_as_vector(context, builder, *side, _LANES) for side in sides))
+
+    return _LANES(_MASK, chosen, otherwise), emit
+
+
+@intrinsic
+def any_lane(_typing: Any, mask: Any) -> Any:
+    word = ir.IntType(WIDTH)
+    return types.boolean(_MASK), lambda _c, builder, _s, values: builder.icmp_unsigned(
+        "!=", builder.bitcast(values[0], word), word(0)
+    )
+
+
+@intrinsic
+def lane_sum(_typing: Any, lanes: Any) -> Any:
+    """The sum over lanes, always in the same order."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        terms = [builder.extract_element(values[0], _INT32(lane)) for lane in range(WIDTH)]
+        while len(terms) > 1:
+            terms = [builder.fadd(*pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
+        return terms[0]
+
+    return types.float64(_LANES), emit
+
+
+def _llvm_function(name: str) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        shape = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), values)
+
+    symbol = f"llvm.{name}.v{WIDTH}f64"
+    return intrinsic(lambda _typing, lanes: (_LANES(_LANES), emit))
+
+
+def _reinterpretation(source: _Vector, target: _Vector) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(target))
+
+    return intrinsic(lambda _typing, vector: (target(source), emit))
+
+
+sqrt, floor, absolute = map(_llvm_function, ("sqrt", "floor", "fabs"))
+to_bits, from_bits = _reinterpretation(_LANES, _BITS), _reinterpretation(_BITS, _LANES)
+
+
+def _holds_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [values[1]])
+
+
+def _lanes_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values)
+    return builder.bitcast(address, context.get_value_type(_LANES).as_pointer())
+
+
+@intrinsic
+def load(_typing: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_lanes_address(context, builder, signature, values), align=8)
+
+    return (_LANES(array, types.intp), emit) if _holds_floats(array) else None
+
+
+@intrinsic
+def store(_typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _lanes_address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), emit) if _holds_floats(array) else None
+
+
+@intrinsic
+def gather_pairs(_typing: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """`array[start + offset]` and its successor, for the whole number in each lane of `offsets`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        base = _address(context, builder, signature, values)
+        indices = builder.fptosi(values[2], ir.VectorType(_INT32, WIDTH))
+        pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+        addresses = [builder.gep(base, [builder.extract_element(indices, _INT32(i))]) for i in range(WIDTH)]
+        parts = [builder.load(builder.bitcast(address, pair), align=8) for address in addresses]
+
+        def shuffle(left: Any, right: Any, picks: range) -> Any:
+            return builder.shuffle_vector(left, right, ir.VectorType(_INT32, len(picks))(list(picks)))
+
+        while len(parts) > 2:
+            both = range(2 * parts[0].type.count)
+            parts = [shuffle(left, right, both) for left, right in zip(parts[::2], parts[1::2], strict=True)]
+        halves = [shuffle(parts[0], parts[1], range(first, 2 * WIDTH, 2)) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return (types.UniTuple(_LANES, 2)(array, types.intp, _LANES), emit) if _holds_floats(array) else None

@@ -1,0 +1,139 @@
+"""What a method for the multiplier works with: backward solves, simulations and a journal, on all ranks."""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.hjb.grid import expected_value
+from hpcgreen.hjb.march import March
+from hpcgreen.parallel.executor import Executor
+from hpcgreen.parallel.ranks import Ranks, even_share
+from hpcgreen.progress import Progress
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.ensemble import Course, Sample
+from hpcgreen.simulation.forward import Tally, Values, joined, simulate
+from hpcgreen.store.journal import Journal
+from hpcgreen.store.values import HeldValues, ValueFiles
+
+# A value function up to this size is sent to Dask's workers; a larger one they read from the result.
+_LARGEST_SENT_BYTES = 256 << 20
+_TIMES_BETWEEN_STOPS = 16
+
+
+class Resources(NamedTuple):
+    """Only the root rank's executor is used, and only its progress is shown."""
+
+    ranks: Ranks
+    executor: Executor
+    threads: int
+    progress: Progress
+
+
+def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -> Any:
+    work, arguments, blocks = task
+    return work(values, *arguments, blocks)
+
+
+def _simulate(values: Values, course: Course, multiplier: Floats, sample: Sample, blocks: range, **how: Any) -> Tally:
+    return simulate(course, values, multiplier, sample, blocks, **how)
+
+
+class Workbench:
+    """Every rank makes the same calls, and gets the same results."""
+
+    def __init__(
+        self, scenario: Scenario, course: Course, march: March, store: HeldValues, journal: Journal, resources: Resources
+    ) -> None:
+        self.scenario, self.course, self.journal = scenario, course, journal
+        self.ranks, self._executor, self.threads, self.progress = resources
+        self._march, self._store = march, store
+        self._distributed = self.ranks.on_root(lambda: self._executor.distributed)
+        self._solved_for: str | None = None
+        self._shared: Any = None
+        earlier = journal.read("seconds") or {}
+        self.seconds = {part: float(earlier.get(part, 0.0)) for part in ("hjb", "simulation")}
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[part] += time.perf_counter() - started
+
+    @property
+    def values(self) -> Floats | ValueFiles:
+        """Of the last backward solve."""
+        return self._store.reader()
+
+    def solve_backward(self, multiplier: Floats, label: str = "Backward solve") -> float:
+        """Solve the HJB equation for λ on each decision step, unless that is done. Gives the dual value."""
+        digest = hashlib.sha256(np.asarray(multiplier, float).tobytes()).hexdigest()
+        if digest != self._solved_for:
+            self._solved_for = self._shared = None
+            self._march_back(multiplier, digest, label)
+            self._solved_for = digest
+        return self.ranks.on_root(lambda: expected_value(self.scenario, self.course.grid, self.values[0]))
+
+    def _march_back(self, multiplier: Floats, digest: str, label: str) -> None:
+        march, known, end = self._march, self._store.begin(digest), len(multiplier)
+        if known == 0:
+            return
+        self.progress.begin(label, end)
+        march.compile()
+        if known > end:
+            march.start()
+            self._store.add(known := end, march.value)
+        else:
+            self.progress.say(f"Resuming at hour {self.course.times[known]:.4g}")
+            march.start(self.values[known][march.planes.start : march.planes.stop])
+        self.progress.advance(end - known)
+        for interval in reversed(range(known)):
+            started = time.perf_counter()
+            march.step_back(interval, multiplier[interval])
+            self.seconds["hjb"] += time.perf_counter() - started
+            self._store.add(interval, march.value)
+            self.progress.advance()
+
+    def tick(self, time_index: int) -> None:
+        """For each time of a forward march."""
+        self.progress.advance()
+        if time_index % _TIMES_BETWEEN_STOPS == 0:
+            self.ranks.raise_if_stopped()
+
+    def spread_blocks(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str, times: int) -> list:
+        """`work(values, *arguments, some blocks)` for consecutive blocks, on Dask's workers or on the ranks.
+
+        On ranks it also gets `threads` and `tick`, which it calls for each of its `times` even with no blocks.
+        """
+        with self.timing("simulation"):
+            if self._distributed:
+                return self.ranks.on_root(lambda: self._on_workers(work, arguments, blocks, label))
+            self.progress.begin(label, times)
+            own = work(self.values, *arguments, self.ranks.share_of(blocks), threads=self.threads, tick=self.tick)
+            shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
+            return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
+
+    def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> Sequence:
+        if self._shared is None:
+            values = self.values
+            if isinstance(values, ValueFiles) and 8 * math.prod(values.shape) <= _LARGEST_SENT_BYTES:
+                values = np.stack([values[index] for index in range(values.shape[0])])
+            self._shared = self._executor.share(values)
+        batches = min(blocks, 2 * self._executor.workers)
+        tasks = [(work, arguments, even_share(blocks, batches, batch)) for batch in range(batches)]
+        self.progress.begin(label, batches)
+        results = []
+        for result in self._executor.map(_run_blocks, tasks, self._shared):
+            results.append(result)
+            self.progress.advance()
+        return results
+
+    def simulate(self, multiplier: Floats, sample: Sample, label: str) -> Tally:
+        """Follow the last backward solve's policy, with `multiplier` as its threshold."""
+        arguments, times = (self.course, multiplier, sample), len(self.course.times)
+        return joined(self.spread_blocks(_simulate, arguments, sample.blocks, label, times))

@@ -1,0 +1,70 @@
+"""The processes that share one solve. A serial run is one rank, and never loads MPI."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from hpcgreen.errors import Stopped
+from hpcgreen.signals import stop_requested
+
+Result = TypeVar("Result")
+
+
+def even_share(count: int, parts: int, part: int) -> range:
+    """Consecutive items for each part, in counts that differ by one at most."""
+    return range(count * part // parts, count * (part + 1) // parts)
+
+
+class Halos:
+    """Sends a slab's outer planes to its neighbours, and receives theirs."""
+
+    def start(self) -> None:
+        """Begin the exchange; the planes may be read, but not written, until `wait` returns."""
+
+    def wait(self) -> None:
+        """Block until the halo planes are there."""
+
+    def close(self) -> None:
+        """Free the exchange."""
+
+
+class Ranks:
+    """One process alone; the MPI ranks override how. All ranks must make the same calls in the same order."""
+
+    size = 1
+    index = 0
+
+    @property
+    def is_root(self) -> bool:
+        return self.index == 0
+
+    def share_of(self, count: int) -> range:
+        return even_share(count, self.size, self.index)
+
+    def on_root(self, work: Callable[[], Result]) -> Result:
+        """Do `work` once, and give every rank its result, or raise its HpcgreenError on every rank."""
+        return work()
+
+    def collect(self, item: Result) -> list[Result]:
+        """Every rank's item, in the ranks' order."""
+        return [item]
+
+    def deal(self, parts: list[np.ndarray]) -> list[np.ndarray]:
+        """Send `parts[i]` to rank i, and give what each rank sent here; nothing if no part was for this one."""
+        return parts
+
+    def halos(self, planes: np.ndarray) -> Halos:
+        """For an array of planes whose first and last are the halos."""
+        return Halos()
+
+    def raise_if_stopped(self) -> None:
+        """A signal to any rank stops all of them here."""
+        if any(self.collect(stop_requested())):
+            raise Stopped("stopped by a signal, with the state saved: repeat the command to resume")
+
+    def share_failure(self, error: BaseException) -> None:
+        """Return once all ranks have failed. If only some do, report one failure and end the whole job."""
+
+
+SERIAL = Ranks()

@@ -1,0 +1,126 @@
+"""Some blocks of paths, stepped through the decision times together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from hpcgreen.compiled.lanes import Floats, aligned_zeros, padded
+from hpcgreen.compiled.random import Purpose
+from hpcgreen.hjb.grid import Grid, build_grid
+from hpcgreen.model.inputs import decision_times, full_battery_worth, inputs_at
+from hpcgreen.model.timeline import moments
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation import decision, motion, tally, tilting
+from hpcgreen.simulation.tally import BLOCK
+
+# Below this, plain paths hold too few violations.
+_RARE_EPSILON = 0.03
+# The bound on tilted paths rests on the scatter between their blocks.
+_FEWEST_TILTED_BLOCKS = 8
+
+
+class Course(NamedTuple):
+    """What every simulation of a scenario shares."""
+
+    grid: Grid
+    times: Floats
+    moments: np.ndarray
+    transitions: np.ndarray
+    seed: int
+    initial_charge: float
+    full_battery_worth: float
+    epsilon: float
+    deep_fade: float  # the ε-quantile of z
+
+    @property
+    def hours(self) -> float:
+        return float(self.times[1])
+
+
+class Sample(NamedTuple):
+    """Which paths: their random numbers follow from the seed, these first two fields and their number."""
+
+    purpose: Purpose
+    repeat: int
+    paths: int
+    tilted: bool = False
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.paths // BLOCK)
+
+
+def build_course(scenario: Scenario, times: Floats | None = None) -> Course:
+    times = decision_times(scenario) if times is None else times
+    return Course(
+        build_grid(scenario),
+        times,
+        moments(scenario, inputs_at(scenario, times)),
+        motion.transitions(scenario, times),
+        scenario.solver.seed,
+        scenario.battery.initial_charge,
+        full_battery_worth(scenario),
+        scenario.qos.epsilon,
+        float(gammaincinv(scenario.fading.shape, scenario.qos.epsilon)),
+    )
+
+
+def is_rare(epsilon: float) -> bool:
+    return epsilon < _RARE_EPSILON
+
+
+def violation_sample(epsilon: float, purpose: Purpose, repeat: int, paths: int) -> Sample:
+    """Paths that can count violations as rare as ε."""
+    if not is_rare(epsilon):
+        return Sample(purpose, repeat, paths)
+    return Sample(purpose, repeat, max(-(-paths // BLOCK), _FEWEST_TILTED_BLOCKS) * BLOCK, tilted=True)
+
+
+class Ensemble:
+    """At each time in turn: `arrive`, `weigh`, then `act`. Tilted paths count violations only."""
+
+    def __init__(self, course: Course, sample: Sample, blocks: range) -> None:
+        self._course, self._tilted, self._first = course, sample.tilted, blocks.start * BLOCK
+        self._transitions = motion.keyed(course.transitions, course.seed, sample.purpose, sample.repeat)
+        self.paths = min(blocks.stop * BLOCK, sample.paths) - self._first
+        lanes = padded(self.paths)
+        self.states, self.options = decision.empty_states(lanes), decision.empty_options(lanes)
+        self.flows = decision.empty_flows(lanes)
+        self.ledger = tally.Ledger._make(aligned_zeros(2, lanes))
+        self.sums = np.zeros((len(course.times), len(blocks)), tally.SUMS)
+        self.states.charge[:] = course.initial_charge
+        self.ledger.weights[: self.paths] = 1.0
+        if sample.tilted:
+            self._spare = decision.empty_states(lanes)
+            shape, memory = self._transitions[1][["shape", "memory"]].item()
+            self._ladder = tilting.ladder_to(course.deep_fade, shape)
+            self._ahead = [tilting.ladder_ahead(self._ladder, shape, kept) for kept in (0.0, memory)]
+
+    def arrive(self, time: int) -> None:
+        """Draw the wind and the fading at this time."""
+        step = (self._transitions, time, self._first)
+        if self._tilted:
+            ahead, weights = self._ahead[time > 0], self.ledger.weights
+            tilting.resample(*step, BLOCK, ahead, weights, self.states, self._spare)
+            self.states, self._spare = self._spare, self.states
+            tilting.move_tilted(*step, self._ladder, ahead, weights, self.states)
+        else:
+            motion.move_fading(*step, self.states)
+        motion.move_renewable(*step, self.states)
+
+    def weigh(self, time: int, slopes: decision.Slopes) -> None:
+        decision.weigh(self._course.moments, time, self._course.hours, slopes, self.states, self.options)
+
+    def act(self, time: int, multiplier: float) -> None:
+        """Choose the flows, book them, and move the charge on to the next time."""
+        course, states, flows, sums = self._course, self.states, self.flows, self.sums[time]
+        hours = course.hours if time < len(course.times) - 1 else 0.0
+        decision.settle(course.moments, time, float(multiplier), states, self.options, flows)
+        tally.count_violations(course.deep_fade, self.ledger.weights, states, flows, sums)
+        if not self._tilted:
+            tally.account(course.moments, time, hours, self.ledger, states, flows, sums)
+        motion.move_charge(course.moments, time, hours, flows.outflow, states)
+
+    def final_costs(self) -> Floats:
+        return (self.ledger.costs - self._course.full_battery_worth * self.states.charge)[: self.paths]

@@ -1,0 +1,99 @@
+"""Paths that live in deep fades, for rare violations.
+
+The paths of a block follow the true law times h(z) = Σ massⱼ·(1 + βⱼ)^shape·exp(−βⱼ·z), and weigh 1 / h(z).
+Each term alone shrinks the fading's gamma law by 1 + βⱼ, so a geometric ladder of them fills logarithmic
+bins of z down to the fades that matter. A transition tilted by exp(−β·z) is again a noncentral χ², with a
+known mass. So a step first splits and drops paths by the mass of h ahead of them, then draws exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgreen.compiled.elementary import exp
+from hpcgreen.compiled.jit import inline, kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, lane_sum, load, spread, store, where
+from hpcgreen.compiled.random import streams, uniform
+from hpcgreen.model.fading import next_excess
+from hpcgreen.simulation.decision import States
+
+_RUNG_SPACING = 1.5  # in standard deviations of log z
+_DEEPEST_RUNG_SHARE = 2.0
+_RUNG_DRAW, _OFFSET_DRAW = 8, 9
+
+
+class Ladder(NamedTuple):
+    rates: Floats  # β
+    heights: Floats  # mass·(1 + β)^shape
+
+
+def ladder_to(deep_fade: float, shape: float) -> Ladder:
+    """Rungs from the true law to one whose mean is `deep_fade`."""
+    depth = max(math.log(shape / deep_fade), 0.0)
+    shrink = np.exp(np.linspace(0.0, depth, 1 + math.ceil(depth * math.sqrt(shape) / _RUNG_SPACING)))
+    mass = np.append(np.ones(len(shrink) - 1), _DEEPEST_RUNG_SHARE)
+    return Ladder(shrink - 1, mass / mass.sum() * shrink**shape)
+
+
+def ladder_ahead(ladder: Ladder, shape: float, memory: float) -> Ladder:
+    """The expectation of h one step on, which is a function of the same form."""
+    shrink = 1 + ladder.rates * (1 - memory)
+    return Ladder(ladder.rates * memory / shrink, ladder.heights * shrink**-shape)
+
+
+@inline
+def _height(ladder: Ladder, excess: Lanes) -> Lanes:
+    total = spread(ladder.heights[0])
+    for rung in range(1, len(ladder.rates)):
+        total += exp(excess * -ladder.rates[rung]) * ladder.heights[rung]
+    return total
+
+
+@kernel
+def resample(
+    table: np.ndarray,
+    time: int,
+    first_path: int,
+    block: int,
+    ahead: Ladder,
+    weights: Floats,
+    parents: States,
+    children: States,
+) -> None:
+    """Systematic resampling within each block. It uses up `weights`."""
+    for start in range(0, len(weights), block):
+        total = spread(0.0)
+        for path in range(start, start + block, WIDTH):
+            offspring = load(weights, path) * _height(ahead, load(parents.excess, path))
+            store(weights, path, offspring)
+            total += offspring
+        gap = lane_sum(total) / block
+        # The lanes' sum, wrapped, is one uniform number.
+        offset = lane_sum(uniform(streams(table[time].key, first_path + start), _OFFSET_DRAW)) % 1.0
+        parent, reached = start, weights[start]
+        for child in range(start, start + block):
+            while reached < (child - start + offset) * gap and parent < start + block - 1:
+                parent += 1
+                reached += weights[parent]
+            children.charge[child] = parents.charge[parent]
+            children.renewable[child] = parents.renewable[parent]
+            children.excess[child] = parents.excess[parent]
+
+
+@kernel
+def move_tilted(
+    table: np.ndarray, time: int, first_path: int, ladder: Ladder, ahead: Ladder, weights: Floats, states: States
+) -> None:
+    row = table[time]
+    scale = 1.0 - row.memory
+    for path in range(0, len(weights), WIDTH):
+        excess, stream = load(states.excess, path), streams(row.key, first_path + path)
+        left = uniform(stream, _RUNG_DRAW) * _height(ahead, excess) - ahead.heights[0]
+        kept = spread(1.0)
+        for rung in range(1, len(ladder.rates)):
+            kept = where(left > 0.0, 1.0 / (1.0 + ladder.rates[rung] * scale), kept)
+            left -= exp(excess * -ahead.rates[rung]) * ahead.heights[rung]
+        excess = next_excess(row.shape, excess * row.memory * kept * kept, kept * scale, stream)
+        store(states.excess, path, excess)
+        store(weights, path, 1.0 / _height(ladder, excess))

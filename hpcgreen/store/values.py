@@ -1,0 +1,162 @@
+"""The value function at all decision times: in memory, or in the chunks of a result's `value` array.
+
+A chunk holds the whole grid at some consecutive times, uncompressed, so a reader maps it and the layout
+does not depend on the number of ranks. Ranks deal their slabs out so that each chunk has one writer. The
+chunks are also the checkpoint of a backward march: their checksums say which ones a resumed run can keep.
+"""
+
+import math
+import os
+import zlib
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcgreen.parallel.ranks import Ranks
+from hpcgreen.signals import stop_requested
+from hpcgreen.store.directory import write_errors
+from hpcgreen.store.journal import Journal
+from hpcgreen.store.variables import DECLARATIONS, labels
+
+Floats = NDArray[np.float64]
+VALUE = "value"
+_NUMBER = np.dtype("<f8")
+_CHUNK_BYTES = 4 << 20
+_FEWEST_CHUNKS, _MOST_CHUNKS = 8, 1500
+_MARK = "march"
+
+
+def chunk_times(shape: tuple[int, ...]) -> int:
+    """How many times a chunk holds, for the shape (time, fading, renewable, charge)."""
+    by_size = _CHUNK_BYTES // (_NUMBER.itemsize * math.prod(shape[1:]))
+    return max(min(by_size, shape[0] // _FEWEST_CHUNKS), -(-shape[0] // _MOST_CHUNKS))
+
+
+class ValueFiles:
+    """Reads one time at a time. It is small to send to a worker that sees the same file system."""
+
+    def __init__(self, result: Path, shape: tuple[int, ...]) -> None:
+        self.result, self.shape, self.times = result.absolute(), shape, chunk_times(shape)
+        self._mapped: tuple[int, Floats] | None = None
+
+    def __reduce__(self) -> tuple:
+        return ValueFiles, (self.result, self.shape)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.shape[0] // self.times)
+
+    def file(self, chunk: int) -> Path:
+        return self.result / VALUE / f"c.{chunk}.0.0.0"
+
+    def __getitem__(self, time: int) -> Floats:
+        chunk, offset = divmod(time, self.times)
+        mapped = self._mapped
+        if mapped is None or mapped[0] != chunk:
+            array = np.memmap(self.file(chunk), _NUMBER, "r", shape=(self.times, *self.shape[1:]))
+            mapped = self._mapped = chunk, np.asarray(array)
+        return mapped[1][offset]
+
+    def checksum(self, chunk: int) -> int | None:
+        try:
+            return zlib.crc32(self.file(chunk).read_bytes())
+        except FileNotFoundError:
+            return None
+
+    def write(self, chunk: int, content: Floats) -> int:
+        content, draft = content.astype(_NUMBER, copy=False), self.file(chunk).with_name(f"draft.{chunk}")
+        with write_errors(self.result):
+            draft.parent.mkdir(exist_ok=True)
+            draft.write_bytes(content.data)
+            draft.replace(self.file(chunk))
+        return zlib.crc32(content.data)
+
+    def sync(self, ranks: Ranks) -> None:
+        """Until now the checksums stood guard over a crash; a complete result has none."""
+        for chunk in ranks.share_of(self.chunks):
+            with write_errors(self.result), self.file(chunk).open("rb") as file:
+                os.fsync(file.fileno())
+        ranks.collect(None)
+
+    def declare(self) -> None:
+        """Make the chunks a zarr array."""
+        import zarr
+
+        for leftover in [*(self.result / VALUE).glob("draft.*"), self.result / VALUE / "zarr.json"]:
+            leftover.unlink(missing_ok=True)
+        zarr.create_array(
+            self.result / VALUE,
+            shape=self.shape,
+            chunks=(self.times, *self.shape[1:]),
+            dtype=_NUMBER,
+            fill_value=np.nan,
+            compressors=None,
+            serializer=zarr.codecs.BytesCodec(endian="little"),
+            chunk_key_encoding={"name": "default", "separator": "."},
+            dimension_names=DECLARATIONS[VALUE].dimensions,
+            attributes=dict(labels(VALUE)),
+        )
+
+
+class HeldValues:
+    """In memory, for a serial run that stores nothing."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._array = np.empty(shape)
+
+    def begin(self, label: str) -> int:
+        """Start the march called `label`, and give the earliest time that is known from an earlier try."""
+        return len(self._array)
+
+    def add(self, time: int, slab: Floats) -> None:
+        """Times come in falling order. All ranks stop here, with the state saved, if a signal asked."""
+        self._array[time] = slab
+        Ranks().raise_if_stopped()
+
+    def reader(self) -> Floats | ValueFiles:
+        return self._array
+
+
+class StoredValues(HeldValues):
+    def __init__(self, result: Path, shape: tuple[int, ...], ranks: Ranks) -> None:
+        self._files, self._ranks, self._journal = ValueFiles(result, shape), ranks, Journal(result, ranks)
+        self._label = ""
+        self._checksums: dict[int, int] = {}
+        self._pending: dict[int, Floats] = {}
+
+    def begin(self, label: str) -> int:
+        files, ranks, mark = self._files, self._ranks, self._journal.read(_MARK)
+        self._label, self._checksums, self._pending = label, {}, {}
+        if mark is not None and mark["label"] == label:
+            claimed = mark["checksums"].tolist()
+            mine = claimed[ranks.index :: ranks.size]
+            torn = ranks.collect(max((chunk for chunk, sum_ in mine if files.checksum(chunk) != sum_), default=-1))
+            self._checksums = {chunk: checksum for chunk, checksum in claimed if chunk > max(torn)}
+        return min(self._checksums) * files.times if self._checksums else files.shape[0]
+
+    def add(self, time: int, slab: Floats) -> None:
+        chunk, offset = divmod(time, self._files.times)
+        if chunk not in self._pending:
+            self._pending[chunk] = np.zeros((self._files.times, *slab.shape))
+        self._pending[chunk][offset] = slab
+        if offset:
+            return
+        stopping = any(self._ranks.collect(stop_requested()))
+        if stopping or chunk == 0 or len(self._pending) == self._ranks.size:
+            self._flush()
+        if stopping:
+            self._ranks.raise_if_stopped()
+
+    def _flush(self) -> None:
+        chunks, written = list(self._pending), {}
+        if slabs := self._ranks.deal(list(self._pending.values())):
+            own = chunks[self._ranks.index]
+            written[own] = self._files.write(own, np.concatenate(slabs, axis=1))
+        self._pending = {}
+        for checksums in self._ranks.collect(written):
+            self._checksums |= checksums
+        self._journal.write(_MARK, {"label": self._label, "checksums": list(self._checksums.items())})
+
+    def reader(self) -> ValueFiles:
+        return ValueFiles(self._files.result, self._files.shape)

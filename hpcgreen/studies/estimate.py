@@ -1,0 +1,122 @@
+"""What a solve will take, and its refusal at once if that is too much or cannot succeed."""
+
+import math
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from hpcgreen.dual.pointwise import paths_needed
+from hpcgreen.errors import InputError
+from hpcgreen.hjb.coefficients import build_coefficients
+from hpcgreen.hjb.grid import build_grid
+from hpcgreen.model.feasibility import require_feasible
+from hpcgreen.model.initial import initial_renewable
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.ensemble import is_rare
+from hpcgreen.simulation.tally import BLOCK, SUMS
+from hpcgreen.store.values import VALUE, chunk_times
+
+_PROGRAM_BYTES = 350e6
+_BYTES_A_PATH = 280
+# Rough costs on one core of a 2023 server, in seconds.
+_LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 6e-9, 25e-9, 1e-4
+_TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
+_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+class Estimate(NamedTuple):
+    nodes: int
+    decision_steps: int
+    time_steps: int
+    memory_bytes: int  # of each rank
+    disk_bytes: int
+    seconds: float
+
+
+def readable_bytes(count: float) -> str:
+    power = min(max(int(math.log10(max(count, 1)) // 3), 1), 5)
+    return f"{count / 1000**power:.3g} {' kMGTP'[power]}B"
+
+
+def _shape(scenario: Scenario) -> tuple[int, ...]:
+    times = round(scenario.horizon.length / scenario.solver.step) + 1
+    return (times, *(cells + 1 for cells in reversed(scenario.grid.cells)))
+
+
+def _paths(scenario: Scenario) -> int:
+    solver, epsilon = scenario.solver, scenario.qos.epsilon
+    typical = paths_needed(epsilon, solver.tolerance, epsilon / 4)
+    return max(solver.paths or 0, solver.verification_paths or typical)
+
+
+def _memory(scenario: Scenario, ranks: int, stored: bool) -> int:
+    shape, paths = _shape(scenario), _paths(scenario)
+    one_time = 8 * math.prod(shape[1:])
+    values = one_time * (3 * chunk_times(shape) + 2 if stored else shape[0] + 1)
+    tables = shape[0] * (64 * shape[2] + 3 * SUMS.itemsize * -(-paths // BLOCK) + 2000)
+    return round(_PROGRAM_BYTES + (5 * one_time + paths * _BYTES_A_PATH) / ranks + values + tables)
+
+
+def _machine_memory() -> float:
+    try:
+        return min(psutil.virtual_memory().total, int(_CGROUP_LIMIT.read_text()))
+    except (OSError, ValueError):
+        return psutil.virtual_memory().total
+
+
+def _free_disk(out: Path) -> float:
+    """What an earlier run wrote there will be written over."""
+    existing = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
+    return shutil.disk_usage(existing).free + sum(file.stat().st_size for file in out.glob(f"{VALUE}/c.*"))
+
+
+def _require_bytes(what: str, needed: float, limit: float | None, available: float | None, remedy: str) -> None:
+    allowed = limit or available
+    if allowed is not None and needed > allowed:
+        source = f"limits.{what}" if limit else "what this machine has"
+        raise InputError(
+            f"this solve needs about {readable_bytes(needed)} of {what}, and the limit is "
+            f"{readable_bytes(allowed)} ({source}). {remedy}, or raise the limit: "
+            f'--set limits.{what}="{readable_bytes(1.1 * needed)}".'
+        )
+
+
+def _require_steps(steps: int, limit: int) -> None:
+    if steps > limit:
+        raise InputError(
+            f"a backward solve needs at least {steps:,} time steps, and the limit is {limit:,} (limits.steps). "
+            "They grow with grid.cells, with the battery's power over its capacity, with the reversion rates "
+            f"and as renewable.clip falls. Change those, or raise the limit: --set limits.steps={steps}."
+        )
+
+
+def check_solvable(
+    scenario: Scenario, ranks: int = 1, this_machine: bool = True, out: Path | None = Path()
+) -> Estimate:
+    """Raise what would stop the solve; without `out` it is held in memory. Gives what it will take."""
+    shape, limits, method = _shape(scenario), scenario.limits, scenario.solver.method
+    if ranks > shape[1]:
+        raise InputError(
+            f"{ranks} ranks cannot share the {shape[1]} planes of the fading axis: use at most {shape[1]} "
+            "ranks, or more cells along fading (the third of grid.cells)"
+        )
+    _require_steps(shape[0] - 1, limits.steps)
+    memory, disk = _memory(scenario, ranks, out is not None), 8 * math.prod(shape) + 1000 * shape[0]
+    fewer = "Use fewer grid.cells or paths" + (", give an `out`" if out is None else "")
+    _require_bytes("memory", memory, limits.memory, _machine_memory() if this_machine else None, fewer)
+    if out is not None:
+        free = _free_disk(out) if this_machine else None
+        _require_bytes("disk", disk, limits.disk, free, "Use fewer grid.cells or a longer solver.step")
+    coefficients = build_coefficients(scenario, build_grid(scenario))
+    steps, nodes = int(coefficients.steps.sum()), math.prod(shape[1:])
+    _require_steps(steps, limits.steps)
+    initial_renewable(scenario)
+    require_feasible(scenario)
+
+    controls = int(coefficients.control_steps.sum()) + shape[0]
+    backward = nodes * (steps * _LINEAR_NODE + controls * _CONTROL_NODE) / ranks + shape[0] * _DECISION_TIME
+    marches = (1 + (method == "pointwise")) * (1 + is_rare(scenario.qos.epsilon))
+    forward = marches * shape[0] * _paths(scenario) * _PATH_STEP / ranks
+    return Estimate(nodes, shape[0] - 1, steps, memory, disk, _TYPICAL_SOLVES.get(method, 1) * backward + forward)
