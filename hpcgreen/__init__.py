@@ -11,10 +11,22 @@ if TYPE_CHECKING:
     from hpcgreen.studies.stored import load_policy
 
 __version__ = "1.0.0"
-__all__ = ["HpcgreenError", "InfeasibleError", "InputError", "InputWarning", "load_policy", "load_scenario", "solve"]
+__all__ = [
+    "HpcgreenError",
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "load_policy",
+    "load_scenario",
+    "solve",
+]
 
 # Imported on first use, so that `hpcgreen --help` is instant.
-_HOMES = {"load_scenario": "hpcgreen.scenario.loading", "solve": "hpcgreen.studies.solve", "load_policy": "hpcgreen.studies.stored"}
+_HOMES = {
+    "load_scenario": "hpcgreen.scenario.loading",
+    "solve": "hpcgreen.studies.solve",
+    "load_policy": "hpcgreen.studies.stored",
+}
 
 
 def __getattr__(name: str) -> Any:

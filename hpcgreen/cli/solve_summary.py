@@ -42,13 +42,17 @@ def _energies(energy: dict[str, float]) -> list[str]:
 def _service(summary: dict[str, Any], scenario: "Scenario") -> list[str]:
     qos, method, met = scenario.qos, summary["method"], summary["constraint_met"]
     if method == "paper":
-        verdict = "The paper's test on interval averages " + ("passed" if met else "FAILED: it ran out of iterations")
+        verdict = "The paper's test on interval averages " + (
+            "passed" if met else "FAILED: it ran out of iterations"
+        )
         verdict += f"; the worst of {summary['intervals']} intervals has {_chance(summary['max_interval_violation'])}."
     elif method == "pointwise":
         verdict = "The constraint holds at every decision time." if met else "The constraint is NOT verified."
         verdict += "" if met else " Raise solver.paths, solver.verification_paths or solver.tolerance."
     else:
-        verdict = f"The constraint {'holds' if met else 'does not hold'}; the method {method} does not promise it."
+        verdict = (
+            f"The constraint {'holds' if met else 'does not hold'}; the method {method} does not promise it."
+        )
     lines = [
         verdict,
         f"At the worst time, over {_chance(qos.outage_threshold)} of users are in outage with probability "
@@ -70,6 +74,10 @@ def describe_solve(summary: dict[str, Any], scenario: "Scenario") -> str:
         "Advice": [summary["advice"]] if summary["advice"] else [],
         "Result": [f"{summary['result']} (see `hpcgreen report` and `hpcgreen act`)"],
     }
-    lines = [f"{'' if row else title:<9}{line}" for title, texts in sections.items() for row, line in enumerate(texts)]
+    lines = [
+        f"{'' if row else title:<9}{line}"
+        for title, texts in sections.items()
+        for row, line in enumerate(texts)
+    ]
     heading = f"Expected over the {horizon.length:g} h from {horizon.start:%Y-%m-%d %H:%M %Z}, by the method {summary['method']}"
     return "\n".join([heading, "", *lines])

@@ -31,7 +31,9 @@ def log(x: Lanes) -> Lanes:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
     s4 = s2 * s2
-    series = (2.0 + s2 * (2 / 3)) + s4 * ((2 / 5 + s2 * (2 / 7)) + s4 * ((2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13)))
+    series = (2.0 + s2 * (2 / 3)) + s4 * (
+        (2 / 5 + s2 * (2 / 7)) + s4 * ((2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13))
+    )
     return exponent * _LN2 + s * series
 
 

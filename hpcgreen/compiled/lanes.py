@@ -61,7 +61,9 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, WIDTH), None))
 
 
-def _define_operator(function: Any, emitters: dict[_Vector, Callable[..., Any]], compares: bool = False) -> None:
+def _define_operator(
+    function: Any, emitters: dict[_Vector, Callable[..., Any]], compares: bool = False
+) -> None:
     def vector_among(operands: Any) -> Any:
         return next((operand for operand in operands if operand in emitters), None)
 

@@ -14,4 +14,6 @@ def solve_given(bench: Workbench) -> Solution:
         threshold = np.append(solver.multiplier(times[:-1]), on_steps[-1])
     grid_value = bench.solve_backward(on_steps)
     verification = verify(bench, threshold)
-    return Solution(on_steps, threshold, grid_value, 1, verification, meets_constraint(bench, verification), {})
+    return Solution(
+        on_steps, threshold, grid_value, 1, verification, meets_constraint(bench, verification), {}
+    )

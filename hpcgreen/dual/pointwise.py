@@ -36,7 +36,8 @@ def _one_pass(bench: Workbench, grid_multiplier: Floats, number: int) -> dict[st
         "grid_value": grid_value,
         "threshold": threshold,
         "cost": np.nan if sample.tilted else tally.costs.mean(),
-        "change": np.abs(threshold[:-1] - grid_multiplier).sum() / max(threshold.sum(), grid_multiplier.sum(), 1e-300),
+        "change": np.abs(threshold[:-1] - grid_multiplier).sum()
+        / max(threshold.sum(), grid_multiplier.sum(), 1e-300),
         "discordance": np.quantile(discordant, 0.9) if len(binding) else 0.0,
     }
 
@@ -45,7 +46,9 @@ def _passes(bench: Workbench, grid_multiplier: Floats) -> tuple[Floats, list[Ent
     passes: list[Entry] = []
     while True:
         number = len(passes) + 1
-        passes.append(bench.journal.recall(f"pass-{number}", partial(_one_pass, bench, grid_multiplier, number)))
+        passes.append(
+            bench.journal.recall(f"pass-{number}", partial(_one_pass, bench, grid_multiplier, number))
+        )
         bench.journal.write("seconds", bench.seconds)
         if passes[-1]["change"] <= _SETTLED or number == bench.scenario.solver.max_passes:
             return grid_multiplier, passes
@@ -69,7 +72,9 @@ def _verified(bench: Workbench, needed: int) -> tuple[Floats, Verification, dict
         sample = violation_sample(epsilon, Purpose.THRESHOLD, attempt, solver.paths or needed)
 
         def final_threshold(sample: Sample = sample, aim: float = aim) -> dict[str, Any]:
-            return {"threshold": choose_threshold(bench, sample, aim, f"Setting λ on {sample.paths:,} paths")[0]}
+            return {
+                "threshold": choose_threshold(bench, sample, aim, f"Setting λ on {sample.paths:,} paths")[0]
+            }
 
         threshold = bench.journal.recall(f"threshold-{attempt}", final_threshold)["threshold"]
         verification = verify(bench, threshold, solver.verification_paths or needed, attempt, share * RISK)

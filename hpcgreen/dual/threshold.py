@@ -26,7 +26,9 @@ def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: floa
         order = candidates[np.argsort(-extra_costs[candidates])]
         first_to_comply = np.searchsorted(np.cumsum(weights[order]), allowance * (1 + 1e-9), "right")
         threshold = extra_costs[order[first_to_comply]] if first_to_comply < len(order) else least
-    return float(threshold if np.isfinite(threshold) else extra_costs[np.isfinite(extra_costs)].max(initial=0.0))
+    return float(
+        threshold if np.isfinite(threshold) else extra_costs[np.isfinite(extra_costs)].max(initial=0.0)
+    )
 
 
 def choose_threshold(bench: Workbench, sample: Sample, aim: float, label: str) -> tuple[Floats, Tally]:

@@ -35,7 +35,9 @@ class Solution(NamedTuple):
     variables: dict[str, Any]  # the method's own, in the form that xarray takes
 
 
-def verify(bench: Workbench, multiplier: Floats, paths: int | None = None, attempt: int = 0, risk: float = RISK) -> Verification:
+def verify(
+    bench: Workbench, multiplier: Floats, paths: int | None = None, attempt: int = 0, risk: float = RISK
+) -> Verification:
     paths = paths or bench.scenario.solver.verification_paths or DEFAULT_PATHS
     sample = violation_sample(bench.course.epsilon, Purpose.VERIFICATION, attempt, paths)
     tally = bench.simulate(multiplier, sample, f"Verifying on {sample.paths:,} fresh paths")
@@ -44,7 +46,9 @@ def verify(bench: Workbench, multiplier: Floats, paths: int | None = None, attem
 
 
 def meets_constraint(bench: Workbench, verification: Verification) -> bool:
-    return bool(np.max(verification.violations.upper) <= (1 + bench.scenario.solver.tolerance) * bench.course.epsilon)
+    return bool(
+        np.max(verification.violations.upper) <= (1 + bench.scenario.solver.tolerance) * bench.course.epsilon
+    )
 
 
 def plain_tally(bench: Workbench, solution: Solution) -> Tally:

@@ -40,7 +40,9 @@ def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -
     return work(values, *arguments, blocks)
 
 
-def _simulate(values: Values, course: Course, multiplier: Floats, sample: Sample, blocks: range, **how: Any) -> Tally:
+def _simulate(
+    values: Values, course: Course, multiplier: Floats, sample: Sample, blocks: range, **how: Any
+) -> Tally:
     return simulate(course, values, multiplier, sample, blocks, **how)
 
 
@@ -48,7 +50,13 @@ class Workbench:
     """Every rank makes the same calls, and gets the same results."""
 
     def __init__(
-        self, scenario: Scenario, course: Course, march: March, store: HeldValues, journal: Journal, resources: Resources
+        self,
+        scenario: Scenario,
+        course: Course,
+        march: March,
+        store: HeldValues,
+        journal: Journal,
+        resources: Resources,
     ) -> None:
         self.scenario, self.course, self.journal = scenario, course, journal
         self.ranks, self._executor, self.threads, self.progress = resources
@@ -105,7 +113,9 @@ class Workbench:
         if time_index % _TIMES_BETWEEN_STOPS == 0:
             self.ranks.raise_if_stopped()
 
-    def spread_blocks(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str, times: int) -> list:
+    def spread_blocks(
+        self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str, times: int
+    ) -> list:
         """`work(values, *arguments, some blocks)` for consecutive blocks, on Dask's workers or on the ranks.
 
         On ranks it also gets `threads` and `tick`, which it calls for each of its `times` even with no blocks.
@@ -114,7 +124,9 @@ class Workbench:
             if self._distributed:
                 return self.ranks.on_root(lambda: self._on_workers(work, arguments, blocks, label))
             self.progress.begin(label, times)
-            own = work(self.values, *arguments, self.ranks.share_of(blocks), threads=self.threads, tick=self.tick)
+            own = work(
+                self.values, *arguments, self.ranks.share_of(blocks), threads=self.threads, tick=self.tick
+            )
             shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
             return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
 

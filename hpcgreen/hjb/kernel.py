@@ -129,7 +129,9 @@ def step(
     steps, controls = coefficients.steps[interval], coefficients.control_steps[interval]
     moment = moment_of(coefficients.moments[interval])
     # Evenly spread and centred among the steps, which cancels most of the splitting error.
-    controlled = (2 * (index + 1) * controls + steps) // (2 * steps) > (2 * index * controls + steps) // (2 * steps)
+    controlled = (2 * (index + 1) * controls + steps) // (2 * steps) > (2 * index * controls + steps) // (
+        2 * steps
+    )
     moved = slab.moved[planes[0], WIDTH:]
     for k in range(planes[0], planes[1], planes[2]):
         if index == 0:

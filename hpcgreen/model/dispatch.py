@@ -175,7 +175,9 @@ def best_plans(
         if is_curtailing(prices):
             # Energy at a negative price is all worth taking, even if it connects nobody.
             paid_to_take = _transmit_power(radio, bus.discharge + grid_power_at(prices, spread(0.0)))
-            power_out = maximum(power_out, where(worth_out < 0.0, minimum(paid_to_take, radio.max_power), 0.0))
+            power_out = maximum(
+                power_out, where(worth_out < 0.0, minimum(paid_to_take, radio.max_power), 0.0)
+            )
 
     charging = charging_offer(prices, bus.wind, bus.intake, worth_in)
     discharging = discharging_offer(prices, bus.wind, bus.discharge, worth_out)
@@ -188,7 +190,9 @@ def best_plans(
 
 
 @inline
-def _cheaper(prices: Prices, bus: Bus, charging: Offer, worth_out: Lanes, inward: Plan, outward: Plan) -> Plan:
+def _cheaper(
+    prices: Prices, bus: Bus, charging: Offer, worth_out: Lanes, inward: Plan, outward: Plan
+) -> Plan:
     drawn = discharging_outflow(prices, bus.wind, bus.discharge, worth_out, outward.from_bus)
     stored = charging_outflow(prices, charging, inward.from_bus)
     return _either(outward.cost < inward.cost, _with_outflow(outward, drawn), _with_outflow(inward, stored))

@@ -12,7 +12,9 @@ PROMISING_METHODS = ("pointwise", "paper")
 
 def _power_times_fading(scenario: Scenario, hours: Floats) -> Floats:
     inputs = inputs_at(scenario, hours)
-    return reach_for(scenario, scenario.qos.outage_threshold) / radio_gain(scenario, inputs.users, inputs.spread)
+    return reach_for(scenario, scenario.qos.outage_threshold) / radio_gain(
+        scenario, inputs.users, inputs.spread
+    )
 
 
 def out_of_reach_probability(scenario: Scenario, hours: Floats) -> Floats:

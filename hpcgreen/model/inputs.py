@@ -24,7 +24,9 @@ class Inputs(NamedTuple):
 
 def decision_times(scenario: Scenario) -> Floats:
     """The hours at which the policy decides, from 0 to the horizon's end."""
-    return np.linspace(0.0, scenario.horizon.length, round(scenario.horizon.length / scenario.solver.step) + 1)
+    return np.linspace(
+        0.0, scenario.horizon.length, round(scenario.horizon.length / scenario.solver.step) + 1
+    )
 
 
 def forecast_at(scenario: Scenario, hours: ArrayLike) -> Floats:
@@ -76,7 +78,9 @@ def fading_floor(scenario: Scenario) -> float:
     if scenario.fading.floor != AUTO:
         return float(scenario.fading.floor)
     spread = scenario.users.spread
-    gain = radio_gain(scenario, scenario.users.max, spread(spread.turning_hours(scenario.horizon.length)).max())
+    gain = radio_gain(
+        scenario, scenario.users.max, spread(spread.turning_hours(scenario.horizon.length)).max()
+    )
     reach = reach_for(scenario, scenario.qos.outage_threshold / 2)
     return float(reach / (gain * scenario.station.max_transmit_power))
 

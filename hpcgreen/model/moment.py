@@ -87,7 +87,12 @@ def moment_of(row: Any) -> Moment:
 @inline
 def is_usual(moment: Moment) -> bool:
     radio, prices = moment.radio, moment.prices
-    return radio.exponent == 1.0 and not radio.uniform and not radio.exact_threshold and prices.wind == prices.sell
+    return (
+        radio.exponent == 1.0
+        and not radio.uniform
+        and not radio.exact_threshold
+        and prices.wind == prices.sell
+    )
 
 
 @inline

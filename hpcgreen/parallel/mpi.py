@@ -25,7 +25,10 @@ class _Neighbours(Halos):
         self._mpi, self._crowded, self._requests = mpi, crowded, []
         for neighbour, halo, edge in ((world.rank - 1, 0, 1), (world.rank + 1, -1, -2)):
             if 0 <= neighbour < world.size:
-                self._requests += [world.Recv_init(planes[halo], neighbour), world.Send_init(planes[edge], neighbour)]
+                self._requests += [
+                    world.Recv_init(planes[halo], neighbour),
+                    world.Send_init(planes[edge], neighbour),
+                ]
 
     def start(self) -> None:
         self._mpi.Prequest.Startall(self._requests)

@@ -19,7 +19,9 @@ def default_threads(distributed: bool = False) -> int:
     if launcher_size() or distributed:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    caps = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")]
+    caps = [
+        os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+    ]
     return min(cores, _MOST_BY_DEFAULT, *(int(cap) for cap in caps if cap.isdigit() and int(cap)))
 
 

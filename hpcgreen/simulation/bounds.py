@@ -65,5 +65,7 @@ def violation_bounds(sums: np.ndarray, epsilon: float, tilted: bool, risk: float
     ratio = Violations._make(epsilon * part for part in ratio) if usable else share
     lower = np.clip(np.fmax(share.lower, ratio.lower), 0.0, 1.0)
     upper = np.clip(np.fmin(share.upper, ratio.upper), lower, 1.0)
-    sharper = np.where(ratio.upper - ratio.lower < share.upper - share.lower, ratio.probability, share.probability)
+    sharper = np.where(
+        ratio.upper - ratio.lower < share.upper - share.lower, ratio.probability, share.probability
+    )
     return Violations(np.clip(sharper, lower, upper), lower, upper)

@@ -124,9 +124,13 @@ def _worth(slopes: Slopes, charge: Lanes, renewable: Lanes, excess: Lanes) -> La
     j, across = _cell(renewable * (rows - 1.0), rows)
     i, along = _cell(charge * cells - 0.5, cells)
     corner, plane = (k * rows + j) * cells + i, rows * cells
-    lower = _between(_along_charge(values, 0, corner, along), _along_charge(values, cells, corner, along), across)
+    lower = _between(
+        _along_charge(values, 0, corner, along), _along_charge(values, cells, corner, along), across
+    )
     upper = _between(
-        _along_charge(values, plane, corner, along), _along_charge(values, plane + cells, corner, along), across
+        _along_charge(values, plane, corner, along),
+        _along_charge(values, plane + cells, corner, along),
+        across,
     )
     return _between(lower, upper, up)
 
@@ -158,7 +162,9 @@ def _weigh(moment: Moment, hours: float, states: States, options: Options) -> No
 
 
 @kernel
-def weigh(moments: np.ndarray, time: int, hours: float, slopes: Slopes, states: States, options: Options) -> None:
+def weigh(
+    moments: np.ndarray, time: int, hours: float, slopes: Slopes, states: States, options: Options
+) -> None:
     """Fill `options` for flows that last `hours`, at the moment `moments[time]`."""
     # A loop of its own lets the processor overlap the scattered reads; `extra_cost` lends the room.
     for path in range(0, len(states.charge), WIDTH):
@@ -177,7 +183,9 @@ def _chosen(violated: Mask, free: Floats, complying: Floats, path: int) -> Lanes
 
 
 @kernel
-def settle(moments: np.ndarray, time: int, multiplier: float, states: States, options: Options, flows: Flows) -> None:
+def settle(
+    moments: np.ndarray, time: int, multiplier: float, states: States, options: Options, flows: Flows
+) -> None:
     """Fill `flows`. A tie complies, and the branch taken says whether the threshold is met."""
     moment, free, complying = moment_of(moments[time]), options.free, options.complying
     for path in range(0, len(states.charge), WIDTH):

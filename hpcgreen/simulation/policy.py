@@ -61,7 +61,9 @@ class Policy:
         time = _checked("the time", hours, -_ROUNDING, end + _ROUNDING, f"hours from 0 to {end:g}")
         if time.ndim:
             raise InputError("the policy takes one time a call; only the states may be arrays")
-        return int(np.searchsorted(self._times, time + min(_ROUNDING, self._times[1] / 2), "right").clip(1)) - 1
+        return (
+            int(np.searchsorted(self._times, time + min(_ROUNDING, self._times[1] / 2), "right").clip(1)) - 1
+        )
 
     def _slopes(self, time: int) -> decision.Slopes:
         last = self._last
@@ -82,12 +84,24 @@ class Policy:
             raise InputError(f"the states' shapes differ: {[array.shape for array in given]}") from None
         count = int(np.prod(shape))
         lanes = padded(count)
-        states, options, flows = decision.empty_states(lanes), decision.empty_options(lanes), decision.empty_flows(lanes)
+        states, options, flows = (
+            decision.empty_states(lanes),
+            decision.empty_options(lanes),
+            decision.empty_flows(lanes),
+        )
         for row, array in zip(states, given, strict=True):
             row[:count] = np.broadcast_to(array, shape).ravel()
         decision.weigh(self._moments, time, float(self._times[1]), self._slopes(time), states, options)
         decision.settle(self._moments, time, float(self._multiplier[time]), states, options, flows)
         each_user = flows.transmitted / self._inputs.users[time]
-        controls = (flows.from_bus, flows.bought, flows.sold, each_user, flows.curtailed, flows.outflow, flows.outage)
+        controls = (
+            flows.from_bus,
+            flows.bought,
+            flows.sold,
+            each_user,
+            flows.curtailed,
+            flows.outflow,
+            flows.outage,
+        )
         arrays = (row[:count].reshape(shape) for row in (*controls, flows.violated > 0))
         return Controls._make(array if shape else array.item() for array in arrays)

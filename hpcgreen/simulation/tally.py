@@ -30,7 +30,9 @@ def _weighted(weights: Floats, values: Floats, start: int, stop: int) -> float:
 
 
 @kernel
-def count_violations(deep_fade: float, weights: Floats, states: States, flows: Flows, sums: np.ndarray) -> None:
+def count_violations(
+    deep_fade: float, weights: Floats, states: States, flows: Flows, sums: np.ndarray
+) -> None:
     for block in range(len(sums)):
         start, row = block * BLOCK, sums[block]
         stop = min(start + BLOCK, len(weights))
@@ -48,7 +50,13 @@ def count_violations(deep_fade: float, weights: Floats, states: States, flows: F
 
 @kernel
 def account(
-    moments: np.ndarray, time: int, hours: float, ledger: Ledger, states: States, flows: Flows, sums: np.ndarray
+    moments: np.ndarray,
+    time: int,
+    hours: float,
+    ledger: Ledger,
+    states: States,
+    flows: Flows,
+    sums: np.ndarray,
 ) -> None:
     """Add `hours` of running cost to each path, and sum the flows and states."""
     moment, weights = moment_of(moments[time]), ledger.weights
@@ -59,7 +67,9 @@ def account(
         squares = spread(0.0)
         for path in range(start, stop, WIDTH):
             bought = load(flows.bought, path)
-            earned = load(flows.sold, path) * prices.sell + (1.0 - load(flows.outage, path)) * moment.radio.revenue
+            earned = (
+                load(flows.sold, path) * prices.sell + (1.0 - load(flows.outage, path)) * moment.radio.revenue
+            )
             rate = bought * (prices.grid + prices.grid_curvature * bought) - earned
             store(ledger.costs, path, load(ledger.costs, path) + rate * hours)
             squares += load(weights, path) * bought * bought

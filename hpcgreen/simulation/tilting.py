@@ -83,7 +83,13 @@ def resample(
 
 @kernel
 def move_tilted(
-    table: np.ndarray, time: int, first_path: int, ladder: Ladder, ahead: Ladder, weights: Floats, states: States
+    table: np.ndarray,
+    time: int,
+    first_path: int,
+    ladder: Ladder,
+    ahead: Ladder,
+    weights: Floats,
+    states: States,
 ) -> None:
     row = table[time]
     scale = 1.0 - row.memory

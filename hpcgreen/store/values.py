@@ -131,7 +131,9 @@ class StoredValues(HeldValues):
         if mark is not None and mark["label"] == label:
             claimed = mark["checksums"].tolist()
             mine = claimed[ranks.index :: ranks.size]
-            torn = ranks.collect(max((chunk for chunk, sum_ in mine if files.checksum(chunk) != sum_), default=-1))
+            torn = ranks.collect(
+                max((chunk for chunk, sum_ in mine if files.checksum(chunk) != sum_), default=-1)
+            )
             self._checksums = {chunk: checksum for chunk, checksum in claimed if chunk > max(torn)}
         return min(self._checksums) * files.times if self._checksums else files.shape[0]
 

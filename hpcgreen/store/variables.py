@@ -45,7 +45,9 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "curtailed_power_mean": ("W", "mean wind power that is spilled"),
         **{f"{name}_mean": (units, f"mean {text}") for name, (units, text) in PROFILES.items()},
     },
-    ("time", "quantile"): {f"{name}_band": (units, f"quantiles of the {text}") for name, (units, text) in PROFILES.items()},
+    ("time", "quantile"): {
+        f"{name}_band": (units, f"quantiles of the {text}") for name, (units, text) in PROFILES.items()
+    },
     ("iteration",): {
         "history_dual_value": ("EUR", "dual value of each backward solve"),
         "history_cost": ("EUR", "cost of each pass's policy on the passes' own paths; NaN for rare ε"),
@@ -78,7 +80,9 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
     },
 }
 DECLARATIONS = {
-    name: Declaration(dimensions, *labels) for dimensions, group in _BY_DIMENSIONS.items() for name, labels in group.items()
+    name: Declaration(dimensions, *labels)
+    for dimensions, group in _BY_DIMENSIONS.items()
+    for name, labels in group.items()
 }
 
 

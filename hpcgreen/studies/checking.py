@@ -26,7 +26,10 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
             failures.append((run, error))
     if not estimates:
         raise failures[0][1]
-    largest = {name: max(values) for name, values in zip(estimates[0]._fields, zip(*estimates, strict=True), strict=True)}
+    largest = {
+        name: max(values)
+        for name, values in zip(estimates[0]._fields, zip(*estimates, strict=True), strict=True)
+    }
     each = (largest["decision_steps"] + 1) * _PROFILE_BYTES_A_TIME + kept * largest["disk_bytes"]
     return largest | {
         "kind": "campaign",

@@ -72,7 +72,9 @@ def _free_disk(out: Path) -> float:
     return shutil.disk_usage(existing).free + sum(file.stat().st_size for file in out.glob(f"{VALUE}/c.*"))
 
 
-def _require_bytes(what: str, needed: float, limit: float | None, available: float | None, remedy: str) -> None:
+def _require_bytes(
+    what: str, needed: float, limit: float | None, available: float | None, remedy: str
+) -> None:
     allowed = limit or available
     if allowed is not None and needed > allowed:
         source = f"limits.{what}" if limit else "what this machine has"
@@ -119,4 +121,6 @@ def check_solvable(
     backward = nodes * (steps * _LINEAR_NODE + controls * _CONTROL_NODE) / ranks + shape[0] * _DECISION_TIME
     marches = (1 + (method == "pointwise")) * (1 + is_rare(scenario.qos.epsilon))
     forward = marches * shape[0] * _paths(scenario) * _PATH_STEP / ranks
-    return Estimate(nodes, shape[0] - 1, steps, memory, disk, _TYPICAL_SOLVES.get(method, 1) * backward + forward)
+    return Estimate(
+        nodes, shape[0] - 1, steps, memory, disk, _TYPICAL_SOLVES.get(method, 1) * backward + forward
+    )

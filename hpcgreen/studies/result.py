@@ -46,7 +46,9 @@ def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally)
     paths = len(tally.costs)
     mean = {name: tally.sums[name].sum(axis=1) / paths for name in tally.sums.dtype.names or ()}
     means = _profiles(scenario, course, inputs.users, mean)
-    bands = _profiles(scenario, course, inputs.users, dict(zip(BANDED, tally.bands.transpose(1, 2, 0), strict=True)))
+    bands = _profiles(
+        scenario, course, inputs.users, dict(zip(BANDED, tally.bands.transpose(1, 2, 0), strict=True))
+    )
 
     def total(rate: Floats) -> float:
         return float(rate[:-1].sum() * course.hours)
@@ -75,7 +77,11 @@ def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally)
 
 
 def result_variables(scenario: Scenario, course: Course, solution: Solution, tally: Tally) -> dict[str, Any]:
-    grid, inputs, violations = course.grid, inputs_at(scenario, course.times), solution.verification.violations
+    grid, inputs, violations = (
+        course.grid,
+        inputs_at(scenario, course.times),
+        solution.verification.violations,
+    )
     simulated = _simulated(scenario, course, inputs, tally)
     penalty = (solution.grid_multiplier * (violations.probability[:-1] - course.epsilon)).sum() * course.hours
     data = {
@@ -107,12 +113,13 @@ def result_variables(scenario: Scenario, course: Course, solution: Solution, tal
 def grid_advice(scenario: Scenario, variables: dict[str, Any]) -> str:
     """Empty unless the grid's value and the simulation disagree by more than 5 %, and more than noise."""
     gap, cost, noise, value = (
-        float(variables[name][1]) for name in ("discretisation_estimate", "cost", "cost_standard_error", "grid_value")
+        float(variables[name][1])
+        for name in ("discretisation_estimate", "cost", "cost_standard_error", "grid_value")
     )
     if abs(gap) <= max(_DISAGREEMENT * min(abs(cost), abs(value)), 4 * noise):
         return ""
     charge, renewable, fading = scenario.grid.cells
-    scheme = ' --set grid.scheme=central' if scenario.grid.scheme == "upwind" else ""
+    scheme = " --set grid.scheme=central" if scenario.grid.scheme == "upwind" else ""
     return (
         f"The grid's value and the simulation differ by {abs(gap):,.4g} EUR, so a finer grid may find a cheaper "
         f'policy. Try --set grid.cells="[{2 * charge}, {2 * renewable}, {2 * fading}]"{scheme}; '

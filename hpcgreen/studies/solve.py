@@ -63,7 +63,9 @@ def _compute(
         variables = result_variables(scenario, course, solution, plain_tally(bench, solution))
         variables["time_steps"] = variable("time_steps", march.coefficients.steps.sum())
     if not np.isfinite([variables[name][1] for name in ("cost", "grid_value")]).all():
-        raise HpcgreenError("the cost is not a finite number: the scenario's magnitudes overflow. Check its units.")
+        raise HpcgreenError(
+            "the cost is not a finite number: the scenario's magnitudes overflow. Check its units."
+        )
     attributes = {
         "method": scenario.solver.method,
         "start": scenario.horizon.start.isoformat(),
@@ -146,7 +148,13 @@ def solve_launched(
     with root_executor(ranks, **source) as executor:
         threads = scenario.run.threads or default_threads(executor.distributed)
         return run_solve(
-            scenario, out, overwrite=overwrite, ranks=ranks, executor=executor, progress=progress, threads=threads
+            scenario,
+            out,
+            overwrite=overwrite,
+            ranks=ranks,
+            executor=executor,
+            progress=progress,
+            threads=threads,
         )
 
 
@@ -164,4 +172,6 @@ def solve(
     """
     with launched_ranks() as ranks:
         loaded = scenario if isinstance(scenario, Scenario) else load_scenario(Path(scenario))
-        return solve_launched(loaded, None if out is None else Path(out), overwrite, ranks, SILENT, client=client)
+        return solve_launched(
+            loaded, None if out is None else Path(out), overwrite, ranks, SILENT, client=client
+        )

@@ -39,7 +39,9 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
     dataset = result if isinstance(result, xr.Dataset) else open_result(Path(result), "solve")
     if dataset.attrs.get("kind") != "solve":
         raise InputError("this dataset is not the result of `solve`")
-    return Policy(stored_scenario(dataset), _CheckedValues(dataset["value"].variable), dataset["multiplier"].values)
+    return Policy(
+        stored_scenario(dataset), _CheckedValues(dataset["value"].variable), dataset["multiplier"].values
+    )
 
 
 def summarize(dataset: xr.Dataset, path: Path | None) -> dict[str, Any]:

@@ -8,7 +8,12 @@ from hpcgreen.cli import options
 from hpcgreen.cli.output import print_json, print_table
 
 _Time = Annotated[
-    str, Option("--time", metavar="T", help='Hours from the start, a duration like "90 min", or a local date and time.')
+    str,
+    Option(
+        "--time",
+        metavar="T",
+        help='Hours from the start, a duration like "90 min", or a local date and time.',
+    ),
 ]
 
 
@@ -16,7 +21,9 @@ def command(
     result: options.ResultPath,
     time: _Time,
     charge: Annotated[float, Option("--charge", metavar="A", help="The battery's charge, from 0 to 1.")],
-    renewable: Annotated[float, Option("--renewable", metavar="R", help="The wind's share of capacity, from 0 to 1.")],
+    renewable: Annotated[
+        float, Option("--renewable", metavar="R", help="The wind's share of capacity, from 0 to 1.")
+    ],
     fading: Annotated[float, Option("--fading", metavar="XI", help="The channel's gain ξ.")],
     as_json: options.Json = False,
     quiet: options.Quiet = False,
@@ -34,8 +41,12 @@ def command(
         "buy": controls.grid_power,
         "sell": controls.sold_power,
         "transmit to each user": controls.transmit_power,
-        "charge the battery" if controls.battery_outflow <= 0 else "discharge the battery": abs(controls.battery_outflow),
+        "charge the battery" if controls.battery_outflow <= 0 else "discharge the battery": abs(
+            controls.battery_outflow
+        ),
     } | ({"spill": controls.curtailed_power} if controls.curtailed_power else {})
     when = f"At {policy.scenario.horizon.time_at(decided):%Y-%m-%d %H:%M %Z}"
     print_table([when, "W"], [[name, f"{watts:,.6g}"] for name, watts in rows.items()])
-    print(f"\n{100 * controls.outage:.3g} % of users are in outage, {'above' if controls.violated else 'within'} the threshold.")
+    print(
+        f"\n{100 * controls.outage:.3g} % of users are in outage, {'above' if controls.violated else 'within'} the threshold."
+    )

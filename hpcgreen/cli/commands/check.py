@@ -7,12 +7,16 @@ from typer import Argument, Option
 from hpcgreen.cli import options
 from hpcgreen.cli.output import print_json, print_table
 
-_Source = Annotated[str, Argument(metavar="FILE", help="A scenario or a campaign, or an example that `init` lists.")]
+_Source = Annotated[
+    str, Argument(metavar="FILE", help="A scenario or a campaign, or an example that `init` lists.")
+]
 _Ranks = Annotated[int, Option("--ranks", min=1, help="Estimate a solve on this many MPI ranks.")]
 
 
 def _duration(seconds: float) -> str:
-    unit, length = next((pair for pair in (("days", 86400), ("h", 3600), ("min", 60)) if seconds > 2 * pair[1]), ("s", 1))
+    unit, length = next(
+        (pair for pair in (("days", 86400), ("h", 3600), ("min", 60)) if seconds > 2 * pair[1]), ("s", 1)
+    )
     return f"{max(seconds / length, 1):,.0f} {unit}"
 
 
