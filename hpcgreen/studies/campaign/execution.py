@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.errors import HpcgreenError, InfeasibleError, Stopped
+from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.studies.campaign.journal import COMPLETE, FAILED, INFEASIBLE, Outcome
 from hpcgreen.studies.campaign.loading import Campaign, changes
@@ -16,11 +17,6 @@ from hpcgreen.studies.campaign.loading import Campaign, changes
 _BATCH_SECONDS = 0.5
 # Runs can take far longer than those that a batch was sized by; it then hands the rest back.
 _LONGEST_BATCH_SECONDS = 5.0
-_PROMISING = ("pointwise", "paper")
-
-
-def _is_profile(name: str) -> bool:
-    return True
 
 
 def _collect(outcome: Outcome, result: xr.Dataset) -> None:
@@ -30,7 +26,7 @@ def _collect(outcome: Outcome, result: xr.Dataset) -> None:
         if variable.dims == ():
             value = variable.values.item()
             outcome.scalars[str(name)] = value if isinstance(value, bool) else float(value)
-        elif variable.dims == ("time",) and _is_profile(str(name)):
+        elif variable.dims == ("time",):
             outcome.profiles[str(name)] = np.array(variable.values, dtype=float)
         else:
             continue
@@ -60,7 +56,7 @@ def solve_run(run: int, campaign: Campaign, kept: Path | None) -> Outcome:
         outcome.scalars["seconds"] = time.perf_counter() - started
         _collect(outcome, result)
         outcome.status = COMPLETE
-        if scenario.solver.method in _PROMISING and not outcome.scalars["constraint_met"]:
+        if scenario.solver.method in PROMISING_METHODS and not outcome.scalars["constraint_met"]:
             outcome.message = "solved, but the chance constraint is not met"
     except Stopped:
         raise
