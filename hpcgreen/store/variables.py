@@ -52,6 +52,17 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "history_dual_value": ("EUR", "dual value of each backward solve"),
         "history_cost": ("EUR", "cost of each pass's policy on the passes' own paths; NaN for rare ε"),
         "history_multiplier_change": ("1", "relative change of λ in each pass"),
+        "history_stage": ("1", "stage of the paper's search: initialization, lmbm or subgradient"),
+        "history_level": ("1", "number of intervals (ℓ) of each iterate"),
+        "history_residual": ("1", "root mean square of each iterate's projected subgradient"),
+    },
+    ("interval",): {
+        "interval": ("h", "start of each interval on which the paper's λ is constant"),
+        "interval_violation": ("1", "mean violation probability in each interval, on fresh paths"),
+    },
+    ("iteration", "interval"): {
+        "history_multiplier": ("EUR/h", "amplitudes Υ of each iterate"),
+        "history_subgradient": ("1", "each iterate's mean violation probability on its Euler paths, less ε"),
     },
     (): {
         "grid_value": ("EUR", "dual value: the expectation of u at the start"),
@@ -77,6 +88,11 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "verification_paths": ("1", "fresh paths that verified the policy"),
         "attempts": ("1", "verifications, each on fresh paths"),
         "aim": ("1", "violation probability at which the threshold was aimed"),
+        "intervals": ("1", "intervals on which the paper's λ is constant (ℓ)"),
+        "max_interval_violation": ("1", "highest interval_violation"),
+        "residual": ("1", "history_residual of the chosen iterate, which the paper's test holds to TOL·ε"),
+        "chosen_iteration": ("1", "index of the iterate that became the policy"),
+        "euler_steps": ("1", "Euler–Maruyama steps of the subgradient's paths"),
     },
 }
 DECLARATIONS = {

@@ -1,0 +1,63 @@
+"""The method `paper`: the paper's search on a scenario's dual function, then the usual verification."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.paper.oracle import DualFunction, intervals_of_steps
+from hpcgreen.dual.paper.search import Search, search_multiplier
+from hpcgreen.dual.verification import Solution, verify
+from hpcgreen.dual.workbench import Workbench
+from hpcgreen.simulation.euler_route import euler_steps
+from hpcgreen.store.variables import variable
+
+
+def _history(search: Search) -> dict[str, Any]:
+    """Coarser levels are repeated onto the last one's intervals, so that all iterates fit one array."""
+    iterates, level = search.iterates, search.chosen.level
+
+    def repeated(rows: list[Floats]) -> Floats:
+        return np.array([np.repeat(row, level // len(row)) for row in rows])
+
+    return {
+        "history_stage": np.array([each.stage for each in iterates], dtype=object),
+        "history_level": np.array([each.level for each in iterates]),
+        "history_dual_value": np.array([each.dual_value for each in iterates]),
+        "history_residual": np.array([each.residual for each in iterates]),
+        "history_multiplier": repeated([each.amplitudes for each in iterates]),
+        "history_subgradient": repeated([each.subgradient for each in iterates]),
+        "chosen_iteration": [each is search.chosen for each in iterates].index(True),
+        "residual": search.chosen.residual,
+        "intervals": level,
+    }
+
+
+def solve_by_paper(bench: Workbench) -> Solution:
+    scenario, times, oracle = bench.scenario, bench.course.times, DualFunction(bench)
+    search = search_multiplier(
+        oracle,
+        scenario.solver.paper,
+        epsilon=scenario.qos.epsilon,
+        tolerance=scenario.solver.tolerance,
+        horizon_hours=scenario.horizon.length,
+        # An interval shorter than a decision step would have no say in the policy.
+        max_level=min(euler_steps(scenario), len(times) - 1),
+    )
+    chosen, level = search.chosen, search.chosen.level
+    on_steps = oracle.on_steps(chosen.amplitudes)
+    grid_value = bench.solve_backward(on_steps)
+    threshold = np.append(on_steps, on_steps[-1])
+    verification = verify(bench, threshold)
+    members = intervals_of_steps(level, len(on_steps))
+    averages = np.bincount(members, verification.violations.probability[:-1]) / np.bincount(members)
+    data = _history(search) | {
+        "interval": np.arange(level) * times[-1] / level,
+        "interval_violation": averages,
+        "max_interval_violation": averages.max(),
+        "euler_steps": euler_steps(scenario),
+        "paths": oracle.paths,
+    }
+    variables = {name: variable(name, values) for name, values in data.items()}
+    solves = oracle.calls + (chosen is not search.iterates[-1])
+    return Solution(on_steps, threshold, grid_value, solves, verification, search.converged, variables)
