@@ -1,6 +1,7 @@
 """Putting a job in SLURM's queue, and asking what became of it."""
 
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -43,6 +44,11 @@ def sbatch(script: str) -> str:
     if done.returncode or not numbers:
         raise InputError(f"sbatch refused the job:\n{(done.stdout + done.stderr).strip()}")
     return numbers[-1]
+
+
+def job_log(job: str) -> str:
+    shown = re.search(r"^\s*StdOut=(.+)", _call("scontrol", "show", "job", job).stdout, re.MULTILINE)
+    return shown[1] if shown else f"slurm-{job}.out"
 
 
 def job_states(jobs: Collection[str]) -> dict[str, JobState]:

@@ -1,0 +1,158 @@
+"""Cluster profiles and `submit`, as far as they go without SLURM."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+from hpcgreen.errors import InputError
+from hpcgreen.parallel.slurm import job, script
+from hpcgreen.parallel.slurm.profile import Profile, load_profile
+from tests.slurm_support import AWKWARD
+from tests.support import BIN, CASES, ROOT, run
+
+LOCAL = CASES / "local-cluster.toml"
+
+
+def _directives(text):
+    return re.findall(r"^#SBATCH (.*)", text, re.MULTILINE)
+
+
+def test_a_profile_becomes_directives():
+    profile = Profile(
+        account="green",
+        time="1.5 day",
+        nodes=3,
+        tasks_per_node=4,
+        memory="16 GB",
+        options=["-C gpu", "--qos long"],
+    )
+    assert _directives(job.on_ranks(profile, ["solve", "site"])) == [
+        "--job-name=hpcgreen-solve", "--account=green", "--time=36:00:00", "--nodes=3", "--ntasks=12",
+        "--ntasks-per-node=4", "--cpus-per-task=1", "--mem=15259M", "--signal=B:USR1@300", "--requeue",
+        "--open-mode=append", "-C gpu", "--qos=long",
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("keys", "directive"),
+    [
+        ({"memory": "16 GiB"}, "--mem=16384M"),
+        ({"time": "61 s"}, "--time=00:02:00"),
+        ({"time": "7 min"}, "--time=00:07:00"),
+    ],
+)
+def test_quantities_are_rounded_up(keys, directive):
+    assert directive in _directives(job.on_ranks(Profile(**keys), ["solve"]))
+
+
+def test_no_memory_is_asked_for_unless_given():
+    assert "--mem" not in job.on_ranks(Profile(), ["solve"])
+
+
+def test_all_that_is_wrong_with_a_profile_is_listed(tmp_path):
+    path = tmp_path / "wrong.toml"
+    path.write_text(
+        'partiton = "a"\ntime = 10\nnodes = 0\nmemory = "3 kW"\naccount = "a\\nb"\noptions = ["-N 3"]'
+    )
+    with pytest.raises(InputError) as refusal:
+        load_profile(path)
+    for words in "is partition", "10 has no unit", "nodes: should", "wrong dimension", "newline", "`nodes`":
+        assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"options": ["--comment=a\nreboot"]}, {"options": ["qos"]}, {"partition": "a\r"}, {"save_time": "2 h"}],
+)
+def test_keys_that_would_break_the_script_are_refused(keys):
+    with pytest.raises(ValueError, match=next(iter(keys))):
+        Profile(**keys)
+
+
+@pytest.mark.parametrize(("restarts", "last"), [("0", ["--overwrite"]), ("1", [])])
+def test_words_reach_the_command_as_text_and_only_a_first_run_overwrites(
+    tmp_path, monkeypatch, restarts, last
+):
+    folder = tmp_path / AWKWARD
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    echo = [
+        str(BIN / "python"),
+        "-c",
+        "import json, os, sys; print(json.dumps([os.getcwd(), *sys.argv[1:]]))",
+    ]
+    text = script.requeueing_script(Profile(), "name", [*echo, AWKWARD], overwrite=True)
+    printed = subprocess.check_output(
+        ["/bin/bash", "-c", text], cwd=tmp_path, env={"SLURM_RESTART_COUNT": restarts}
+    )
+    assert json.loads(printed) == [str(folder), AWKWARD, *last]
+    assert not list(tmp_path.rglob("made"))
+
+
+def test_a_failing_setup_line_ends_the_job():
+    text = script.plain_script(Profile(setup=["(exit 7)"]), "name", ["echo", "ran"])
+    done = subprocess.run(["bash", "-c", text], capture_output=True)
+    assert (done.returncode, done.stdout) == (7, b"")
+
+
+@pytest.mark.parametrize("name", ["solve", "refine", "campaign"])
+def test_the_shipped_profiles_load(name):
+    assert load_profile(ROOT / "jobs" / f"{name}.toml").tasks > 1
+
+
+def test_the_manual_lists_every_key():
+    manual = (ROOT / "docs" / "cluster.md").read_text()
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|([^|]*)", manual, re.MULTILINE)))
+    assert set(Profile.model_fields) <= set(listed)
+
+
+@pytest.mark.parametrize(
+    ("words", "line", "tasks"),
+    [
+        (["refine", "site", "--cells", "4,8"], r"^srun .*--mpi=pmi2 .* refine site --cells 4,8 &$", 4),
+        (["campaign", "paper-scenarios"], r"^/\S+ .* campaign paper-scenarios --scheduler srun:lo &$", 4),
+        (["hpcgreen", "init"], r"^/\S+ .*hpcgreen init$", 1),
+    ],
+)
+def test_each_command_gets_its_kind_of_job(tmp_path, words, line, tasks):
+    text = _dry_run(tmp_path, words)
+    assert re.search(line, text, re.MULTILINE)
+    assert f"--ntasks={tasks}" in _directives(text)
+    assert not list(tmp_path.iterdir())
+
+
+def _dry_run(folder, words):
+    return json.loads(
+        run("submit", "--cluster", LOCAL, "--dry-run", "--json", "--", *words, cwd=folder).stdout
+    )["script"]
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "reason"),
+    [
+        (["solve", "site", "--wrokers", "2"], 2, "--workers"),
+        (["submit"], 2, "not a command to submit"),
+        (["solve", "site", "--set", "qos.epsilon=2"], 2, "qos.epsilon"),
+        (
+            ["solve", "site", "--set", "fading.floor=0.001", "--set", 'station.max_transmit_power="1 W"'],
+            3,
+            "full power",
+        ),
+        (["solve", "site", "--out", "a\nb.zarr"], 2, "newline"),
+        (["solve", "site", "--out", "."], 2, "not an hpcgreen result"),
+        (["refine", "site", "--cells", "2,4"], 2, "ranks"),
+        (["campaign", "mine.toml"], 2, "mine.toml"),
+        (["report", "missing.zarr"], 2, "missing.zarr"),
+    ],
+)
+def test_bad_input_is_refused_before_it_is_queued(tmp_path, words, status, reason):
+    (tmp_path / "mine.toml").write_text('scenario = "site"\nmethods = ["best"]')
+    done = run("submit", "--cluster", LOCAL, "--dry-run", "--", *words, cwd=tmp_path, status=status)
+    assert reason in done.stderr and not done.stdout
+
+
+def test_a_machine_without_slurm_is_told_so(tmp_path):
+    done = run("submit", "--cluster", LOCAL, "--", "init", cwd=tmp_path, env={"PATH": str(BIN)}, status=2)
+    assert "login node" in done.stderr
