@@ -13,6 +13,7 @@ import xarray as xr
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.given import solve_given
+from hpcgreen.dual.paper.method import solve_by_paper
 from hpcgreen.dual.pointwise import solve_pointwise
 from hpcgreen.dual.verification import Solution, plain_tally
 from hpcgreen.dual.workbench import Resources, Workbench
@@ -42,9 +43,7 @@ def _by_method(bench: Workbench, first_multiplier: Floats | None) -> Solution:
     if method == "pointwise":
         return solve_pointwise(bench, first_multiplier)
     if method == "paper":
-        from hpcgreen.dual.paper.method import solve_by_paper
-
-        return solve_by_paper(bench)
+        return solve_by_paper(bench, first_multiplier)
     return solve_given(bench)
 
 
@@ -111,7 +110,7 @@ def run_solve(
     first_multiplier: Floats | None = None,
     threads: int = 1,
 ) -> xr.Dataset:
-    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, starts the pointwise passes."""
+    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, starts the search for λ."""
     resources = Resources(ranks, executor, threads, progress)
     is_done = is_done_or_solvable(scenario, out, overwrite, ranks)
     if out is None:
