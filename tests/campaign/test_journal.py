@@ -16,7 +16,7 @@ def path(tmp_path):
 
 def outcomes(path):
     with path.open("rb") as file:
-        return [outcome for _, _, outcome in read_journal(file)]
+        return [outcome for _, outcome in read_journal(file)]
 
 
 def test_records_come_back_to_the_bit(path):
@@ -29,7 +29,7 @@ def test_records_come_back_to_the_bit(path):
 def test_a_record_cut_or_zeroed_at_any_byte_is_not_read(path):
     content = path.read_bytes()
     with path.open("rb") as file:
-        _, first_end, _ = next(read_journal(file))
+        first_end, _ = next(read_journal(file))
     for size in range(first_end, len(content)):
         for rest in (b"", bytes(len(content) - size)):
             path.write_bytes(content[:size] + rest)

@@ -1,20 +1,17 @@
 """Between the journal and the campaign's dataset, a block of runs at a time."""
 
 import json
-import math
-import threading
-import uuid
 from collections.abc import Iterator, Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
 
+from hpcgreen.store.variables import labels as solve_labels
 from hpcgreen.studies.campaign.design import Design
-from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal, read_record
+from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal
+from hpcgreen.studies.campaign.profiles import Profiles, chunk_rows
 
-_CHUNK_BYTES = 2**20
-_MOST_CHUNKS = 32
 _TEXTS = {
     "variant": "name of the variant",
     "method": "how the multiplier was chosen",
@@ -22,57 +19,16 @@ _TEXTS = {
     "message": "why the run failed, or what it fell short of",
     "settings": "the keys in which the run differs from the attribute `scenario`, as JSON",
 }
+_HEADLINES = (
+    "cost", "cost_standard_error", "grid_value", "max_violation", "max_violation_bound", "constraint_met"
+)  # fmt: skip
 # These are there even when no run has finished.
 _BASIC_LABELS = {
     "objective.weight": {"units": "1", "long_name": "weight of money against emissions"},
     "qos.epsilon": {"units": "1", "long_name": "allowed violation probability"},
     "seconds": {"units": "s", "long_name": "wall time of the solve"},
-    "cost": {"units": "EUR", "long_name": "simulated cost"},
-    "cost_standard_error": {"units": "EUR", "long_name": "standard error of the cost"},
-    "grid_value": {"units": "EUR", "long_name": "dual value on the grid"},
-    "max_violation": {"units": "1", "long_name": "highest violation probability"},
-    "max_violation_bound": {"units": "1", "long_name": "its 95 % upper bound"},
-    "constraint_met": {"units": "1", "long_name": "whether the chance constraint is met"},
+    **{name: solve_labels(name) for name in _HEADLINES},
 }
-
-
-def _rounded(time: np.ndarray) -> np.ndarray:
-    """Runs with different steps reach one time with different rounding."""
-    return np.round(time, 9)
-
-
-class _Profiles:
-    """Reads rows of a profile from the journal when they are asked for."""
-
-    def __init__(self, file: BinaryIO, starts: np.ndarray, time: np.ndarray) -> None:
-        self._file, self._starts, self._time = file, starts, _rounded(time)
-        self._lock = threading.Lock()
-
-    def rows(self, runs: np.ndarray, name: str) -> np.ndarray:
-        rows = np.full((len(runs), len(self._time)), np.nan)
-        with self._lock:
-            for row, start in zip(rows, self._starts[runs], strict=True):
-                if start >= 0:
-                    self._file.seek(start)
-                    outcome = read_record(self._file, math.inf)
-                    if outcome and name in outcome.profiles:
-                        row[np.searchsorted(self._time, _rounded(outcome.profiles["time"]))] = (
-                            outcome.profiles[name]
-                        )
-        return rows
-
-    def lazy(self, name: str) -> Any:
-        import dask.array
-
-        count, width = len(self._starts), len(self._time)
-        runs = dask.array.arange(count, chunks=chunk_rows(count, width))
-        layout = {"chunks": (runs.chunks[0], (width,)), "new_axis": 1, "meta": np.empty((0, 0))}
-        return runs.map_blocks(self.rows, name, name=f"{name}-{uuid.uuid4().hex}", **layout)
-
-
-def chunk_rows(runs: int, times: int) -> int:
-    """Small enough for memory, and few enough for a cluster's file system."""
-    return max(_CHUNK_BYTES // (8 * times), math.ceil(runs / _MOST_CHUNKS), 1)
 
 
 def _planned_columns(
@@ -112,36 +68,27 @@ def assemble(file: BinaryIO, design: Design, inputs: Mapping[str, Any]) -> xr.Da
     columns, planned_labels = _planned_columns(design, inputs)
     labels = dict(_BASIC_LABELS)
     scalars = {name: np.full(design.runs, False if name == "constraint_met" else np.nan) for name in labels}
-    starts = np.full(design.runs, -1)
-    grids: dict[bytes, np.ndarray] = {}
-    profile_names: set[str] = set()
-    for start, _, outcome in read_journal(file):
+    profiles = Profiles(file, design.runs)
+    for end, outcome in read_journal(file):
         run = outcome.run
         labels |= outcome.labels
         if run >= design.runs:
             continue  # the campaign was extended while we looked
-        starts[run] = start
         columns["run_status"][run], columns["message"][run] = outcome.status, outcome.message
         columns["settings"][run] = outcome.settings
         for name, value in outcome.scalars.items():
             if name not in scalars:
                 scalars[name] = np.full(design.runs, False if isinstance(value, bool) else np.nan)
             scalars[name][run] = value
-        if outcome.profiles:
-            profile_names.update(outcome.profiles)
-            grids.setdefault(outcome.profiles["time"].tobytes(), outcome.profiles["time"])
+        profiles.note(run, end, outcome.profiles)
     labels |= planned_labels
     variables: dict[str, Any] = {
         name: ("run", values, labels[name]) for name, values in sorted((scalars | columns).items())
     }
     variables["run"] = ("run", np.arange(design.runs), {"units": "1", "long_name": "number of the run"})
-    if grids:
-        times = np.sort(np.concatenate(list(grids.values())))
-        time = times[np.unique(_rounded(times), return_index=True)[1]]
-        profiles = _Profiles(file, starts, time)
-        for name in sorted(profile_names - {"time"}):
-            variables[name] = (("run", "time"), profiles.lazy(name), labels[name])
-        variables["time"] = ("time", time, labels["time"])
+    if profiles.names:
+        variables |= {name: (("run", "time"), profiles.lazy(name), labels[name]) for name in profiles.names}
+        variables["time"] = ("time", profiles.time, labels["time"])
     keys = [parameter.key for parameter in design.parameters]
     return xr.Dataset(variables, attrs={"parameters": json.dumps(keys), "design": design.kind or "none"})
 

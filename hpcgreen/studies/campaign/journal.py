@@ -39,7 +39,7 @@ def journal_path(result: Path) -> Path:
     return work_folder(result) / "journal"
 
 
-def read_record(file: BinaryIO, end: float) -> Outcome | None:
+def _read_record(file: BinaryIO, end: int) -> Outcome | None:
     """The record at the file's position, or None if no whole one lies before `end`."""
     header = file.read(_HEADER.size)
     if len(header) < _HEADER.size:
@@ -55,13 +55,12 @@ def read_record(file: BinaryIO, end: float) -> Outcome | None:
     return Outcome(**fields | {"profiles": dict(zip(fields["profiles"], rows, strict=False))})
 
 
-def read_journal(file: BinaryIO) -> Iterator[tuple[int, int, Outcome]]:
-    """Each whole record's start, end and outcome. Of two for one run, the later holds."""
-    size, start = os.fstat(file.fileno()).st_size, file.seek(0)
-    while outcome := read_record(file, size):
-        end = file.tell()
-        yield start, end, outcome
-        start = end
+def read_journal(file: BinaryIO) -> Iterator[tuple[int, Outcome]]:
+    """Each whole record's end, before which lie its profiles, and outcome. A run's last record holds."""
+    size = os.fstat(file.fileno()).st_size
+    file.seek(0)
+    while outcome := _read_record(file, size):
+        yield file.tell(), outcome
 
 
 class Journal:

@@ -89,7 +89,7 @@ def _runs_left(file: BinaryIO, runs: int, retry_failed: bool) -> np.ndarray:
     """Also cuts off a record that a kill left torn."""
     is_done = np.zeros(runs, dtype=bool)
     whole = 0
-    for _, end, outcome in read_journal(file):
+    for end, outcome in read_journal(file):
         is_done[outcome.run] = outcome.status == COMPLETE or not retry_failed
         whole = end
     file.seek(whole)

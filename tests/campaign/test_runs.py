@@ -1,0 +1,202 @@
+"""Campaigns of real, tiny solves."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import psutil
+import pytest
+import tomli_w
+import xarray as xr
+
+from hpcgreen import InputError, InputWarning, load_scenario
+from hpcgreen.progress import Progress
+from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.campaign.journal import journal_path, read_journal
+from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.results import campaign_dataset, describe_status, export_run
+from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.summary import summarize
+from hpcgreen.studies.solve import run_solve
+from tests.support import HPCGREEN, SHORT, run, run_json
+
+TINY = SHORT | {"solver.paths": 500, "solver.verification_paths": 500}
+LAWS = {"battery.capacity": {"log_uniform": ["1 kWh", "20 kWh"]}, "objective.weight": {"uniform": [0, 1]}}
+OUT_OF_REACH = {"fading.floor": 0.01, "station.max_transmit_power": "1 W"}
+
+
+def write(folder, **keys):
+    path = folder / "campaign.toml"
+    path.write_text(tomli_w.dumps({"scenario": "site", "set": TINY} | keys))
+    return path
+
+
+def sampled(folder, runs, design="random", **keys):
+    sampling = {"design": design, "runs": runs, "parameters": LAWS}
+    return write(folder, methods=["unconstrained"], sampling=sampling, **keys)
+
+
+def assert_same(first, second):
+    datasets = [open_result(path).drop_vars("seconds") for path in (first, second)]
+    xr.testing.assert_identical(*datasets)
+
+
+@pytest.fixture(scope="module")
+def variants(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("variants")
+    changes = {"base": {}, "weak": OUT_OF_REACH, "=finer": {"solver.step": "10 min"}}
+    path = write(folder, methods=["pointwise", "almost-sure"], variants=changes)
+    return path, run_json("campaign", path, "--workers", 0, cwd=folder, status=4), folder / "campaign.zarr"
+
+
+def test_an_infeasible_run_is_recorded_and_the_rest_go_on(variants):
+    _, summary, out = variants
+    with warnings.catch_warnings(action="error"):
+        dataset = xr.open_zarr(out).load()
+    assert all({"units", "long_name"} <= set(variable.attrs) for variable in dataset.variables.values())
+    assert dataset["variant"].values.tolist() == ["base", "base", "weak", "weak", "=finer", "=finer"]
+    assert dataset["run_status"].values[[0, 1, 2, 4, 5]].tolist() == [
+        *["complete"] * 2,
+        "infeasible",
+        *["complete"] * 2,
+    ]
+    assert "W" in dataset["message"].values[2] and np.isnan(dataset["cost"][2])
+    failed = int((dataset["run_status"].values != "complete").sum())
+    assert [summary[key] for key in ("runs", "completed", "failed", "resumed")] == [6, 6 - failed, failed, 0]
+    assert not (out / "runs").exists()
+
+
+@pytest.mark.parametrize("number", [1, 4])
+def test_an_exported_run_solved_alone_gives_the_same_bits(variants, number, tmp_path):
+    source, _, out = variants
+    (tmp_path / "alone.toml").write_text(export_run(out, number, {}))
+    scenario = load_scenario(tmp_path / "alone.toml")
+    assert scenario == load_campaign(source).scenario(number)
+    alone, stored = run_solve(scenario, None), open_result(out).isel(run=number)
+    for name in ("cost", "grid_value", "max_violation_bound", "constraint_met", "hjb_solves"):
+        assert stored[name].item() == alone[name].item()
+    for name in ("multiplier", "violation_probability"):
+        np.testing.assert_array_equal(stored[name].sel(time=alone["time"], method="nearest"), alone[name])
+
+
+def test_repeating_reports_and_other_inputs_are_refused(variants):
+    source, _, out = variants
+    assert "(6 were done already)" in run("campaign", source, "--out", out, status=4).stdout
+    with pytest.raises(InputError, match=r"scenario\.qos\.epsilon: 0\.1 stored, 0\.2 given"):
+        run_campaign(load_campaign(source, {"qos.epsilon": 0.2}), out)
+
+
+def test_check_counts_the_solves_of_a_sobol_design():
+    assert "384" in run("check", "sobol").stdout
+
+
+@pytest.mark.parametrize(("design", "runs_a_sample"), [("random", 1), ("sobol", 4)])
+def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_path):
+    source = sampled(tmp_path, 2, design)
+    few, many = load_campaign(source), load_campaign(source, {"sampling.runs": 4})
+    run_campaign(few, tmp_path / "grown.zarr")
+    seconds = open_result(tmp_path / "grown.zarr")["seconds"].values
+    assert run_campaign(many, tmp_path / "grown.zarr") == 2 * runs_a_sample
+    run_campaign(many, tmp_path / "whole.zarr")
+    assert_same(tmp_path / "grown.zarr", tmp_path / "whole.zarr")
+    assert np.array_equal(open_result(tmp_path / "grown.zarr")["seconds"][: len(seconds)], seconds)
+    assert ("sobol" in summarize(tmp_path / "grown.zarr")) == (design == "sobol")
+    with pytest.raises(InputError, match="cannot be lowered"):
+        run_campaign(few, tmp_path / "grown.zarr")
+
+
+def test_failed_runs_are_solved_again_on_request_and_results_kept(tmp_path):
+    sampling = {"design": "grid", "parameters": {"objective.weight": {"values": [0.5, 2]}}}
+    source = write(tmp_path, methods=["unconstrained"], sampling=sampling, keep_results=True)
+    out = tmp_path / "out.zarr"
+    with pytest.warns(InputWarning):
+        limited, free = load_campaign(source, {"limits.steps": 1}), load_campaign(source)
+    run_campaign(limited, out)
+    first, second = describe_status(out)["failures"]
+    assert "limits.steps" in first["message"] and "objective.weight" in second["message"]
+    assert "weight = 2" in export_run(out, 1, {})
+    assert run_campaign(free, out) == 2
+    assert run_campaign(free, out, retry_failed=True) == 0
+    dataset = open_result(out)
+    assert dataset["run_status"].values.tolist() == ["complete", "failed"]
+    assert dataset["objective.weight"].values.tolist() == [0.5, 2]
+    assert open_result(out / "runs" / "0.zarr")["cost"].item() == dataset["cost"][0].item()
+
+
+def test_the_runs_so_far_can_be_read_and_a_torn_record_is_solved_again(tmp_path):
+    campaign, out = load_campaign(sampled(tmp_path, 5)), tmp_path / "out.zarr"
+
+    class StopAtThree(Progress):
+        def advance(self, units=1):
+            status = describe_status(out)
+            assert status["running"] and status["completed"] + status["left"] == 5
+            if status["completed"] == 3:
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_campaign(campaign, out, progress=StopAtThree())
+    journal_path(out).write_bytes(journal_path(out).read_bytes()[:-5])
+    partial = campaign_dataset(out)
+    assert partial["run_status"].values.tolist() == ["complete"] * 2 + ["pending"] * 3
+    assert run_campaign(campaign, out) == 2
+    whole = campaign_dataset(out)
+    xr.testing.assert_equal(partial.isel(run=[0, 1]), whole.isel(run=[0, 1]))
+    xr.testing.assert_equal(partial["battery.capacity"], whole["battery.capacity"])
+
+
+@contextmanager
+def started(*arguments):
+    command = [HPCGREEN, "campaign", "--json", "--quiet", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def finished(out):
+    if not journal_path(out).exists():
+        return []
+    with journal_path(out).open("rb") as file:
+        return [outcome for _, outcome in read_journal(file)]
+
+
+def wait_for_runs(process, out, count):
+    while len(finished(out)) < count:
+        assert process.poll() is None
+        time.sleep(0.02)
+
+
+def test_a_campaign_survives_kills_of_a_worker_and_of_itself(tmp_path):
+    runs = 200
+    source, out = sampled(tmp_path, runs), tmp_path / "out.zarr"
+    with started(source, "--out", out, "--workers", 2) as process:
+        wait_for_runs(process, out, 3)
+        children = psutil.Process(process.pid).children(recursive=True)
+        max(children, key=lambda child: child.cpu_times().user).kill()
+        wait_for_runs(process, out, len(finished(out)) + 20)
+        process.kill()
+    assert not psutil.wait_procs(children, timeout=60)[1], "workers outlived the campaign"
+    status = describe_status(out)
+    assert not status["running"] and status["failed"] == 0 and status["left"] > 0
+
+    with started(source, "--out", out, "--workers", 0) as process:
+        wait_for_runs(process, out, status["completed"] + 1)
+        process.terminate()
+        assert process.wait() == 75
+    seconds = {outcome.run: outcome.scalars["seconds"] for outcome in finished(out)}
+
+    with started(source, "--out", out, "--workers", 1) as process:
+        wait_for_runs(process, out, len(seconds) + 1)
+        max(psutil.Process(process.pid).children(recursive=True), key=lambda c: c.cpu_times().user).kill()
+        summary = json.loads(process.communicate()[0])
+    assert (process.returncode, summary["completed"], summary["resumed"]) == (0, runs, len(seconds))
+    assert open_result(out)["seconds"].values[list(seconds)].tolist() == list(seconds.values())
+    run_campaign(load_campaign(source), tmp_path / "whole.zarr")
+    assert_same(out, tmp_path / "whole.zarr")
