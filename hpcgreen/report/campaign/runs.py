@@ -1,0 +1,68 @@
+"""A campaign's runs as one table, and the names that its columns go by."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcgreen.report.wording import familiar_unit, labelled, quantity
+from hpcgreen.studies.campaign.journal import COMPLETE
+
+OUTPUT_NAMES = {
+    "cost": "Objective",
+    "grid_value": "Value on the grid",
+    "max_violation": "Highest violation probability",
+    "energy_consumed": "Energy consumed",
+    "energy_battery": "Energy from the battery",
+    "energy_bought": "Energy bought",
+    "energy_sold": "Energy sold",
+}
+MOST_GROUPS = 40
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`every` and `complete` have a row a run, and a column `group` that names its variant and method."""
+
+    dataset: xr.Dataset
+    every: pd.DataFrame
+    complete: pd.DataFrame
+    parameters: list[str]
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Runs":
+        columns = {name: item.values for name, item in dataset.data_vars.items() if item.dims == ("run",)}
+        every = pd.DataFrame(columns, index=dataset["run"].values)
+        telling = [name for name in ("variant", "method") if every[name].nunique() > 1] or ["method"]
+        every["group"] = [", ".join(names) for names in zip(*(every[name] for name in telling), strict=True)]
+        complete = every[every["run_status"] == COMPLETE]
+        return cls(dataset, every, complete, json.loads(dataset.attrs["parameters"]))
+
+    @property
+    def groups(self) -> dict[str, pd.DataFrame]:
+        """The completed runs by variant and method, in the campaign's order."""
+        return {str(name): runs for name, runs in self.complete.groupby("group", sort=False)}
+
+    def is_numeric(self, name: str) -> bool:
+        return pd.api.types.is_numeric_dtype(self.every[name])
+
+    def unit(self, name: str) -> tuple[str, float]:
+        """The unit to show a column in, and the factor to it."""
+        if name == "max_violation":
+            return "%", 100.0
+        values = self.every[name] if self.is_numeric(name) else np.zeros(0)
+        return familiar_unit(self.dataset[name].attrs["units"], values)
+
+    def title(self, name: str) -> str:
+        return labelled(OUTPUT_NAMES.get(name, name), self.unit(name)[0])
+
+    def setting(self, name: str, run: int) -> str:
+        value = self.every[name][run]
+        return quantity(value, self.dataset[name].attrs["units"]) if self.is_numeric(name) else str(value)
+
+    def describe(self, run: int) -> str:
+        """What tells a run from the others."""
+        settings = [f"{name} = {self.setting(name, run)}" for name in self.parameters]
+        return ", ".join([self.every["group"][run], *settings])

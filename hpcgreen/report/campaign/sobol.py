@@ -1,0 +1,75 @@
+"""Figures of a campaign's Sobol indices."""
+
+import numpy as np
+import xarray as xr
+
+from hpcgreen.report import style
+from hpcgreen.report.campaign.runs import OUTPUT_NAMES
+from hpcgreen.report.content import Chart
+from hpcgreen.report.wording import counted, fixed
+
+_MOST_CHARTS = 8
+_KINDS = (
+    ("sobol_first_order", "Alone (first order)", style.SKY),
+    ("sobol_total", "In all (total)", style.BLUE),
+)
+
+
+def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
+    known = np.isfinite(indices["sobol_total"]).all("parameter").values
+    outputs = [output for output in indices["output"].values[known] if output != "grid_value"]
+    if not outputs:
+        return None
+    order = np.argsort(-indices["sobol_total"].sel(output=outputs[0]).values)
+    indices, rows = indices.isel(parameter=order), np.arange(len(order))
+    figure, every = style.panels(len(outputs), 3, 0.9 + 0.36 * len(rows), sharey=True)
+    for axes, output in zip(every, outputs, strict=True):
+        found = indices.sel(output=output)
+        for offset, (kind, text, colour) in zip((-0.19, 0.19), _KINDS, strict=True):
+            interval = {"xerr": found[f"{kind}_confidence"].values, "error_kw": {"elinewidth": 0.9}}
+            axes.barh(rows + offset, found[kind].values, 0.36, color=colour, label=text, **interval)
+        axes.update_datalim([(0, 0), (1, 0)])
+        axes.axvline(0, color=style.GREY, linewidth=0.8)
+        style.name_rows(axes, [str(key) for key in indices["parameter"].values])
+        axes.set(title=OUTPUT_NAMES.get(output, output), xlabel="Share of the variance")
+    style.legend(figure)
+    caption = (
+        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals; an estimate "
+        "below 0 or above 1 is sampling noise. The gap between a parameter's two bars is its interaction with "
+        "the others."
+    )
+    return Chart(name, title, caption, figure)
+
+
+def _indices(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset[[name for name in dataset.data_vars if str(name).startswith("sobol_")]].load()
+
+
+def sobol_charts(dataset: xr.Dataset) -> list[Chart | None]:
+    if "sobol_total" not in dataset:
+        return []
+    indices, groups = _indices(dataset), dataset["group"].values
+    if len(groups) == 1:
+        return [_chart(indices.isel(group=0), "sobol", "Sobol indices")]
+    return [
+        _chart(
+            indices.isel(group=index),
+            f"sobol-{index + 1}",
+            f"Sobol indices {index + 1} of {len(groups)}: {name}",
+        )
+        for index, name in enumerate(groups[:_MOST_CHARTS])
+    ]
+
+
+def sobol_sentence(dataset: xr.Dataset) -> str:
+    """Which parameter matters most, if there is one group to say it of."""
+    if "sobol_total" not in dataset or dataset.sizes["group"] > 1:
+        return ""
+    cost = _indices(dataset).isel(group=0).sel(output="cost")
+    if not np.isfinite(cost["sobol_total"]).all():
+        return ""
+    top = cost.isel(parameter=int(cost["sobol_total"].values.argmax()))
+    return (
+        f"The largest total Sobol index of the objective is that of {top['parameter'].item()}, "
+        f"{fixed(top['sobol_total'])} ± {fixed(top['sobol_total_confidence'])}."
+    )

@@ -1,0 +1,140 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import cycler, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from hpcgreen.report.wording import number
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY, PALE = "#1f2933", "#66707a", "#eef0f2"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
+MARKERS = "osD^vPX<"
+DASHES = ("-", "--", "-.", ":")
+COLOUR_MAP, SIGNED_MAP = "cividis", "PuOr_r"
+# Beyond this many points a layer becomes a bitmap, or a large campaign's page would choke a browser.
+MOST_VECTOR_POINTS = 1000
+_WIDTH = 9.6
+_LONGEST_LABEL = 36
+
+SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#9aa3ab",
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.09,
+    "font.size": 9.5,
+    "grid.color": "#dfe3e6",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hpcgreen",
+    "text.color": INK,
+    "text.parse_math": False,  # A variant called "$5 or $6" is text.
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "xtick.labelsize": 8.5,
+    "ytick.color": GREY,
+    "ytick.labelcolor": INK,
+    "ytick.labelsize": 8.5,
+}
+
+
+def panels(count: int, columns: int = 1, height: float = 2.8, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """A figure of the page's width, with `count` panels in rows that are `height` inches each."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(_WIDTH, rows * height + 0.5), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and the marker of a series, so that colour alone never tells two apart."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def label(text: str) -> str:
+    """A user's name, fit for a figure: short, and free of what XML forbids or a legend hides."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 13]}…{text[-12:]}"
+    return f" {text}" if text.startswith("_") else text
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One legend above the panels, where it hides nothing."""
+    entries = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries.keys(), loc="outside upper right", ncols=columns)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 6)))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    """Make the "x" or "y" axis logarithmic. Call it after drawing: the ticks suit the data's range."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
+    if high < 3 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
+    _plain_ticks(axis)
+
+
+def spread_out(axes: Axes, which: str, values: np.ndarray) -> str:
+    """Where a few huge values would flatten the rest, go logarithmic. Returns a remark for the label."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) < 3 or sizes.max() < 30 * np.median(sizes):
+        return ""
+    if np.nanmin(values) > 0:
+        logarithmic(axes, which)
+    else:
+        scale = axes.set_xscale if which == "x" else axes.set_yscale
+        scale("symlog", linthresh=10 ** np.floor(np.log10(np.median(sizes))))
+        axes.autoscale(axis="x" if which == "x" else "y")
+        _plain_ticks(axes.xaxis if which == "x" else axes.yaxis)
+    return ", log scale"
+
+
+def probability_scale(highest: float) -> tuple[float, str]:
+    """The factor and the unit of an axis of probabilities."""
+    return (100.0, "%") if highest >= 1e-3 else (1e6, "per million")
+
+
+def whole_ticks(axis: Axis) -> None:
+    axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def name_rows(axes: Axes, names: list[str]) -> None:
+    """Label the rows 0, 1, … of a horizontal chart, from the top."""
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0, labelsize=9)
+    axes.grid(False, axis="y")

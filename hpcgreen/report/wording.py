@@ -1,0 +1,99 @@
+"""Numbers and times as a reader wants them."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+ABSENT = "–"
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+# The unit that people use for each of the product's, and how many of it make one.
+_FAMILIAR = {
+    "EUR/Wh": ("EUR/MWh", 1e6),
+    "1/h": ("per day", 24.0),
+    "/ h": ("per day", 24.0),
+    "EUR/(W**2*h)": ("EUR/(kW²·h)", 1e6),
+    "m**2": ("km²", 1e-6),
+    "1": ("", 1.0),
+}
+
+
+def _signed(text: str) -> str:
+    is_zero = not any(digit in text for digit in "123456789")
+    return text.lstrip("-") if is_zero else text.replace("-", "−")
+
+
+def number(value: ArrayLike, digits: int = 3) -> str:
+    """At least `digits` significant digits, with an exponent only at the extremes."""
+    value = float(np.asarray(value))
+    if not math.isfinite(value):
+        return ABSENT
+    if value and not 1e-4 <= abs(value) < 1e9:
+        return _signed(f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e"))
+    places = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+    text = fixed(value, places)
+    return text.rstrip("0").rstrip(".") if places else text
+
+
+def fixed(value: ArrayLike, places: int = 2) -> str:
+    value = float(np.asarray(value))
+    return _signed(f"{value:,.{places}f}") if math.isfinite(value) else ABSENT
+
+
+def money(value: ArrayLike) -> str:
+    """To the cent, or to two digits of what is less than ten cents."""
+    return number(value, 2) if 1e-9 < abs(float(np.asarray(value))) < 0.1 else fixed(value)
+
+
+def with_error(value: ArrayLike, error: ArrayLike) -> str:
+    """To the cent, or as far as the error needs."""
+    error = float(np.asarray(error))
+    if not (math.isfinite(error) and error > 0):
+        return fixed(value)
+    places = min(6, max(2, -math.floor(math.log10(error))))
+    return f"{fixed(value, places)} ± {fixed(error, places)}"
+
+
+def percent(share: ArrayLike, digits: int = 3) -> str:
+    text = number(100 * np.asarray(share), digits)
+    return text if text == ABSENT else f"{text}\N{NO-BREAK SPACE}%"
+
+
+def probability(value: ArrayLike) -> str:
+    return (
+        number(1e6 * np.asarray(value)) + " per million" if 0 < np.asarray(value) < 1e-3 else percent(value)
+    )
+
+
+def familiar_unit(unit: str, values: ArrayLike) -> tuple[str, float]:
+    """The unit to show these values in, and the factor that converts them."""
+    if unit not in ("W", "Wh"):
+        return _FAMILIAR.get(unit, (unit, 1.0))
+    sizes = np.abs(np.asarray(values, dtype=float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0)
+    prefix = max(
+        (each for each in _PREFIXES if _PREFIXES[each] <= max(largest, 1)), key=_PREFIXES.__getitem__
+    )
+    return prefix + unit, 1 / _PREFIXES[prefix]
+
+
+def quantity(value: ArrayLike, unit: str, digits: int = 3) -> str:
+    shown, factor = familiar_unit(unit, value)
+    return f"{number(factor * np.asarray(value), digits)}\N{NO-BREAK SPACE}{shown}".strip()
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def day_text(time: datetime) -> str:
+    return f"{time.day} {time:%B %Y}"
+
+
+def time_text(time: datetime) -> str:
+    return f"{time:%a} {time.day} {time:%b %H:%M}"
