@@ -2,15 +2,18 @@
 
 import importlib
 import importlib.util
+import io
+import io
 import sys
 import time
 import warnings
+from contextlib import redirect_stderr
 from typing import Annotated, Any
 
 import typer
 
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.parallel.launcher import is_first_process
+from hpcgreen.parallel.launcher import is_first_process, suit_output_to_launcher
 from hpcgreen.signals import deferred_stop
 
 _COMMANDS = (
@@ -53,18 +56,29 @@ def build_app() -> typer.Typer:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    if is_first_process():
-        print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _run() -> None:
+    try:
+        build_app()(prog_name="hpcgreen")
+    except HpcgreenError as error:
+        print(f"hpcgreen: {error}", file=sys.stderr, flush=True)
+        sys.exit(error.exit_status)
 
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may lack ε, ± or ö
+    suit_output_to_launcher()
+    if is_first_process():
+        return _run()
     try:
-        build_app()(prog_name="hpcgreen")
-    except HpcgreenError as error:
-        if is_first_process():
-            print(f"hpcgreen: {error}", file=sys.stderr, flush=True)
-        else:
+        with redirect_stderr(io.StringIO()):  # the first process says the same
+            _run()
+    except SystemExit as ending:
+        if ending.code:
             # A launcher may tear the job down at the first exit, before the first process has spoken.
             time.sleep(_LAST_WORD_SECONDS)
-        sys.exit(error.exit_status)
+        raise

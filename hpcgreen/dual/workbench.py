@@ -92,6 +92,7 @@ class Workbench:
         if known == 0:
             return
         self.progress.begin(label, end)
+        self.ranks.on_root(march.compile)  # the others then find it in the cache
         march.compile()
         if known > end:
             march.start()

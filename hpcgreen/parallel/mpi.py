@@ -16,13 +16,33 @@ from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.parallel.ranks import SERIAL, Halos, Ranks, Result
 
 _GRACE_SECONDS = 2.0
-_NAP_SECONDS = 0.002
+_NAP_SECONDS = 0.001
 _SPIN_SECONDS = 0.02
 
 
+def _finish(request: Any) -> None:
+    """Wait, and leave the core to others meanwhile: a rank that lags, or a Dask worker."""
+    since = time.monotonic()
+    while not request.Test():
+        time.sleep(_NAP_SECONDS) if time.monotonic() - since > _SPIN_SECONDS else os.sched_yield()
+
+
+def _attempt(work: Callable[[], Result]) -> Result | HpcgreenError:
+    try:
+        return work()
+    except HpcgreenError as error:
+        return error
+
+
+def _unless_failed(outcome: Result | HpcgreenError) -> Result:
+    if isinstance(outcome, HpcgreenError):
+        raise outcome
+    return outcome
+
+
 class _Neighbours(Halos):
-    def __init__(self, mpi: Any, world: Any, planes: np.ndarray, crowded: bool) -> None:
-        self._mpi, self._crowded, self._requests = mpi, crowded, []
+    def __init__(self, mpi: Any, world: Any, planes: np.ndarray) -> None:
+        self._mpi, self._requests = mpi, []
         for neighbour, halo, edge in ((world.rank - 1, 0, 1), (world.rank + 1, -1, -2)):
             if 0 <= neighbour < world.size:
                 self._requests += [
@@ -34,9 +54,9 @@ class _Neighbours(Halos):
         self._mpi.Prequest.Startall(self._requests)
 
     def wait(self) -> None:
-        while self._crowded and not self._mpi.Request.Testall(self._requests):
+        # With more ranks than cores, a rank that spins inside MPI starves the one that it waits for.
+        while not self._mpi.Request.Testall(self._requests):
             os.sched_yield()
-        self._mpi.Request.Waitall(self._requests)
 
     def close(self) -> None:
         for request in self._requests:
@@ -52,37 +72,27 @@ class _World(Ranks):
         self._objects = pkl5.Intracomm(self._world.Dup())
         self._failures = self._world.Dup()
         self.size, self.index = self._world.size, self._world.rank
-        self._crowded = self._is_crowded()
-
-    def _is_crowded(self) -> bool:
-        """Whether this node has more ranks than cores, where a spinning rank starves the one it waits for."""
-        node = self._world.Split_type(self._mpi.COMM_TYPE_SHARED)
-        mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-        return node.size > len(set().union(*node.allgather(mine)))
 
     def _meet(self) -> None:
-        """A barrier that leaves the core to others: a rank that lags, or a Dask worker."""
-        request, since = self._world.Ibarrier(), time.monotonic()
-        while not request.Test():
-            time.sleep(_NAP_SECONDS) if time.monotonic() - since > _SPIN_SECONDS else os.sched_yield()
+        _finish(self._world.Ibarrier())
 
     def on_root(self, work: Callable[[], Result]) -> Result:
-        outcome: Any = None
-        if self.is_root:
-            try:
-                outcome = (work(), None)
-            except HpcgreenError as error:
-                outcome = (None, error)
+        outcome: Any = _attempt(work) if self.is_root else None
         self._meet()
         received = self._objects.bcast(outcome)
-        result, failure = outcome or received
-        if failure is not None:
-            raise failure
-        return result
+        return _unless_failed(outcome if self.is_root else received)
+
+    def on_each(self, work: Callable[[], Result]) -> list[Result]:
+        return [_unless_failed(outcome) for outcome in self.collect(_attempt(work))]
 
     def collect(self, item: Result) -> list[Result]:
         self._meet()
         return self._world.allgather(item)
+
+    def any(self, flag: bool) -> bool:
+        flags = np.array([flag], np.intc)
+        _finish(self._world.Iallreduce(self._mpi.IN_PLACE, flags, self._mpi.MAX))
+        return bool(flags[0])
 
     def deal(self, parts: list[np.ndarray]) -> list[np.ndarray]:
         self._meet()
@@ -90,13 +100,16 @@ class _World(Ranks):
         return received if self.index < len(parts) else []
 
     def halos(self, planes: np.ndarray) -> Halos:
-        return _Neighbours(self._mpi, self._world, planes, self._crowded)
+        return _Neighbours(self._mpi, self._world, planes)
 
     def share_failure(self, error: BaseException) -> None:
         everyone, deadline = self._failures.Ibarrier(), time.monotonic() + _GRACE_SECONDS
         while time.monotonic() < deadline:
             if everyone.Test():
-                return
+                if self.is_root or isinstance(error, HpcgreenError) or not isinstance(error, Exception):
+                    return
+                # The command then shows the root's traceback alone.
+                raise HpcgreenError(f"rank {self.index}: {error!r}") from error
             time.sleep(_NAP_SECONDS)
         # Some ranks still wait for this one. The first of those that failed speaks for all.
         for later in range(self.index + 1, self.size):
@@ -104,9 +117,10 @@ class _World(Ranks):
         time.sleep(_GRACE_SECONDS / 4)
         if self._failures.Iprobe():
             time.sleep(_GRACE_SECONDS * 5)
+        stderr = sys.__stderr__  # the command mutes all ranks but the first
         if not isinstance(error, HpcgreenError):
-            traceback.print_exception(error)
-        print(f"hpcgreen: rank {self.index}: {error or type(error).__name__}", file=sys.stderr, flush=True)
+            traceback.print_exception(error, file=stderr)
+        print(f"hpcgreen: rank {self.index}: {str(error) or repr(error)}", file=stderr, flush=True)
         time.sleep(0.1)  # lets the launcher forward the message before it is torn down
         self._world.Abort(getattr(error, "exit_status", 1))
 
@@ -116,15 +130,17 @@ def _join_world(variable: str, expected: int) -> Ranks:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
         raise InputError(
-            f"started as one of {expected} processes, but no MPI library loads ({str(error).splitlines()[0]}). "
+            f"started as one of {expected} processes, but no MPI library loads ({cause}). "
             "Load your site's MPI module, or install one: pip install 'hpcgreen[mpi]'"
         ) from None
     if MPI.COMM_WORLD.size != expected:
         raise InputError(
             f"the launcher started {expected} processes ({variable}), but MPI sees {MPI.COMM_WORLD.size}. "
-            "Use `srun --mpi=pmi2` with MPICH, `srun --mpi=pmix` with Open MPI, or the mpiexec of the library "
-            "that mpi4py loads; MPI4PY_LIBMPI chooses that library."
+            "Use `srun --mpi=pmi2` with MPICH, `srun --mpi=pmix` with Open MPI, or the mpiexec of the "
+            "library that mpi4py loads; MPI4PY_LIBMPI chooses that library. "
+            f"If this process is alone, as in an interactive job, unset {variable}."
         )
     return _World(MPI)
 

@@ -46,21 +46,29 @@ class Ranks:
         """Do `work` once, and give every rank its result, or raise its HpcgreenError on every rank."""
         return work()
 
+    def on_each(self, work: Callable[[], Result]) -> list[Result]:
+        """Every rank's result of `work`. If any has an HpcgreenError, all raise the first."""
+        return [work()]
+
     def collect(self, item: Result) -> list[Result]:
         """Every rank's item, in the ranks' order."""
         return [item]
 
     def deal(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        """Send `parts[i]` to rank i, and give what each rank sent here; nothing if no part was for this one."""
+        """Send `parts[i]` to rank i, and give what each rank sent here, or nothing if it gets no part."""
         return parts
 
     def halos(self, planes: np.ndarray) -> Halos:
         """For an array of planes whose first and last are the halos."""
         return Halos()
 
+    def any(self, flag: bool) -> bool:
+        """Whether any rank's flag is set, at less cost than `collect`."""
+        return flag
+
     def raise_if_stopped(self) -> None:
         """A signal to any rank stops all of them here."""
-        if any(self.collect(stop_requested())):
+        if self.any(stop_requested()):
             raise Stopped("stopped by a signal, with the state saved: repeat the command to resume")
 
     def share_failure(self, error: BaseException) -> None:

@@ -9,13 +9,8 @@ import xarray as xr
 import zarr
 
 from hpcgreen.errors import InputError
-from hpcgreen.store.directory import (
-    COMPLETE,
-    INCOMPLETE,
-    read_attributes,
-    work_folder,
-    write_atomically,
-)
+from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
+from hpcgreen.store.files import sync, write_atomically
 
 
 def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> None:
@@ -32,6 +27,8 @@ def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> No
         warnings.filterwarnings("ignore", "Object at .* is not recognized as a component")
         draft = work_folder(path) / "draft.zarr"
         dataset.assign_attrs(attributes).to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
+        for file in filter(Path.is_file, draft.rglob("*")):
+            sync(file)
         for name in dataset.variables:
             (draft / str(name)).rename(path / str(name))
         zarr.consolidate_metadata(path)

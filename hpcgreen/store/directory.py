@@ -7,7 +7,6 @@ Every kind of result is a zarr group whose root attributes hold `format_version`
 import errno
 import fcntl
 import json
-import os
 import shutil
 import time
 import warnings
@@ -16,7 +15,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hpcgreen.errors import HpcgreenError, InputError
+from hpcgreen import __version__
+from hpcgreen.errors import InputError
+from hpcgreen.store.files import draft_of, write_atomically, write_errors
 
 FORMAT_VERSION = 1
 COMPLETE = "complete"
@@ -24,26 +25,18 @@ INCOMPLETE = "incomplete"
 _LOCK = ".lock"
 _METADATA = "zarr.json"
 _MARK = "hpcgreen"
+_CLEARED = "cleared"
 
 
 def work_folder(path: Path) -> Path:
     return path / ".work"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Readers see the old content or the new, whenever the writer dies."""
-    draft = path.with_name(f".{path.name}.draft")
-    with draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
 def header(kind: str, inputs: Mapping[str, Any], status: str) -> dict[str, Any]:
     """The root attributes that every result has."""
     return {
         "generator": _MARK,
+        "hpcgreen_version": __version__,
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "status": status,
@@ -55,8 +48,20 @@ def _attributes_if_ours(path: Path) -> dict[str, Any] | None:
     try:
         attributes = json.loads((path / _METADATA).read_bytes())["attributes"]
         return attributes if attributes["generator"] == _MARK else None
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, KeyError, TypeError):
         return None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def require_known_format(attributes: Mapping[str, Any], name: object) -> None:
+    """Before anything else is read, as a later format may have changed all the rest."""
+    version = attributes.get("format_version")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{name} has format version {version}, and this hpcgreen reads up to {FORMAT_VERSION}: "
+            "upgrade hpcgreen"
+        )
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -64,12 +69,13 @@ def read_attributes(path: Path) -> dict[str, Any]:
     attributes = _attributes_if_ours(path)
     if attributes is None:
         raise InputError(f"{path} {'is not an hpcgreen result' if path.exists() else 'does not exist'}")
-    if attributes["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {attributes['format_version']}, and this hpcgreen reads up to "
-            f"{FORMAT_VERSION}: upgrade hpcgreen"
-        )
+    require_known_format(attributes, path)
     return attributes
+
+
+def holds(path: Path, kind: str) -> bool:
+    """Whether there is a result of this kind, finished or not."""
+    return _attributes_if_ours(path) is not None and read_attributes(path)["kind"] == kind
 
 
 def write_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
@@ -97,7 +103,7 @@ def differences(stored: Any, given: Any, key: str = "") -> list[str]:
             line
             for name in stored
             for line in differences(stored[name], given.get(name), f"{key}.{name}" if key else name)
-        ] + [f"{key}.{name}: not stored" for name in given if name not in stored]
+        ] + [f"{key}.{name}: not stored".lstrip(".") for name in given if name not in stored]
     if stored == given:
         return []
     was, now = json.dumps(stored), json.dumps(given)
@@ -134,23 +140,30 @@ def _remove_content(path: Path) -> None:
 
 
 def _require_ours_or_vacant(path: Path) -> None:
-    leftovers = {_LOCK, f".{_METADATA}.draft"}
+    leftovers = {_LOCK, draft_of(path / _METADATA).name}
     vacant = not path.exists() or (path.is_dir() and {entry.name for entry in path.iterdir()} <= leftovers)
     if not vacant and _attributes_if_ours(path) is None:
         raise InputError(f"{path} exists and is not an hpcgreen result: choose another --out")
+
+
+def _is_blank(path: Path) -> bool:
+    return _attributes_if_ours(path) is None or holds(path, _CLEARED)
 
 
 def require_claimable(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = False) -> bool:
     """Refuse what `claim` would refuse, touching nothing. Gives whether the result is already complete."""
     try:
         _require_ours_or_vacant(path)
-        stored = _attributes_if_ours(path)
+        is_complete = False
+        if not (overwrite or _is_blank(path)):
+            _require_same(path, kind, json.loads(json.dumps(inputs)))
+            is_complete = read_attributes(path)["status"] == COMPLETE
+        if not is_complete and is_running(path):
+            with _locked(path):  # waits a moment for a run that is just ending
+                pass
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
-    if stored is None or overwrite or stored["kind"] == "cleared":
-        return False
-    _require_same(path, kind, json.loads(json.dumps(inputs)))
-    return stored["status"] == COMPLETE
+    return is_complete
 
 
 @contextmanager
@@ -168,11 +181,10 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
     with _locked(path), write_errors(path):
-        stored = _attributes_if_ours(path)
-        if stored is not None and overwrite:
+        if overwrite:
             # Should this run die while clearing, the next one must not trust what is left.
-            write_attributes(path, header("cleared", {}, INCOMPLETE))
-        if stored is None or overwrite or stored["kind"] == "cleared":
+            write_attributes(path, header(_CLEARED, {}, INCOMPLETE))
+        if _is_blank(path):
             _remove_content(path)
             write_attributes(path, header(kind, inputs, INCOMPLETE))
         else:
@@ -191,17 +203,3 @@ def _require_same(path: Path, kind: str, inputs: Mapping[str, Any]) -> None:
     if lines := differences(json.loads(stored["inputs"]), inputs):
         listed = "".join(f"\n  {line}" for line in lines)
         raise InputError(f"{path} was made from different inputs:{listed}\n{remedy}")
-
-
-@contextmanager
-def write_errors(path: Path) -> Iterator[None]:
-    """Say in plain words that the disk is full or failing."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS):
-            raise
-        raise HpcgreenError(
-            f"writing to {path} failed: {os.strerror(error.errno)}. "
-            "The last saved state is intact: make room, then repeat the command to resume."
-        ) from None

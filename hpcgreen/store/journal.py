@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hpcgreen.parallel.ranks import Ranks
-from hpcgreen.store.directory import work_folder, write_errors
+from hpcgreen.store.directory import work_folder
+from hpcgreen.store.files import replacing, write_errors
 
 Entry = dict[str, np.ndarray]
 
@@ -23,10 +24,8 @@ def read_entry(file: Path) -> Entry | None:
 
 
 def write_entry(file: Path, entry: Mapping[str, Any]) -> None:
-    draft = file.with_suffix(".draft")
-    with draft.open("wb") as stream:
+    with replacing(file) as stream:
         np.savez(stream, **entry)
-    draft.replace(file)
 
 
 class Journal:

@@ -6,16 +6,19 @@ chunks are also the checkpoint of a backward march: their checksums say which on
 """
 
 import math
-import os
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcgreen.parallel.ranks import Ranks
+from hpcgreen.errors import InputError
+from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.signals import stop_requested
-from hpcgreen.store.directory import write_errors
+from hpcgreen.store.directory import work_folder
+from hpcgreen.store.files import replacing, sync, write_errors
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.variables import DECLARATIONS, labels
 
@@ -25,12 +28,19 @@ _NUMBER = np.dtype("<f8")
 _CHUNK_BYTES = 4 << 20
 _FEWEST_CHUNKS, _MOST_CHUNKS = 8, 1500
 _MARK = "march"
+# Chunks wait until each rank has one to write, but no longer than this.
+_CHECKPOINT_SECONDS = 30.0
 
 
 def chunk_times(shape: tuple[int, ...]) -> int:
     """How many times a chunk holds, for the shape (time, fading, renewable, charge)."""
     by_size = _CHUNK_BYTES // (_NUMBER.itemsize * math.prod(shape[1:]))
     return max(min(by_size, shape[0] // _FEWEST_CHUNKS), -(-shape[0] // _MOST_CHUNKS))
+
+
+def stored_bytes(result: Path) -> int:
+    """What an earlier run left of the value function, and this one will write over."""
+    return sum(file.stat().st_size for file in result.glob(f"{VALUE}/c.*"))
 
 
 class ValueFiles:
@@ -64,26 +74,33 @@ class ValueFiles:
         except FileNotFoundError:
             return None
 
-    def write(self, chunk: int, content: Floats) -> int:
-        content, draft = content.astype(_NUMBER, copy=False), self.file(chunk).with_name(f"draft.{chunk}")
+    def write(self, chunk: int, slabs: Sequence[Floats]) -> int:
+        """From each rank's slab at the chunk's times. Gives the checksum."""
+        checksum = 0
         with write_errors(self.result):
-            draft.parent.mkdir(exist_ok=True)
-            draft.write_bytes(content.data)
-            draft.replace(self.file(chunk))
-        return zlib.crc32(content.data)
+            self.file(chunk).parent.mkdir(exist_ok=True)
+            with replacing(self.file(chunk)) as file:
+                for piece in (slab[time] for time in range(self.times) for slab in slabs):
+                    content = piece.astype(_NUMBER, copy=False).data
+                    file.write(content)
+                    checksum = zlib.crc32(content, checksum)
+        return checksum
 
     def sync(self, ranks: Ranks) -> None:
         """Until now the checksums stood guard over a crash; a complete result has none."""
-        for chunk in ranks.share_of(self.chunks):
-            with write_errors(self.result), self.file(chunk).open("rb") as file:
-                os.fsync(file.fileno())
-        ranks.collect(None)
+
+        def sync_own() -> None:
+            with write_errors(self.result):
+                for chunk in ranks.share_of(self.chunks):
+                    sync(self.file(chunk))
+
+        ranks.on_each(sync_own)
 
     def declare(self) -> None:
         """Make the chunks a zarr array."""
         import zarr
 
-        for leftover in [*(self.result / VALUE).glob("draft.*"), self.result / VALUE / "zarr.json"]:
+        for leftover in [*(self.result / VALUE).glob(".*.draft"), self.result / VALUE / "zarr.json"]:
             leftover.unlink(missing_ok=True)
         zarr.create_array(
             self.result / VALUE,
@@ -110,9 +127,13 @@ class HeldValues:
         return len(self._array)
 
     def add(self, time: int, slab: Floats) -> None:
-        """Times come in falling order. All ranks stop here, with the state saved, if a signal asked."""
+        """Times come in falling order. Each is a safe point."""
         self._array[time] = slab
-        Ranks().raise_if_stopped()
+        self.safe_point()
+
+    def safe_point(self) -> None:
+        """All ranks stop here, with the state saved, if a signal asked."""
+        SERIAL.raise_if_stopped()
 
     def reader(self) -> Floats | ValueFiles:
         return self._array
@@ -120,14 +141,20 @@ class HeldValues:
 
 class StoredValues(HeldValues):
     def __init__(self, result: Path, shape: tuple[int, ...], ranks: Ranks) -> None:
+        if not all(seen := ranks.collect(work_folder(result).is_dir())):
+            raise InputError(
+                f"rank {seen.index(False)} does not see {result}: put --out on a shared file system"
+            )
         self._files, self._ranks, self._journal = ValueFiles(result, shape), ranks, Journal(result, ranks)
         self._label = ""
         self._checksums: dict[int, int] = {}
-        self._pending: dict[int, Floats] = {}
+        self._filling = np.empty(0)
+        self._waiting: dict[int, Floats] = {}
+        self._saved_at = monotonic()
 
     def begin(self, label: str) -> int:
         files, ranks, mark = self._files, self._ranks, self._journal.read(_MARK)
-        self._label, self._checksums, self._pending = label, {}, {}
+        self._label, self._checksums, self._saved_at = label, {}, monotonic()
         if mark is not None and mark["label"] == label:
             claimed = mark["checksums"].tolist()
             mine = claimed[ranks.index :: ranks.size]
@@ -138,26 +165,32 @@ class StoredValues(HeldValues):
         return min(self._checksums) * files.times if self._checksums else files.shape[0]
 
     def add(self, time: int, slab: Floats) -> None:
-        chunk, offset = divmod(time, self._files.times)
-        if chunk not in self._pending:
-            self._pending[chunk] = np.zeros((self._files.times, *slab.shape))
-        self._pending[chunk][offset] = slab
-        if offset:
-            return
-        stopping = any(self._ranks.collect(stop_requested()))
-        if stopping or chunk == 0 or len(self._pending) == self._ranks.size:
-            self._flush()
-        if stopping:
+        files = self._files
+        chunk, offset = divmod(time, files.times)
+        if offset == files.times - 1 or time == files.shape[0] - 1:
+            self._filling = np.zeros((files.times, *slab.shape))
+        self._filling[offset] = slab
+        if offset == 0:
+            self._waiting[chunk] = self._filling
+        if time == 0 or len(self._waiting) == self._ranks.size:
+            self._save()
+        self.safe_point()
+
+    def safe_point(self) -> None:
+        is_due = bool(self._waiting) and monotonic() - self._saved_at > _CHECKPOINT_SECONDS
+        if self._ranks.any(is_due or stop_requested()):
+            self._save()
             self._ranks.raise_if_stopped()
 
-    def _flush(self) -> None:
-        chunks, written = list(self._pending), {}
-        if slabs := self._ranks.deal(list(self._pending.values())):
-            own = chunks[self._ranks.index]
-            written[own] = self._files.write(own, np.concatenate(slabs, axis=1))
-        self._pending = {}
-        for checksums in self._ranks.collect(written):
-            self._checksums |= checksums
+    def _save(self) -> None:
+        if not self._waiting:
+            return
+        chunks, slabs = list(self._waiting), self._ranks.deal(list(self._waiting.values()))
+        self._waiting, self._saved_at = {}, monotonic()
+        checksums = self._ranks.on_each(
+            lambda: self._files.write(chunks[self._ranks.index], slabs) if slabs else 0
+        )
+        self._checksums |= zip(chunks, checksums, strict=False)
         self._journal.write(_MARK, {"label": self._label, "checksums": list(self._checksums.items())})
 
     def reader(self) -> ValueFiles:

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from hpcgreen.model.initial import initial_renewable
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import is_rare
 from hpcgreen.simulation.tally import BLOCK, SUMS
-from hpcgreen.store.values import VALUE, chunk_times
+from hpcgreen.store.values import chunk_times, stored_bytes
 
 _PROGRAM_BYTES = 350e6
 _BYTES_A_PATH = 280
@@ -67,9 +68,8 @@ def _machine_memory() -> float:
 
 
 def _free_disk(out: Path) -> float:
-    """What an earlier run wrote there will be written over."""
     existing = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
-    return shutil.disk_usage(existing).free + sum(file.stat().st_size for file in out.glob(f"{VALUE}/c.*"))
+    return shutil.disk_usage(existing).free
 
 
 def _require_bytes(
@@ -83,6 +83,12 @@ def _require_bytes(
             f"{readable_bytes(allowed)} ({source}). {remedy}, or raise the limit: "
             f'--set limits.{what}="{readable_bytes(1.1 * needed)}".'
         )
+
+
+def require_disk_for_all(scenario: Scenario, needed: float, outs: Sequence[Path]) -> None:
+    """For several solves on one disk."""
+    free = _free_disk(outs[0]) + sum(map(stored_bytes, outs))
+    _require_bytes("disk", needed, scenario.limits.disk, free, "Use fewer cells or a longer solver.step")
 
 
 def _require_steps(steps: int, limit: int) -> None:
@@ -109,7 +115,7 @@ def check_solvable(
     fewer = "Use fewer grid.cells or paths" + (", give an `out`" if out is None else "")
     _require_bytes("memory", memory, limits.memory, _machine_memory() if this_machine else None, fewer)
     if out is not None:
-        free = _free_disk(out) if this_machine else None
+        free = _free_disk(out) + stored_bytes(out) if this_machine else None
         _require_bytes("disk", disk, limits.disk, free, "Use fewer grid.cells or a longer solver.step")
     coefficients = build_coefficients(scenario, build_grid(scenario))
     steps, nodes = int(coefficients.steps.sum()), math.prod(shape[1:])

@@ -45,8 +45,8 @@ class Ladder:
         return self.scenario.with_overrides({"grid.cells": grid})
 
     def inputs(self) -> dict[str, Any]:
-        """Those of the coarsest level, so that cells which the ladder replaces make no difference."""
-        return {"cells": self.cells, "axis": self.axis, "scenario": self.level(self.cells[0]).inputs()}
+        """Those of the coarsest level, as finer ones may be added, and the scenario's cells are replaced."""
+        return {"axis": self.axis, "scenario": self.level(self.cells[0]).inputs()}
 
     def leaves_out(self) -> str:
         text = (

@@ -1,0 +1,76 @@
+"""`hpcgreen refine`"""
+
+import textwrap
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from hpcgreen.cli import options
+from hpcgreen.cli.output import print_json, print_table, show_progress
+from hpcgreen.errors import CONSTRAINT_NOT_MET
+
+_Cells = Annotated[str, Option("--cells", metavar="N,N,…", help="The levels' cells, from coarse to fine.")]
+_Axis = Annotated[
+    str, Option("--axis", metavar="AXIS", help="Refine charge, renewable or fading alone, or all of them.")
+]
+
+
+def command(
+    source: options.ScenarioName,
+    cells: _Cells = "10,20,40",
+    axis: _Axis = "all",
+    out: options.Out = None,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Solve on a ladder of grids, and estimate the grid's error. Runs under mpiexec or srun too."""
+    from hpcgreen.model.feasibility import PROMISING_METHODS
+    from hpcgreen.parallel.mpi import launched_ranks
+    from hpcgreen.scenario.loading import load_scenario
+    from hpcgreen.scenario.overrides import parse_settings
+    from hpcgreen.studies.refine.ladder import Ladder, parse_cells
+    from hpcgreen.studies.refine.results import summarize
+    from hpcgreen.studies.refine.study import run_refine
+
+    out = out or options.default_out(source, options.OUT_SUFFIXES["refine"])
+    dask = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
+    with launched_ranks() as ranks, show_progress(quiet) as progress:
+        scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))
+        ladder = Ladder(scenario, parse_cells(cells), axis)
+        for note in scenario.notes():
+            progress.say(note)
+        study = run_refine(ladder, out, overwrite=overwrite, ranks=ranks, progress=progress, **dask)
+    if ranks.is_root:
+        summary = summarize(study, out)
+        print_json(summary) if as_json else _print_summary(summary)
+        is_met = all(level["constraint_met"] for level in summary["levels"])
+        raise Exit(CONSTRAINT_NOT_MET if summary["method"] in PROMISING_METHODS and not is_met else 0)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows = [
+        [
+            " × ".join(map(str, level["cells"])),
+            f"{level['grid_value']:.7g}",
+            f"{level['cost']:.7g} ± {level['cost_standard_error']:.2g}",
+            "yes" if level["constraint_met"] else "no",
+            str(level["hjb_solves"]),
+        ]
+        for level in summary["levels"]
+    ]
+    print_table(["cells", "grid value, EUR", "simulated cost, EUR", "constraint met", "solves"], rows)
+    rough = "" if summary["asymptotic"] else ", roughly"
+    findings = {
+        "observed_order": "Observed order      {:.2f}",
+        "extrapolated_value": "Extrapolated value  {:.7g} EUR",
+        "error_estimate": "Error estimate      {:.2g} EUR on the finest grid" + rough,
+    }
+    if lines := [text.format(summary[name]) for name, text in findings.items() if summary[name] is not None]:
+        print("", *lines, sep="\n")
+    print("", *(textwrap.fill(summary[name], 100) for name in ("verdict", "leaves_out")), sep="\n")
+    print(f"\nThe result is in {summary['result']}; `hpcgreen report` turns it into a page.")

@@ -1,0 +1,84 @@
+"""A grid study's dataset, its headline figures, and how far it has come."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcgreen.store import directory
+from hpcgreen.store.datasets import open_result
+from hpcgreen.store.variables import labels
+from hpcgreen.studies.refine.convergence import assess
+from hpcgreen.studies.refine.ladder import AXES, Ladder, level_path
+
+KIND = "refine"
+_COPIED = (
+    "grid_value", "cost", "cost_standard_error", "discretisation_estimate", "max_violation",
+    "max_violation_bound", "constraint_met", "time_steps", "hjb_solves",
+)  # fmt: skip
+_FINDINGS = {
+    "observed_order": ("1", "order of convergence of the last three levels; NaN if they have none"),
+    "extrapolated_value": ("EUR", "Richardson's limit of grid_value; NaN outside the asymptotic range"),
+    "error_estimate": ("EUR", "estimated error of the finest level's grid_value; NaN if there is none"),
+    "asymptotic": ("1", "whether the levels are in the asymptotic range"),
+}
+
+
+def _by_level(data: Any, units: str, long_name: str) -> tuple:
+    return "level", np.array(data), {"units": units, "long_name": long_name}
+
+
+def assemble(ladder: Ladder, out: Path) -> xr.Dataset:
+    """From the finished levels."""
+    levels = [open_result(level_path(out, cells), "solve") for cells in ladder.cells]
+    copied = {name: [level[name].item() for level in levels] for name in _COPIED}
+    found = assess(ladder.cells, copied["grid_value"])
+    variables = {
+        "level": _by_level(range(len(levels)), "1", "level, from coarse to fine"),
+        "refined_cells": _by_level(ladder.cells, "1", "cells along each refined axis"),
+        "hjb_seconds": _by_level([each.attrs["seconds_hjb"] for each in levels], "s", "time of hjb_solves"),
+    }
+    for axis in AXES:
+        cells = [level.sizes[axis] - 1 for level in levels]
+        variables[f"cells_{axis}"] = _by_level(cells, "1", f"cells along {axis}")
+    for name, values in copied.items():
+        variables[name] = _by_level(values, **labels(name))
+    for name, (units, long_name) in _FINDINGS.items():
+        value = getattr(found, name)
+        variables[name] = ((), np.nan if value is None else value, {"units": units, "long_name": long_name})
+    finest = {name: levels[-1].attrs[name] for name in ("method", "scenario", "seed", "versions", "ranks")}
+    return xr.Dataset(variables, attrs=finest | {"verdict": found.verdict, "leaves_out": ladder.leaves_out()})
+
+
+def summarize(study: xr.Dataset, path: Path) -> dict[str, Any]:
+    """What `refine --json` prints."""
+    study = study.load()
+    levels = [
+        {
+            "cells": [study[f"cells_{axis}"].item(index) for axis in AXES],
+            **{name: study[name].item(index) for name in ("refined_cells", *_COPIED, "hjb_seconds")},
+            "result": str(level_path(path, cells)),
+        }
+        for index, cells in enumerate(study.attrs["cells"])
+    ]
+    return {
+        **{name: study.attrs[name] for name in ("status", "method", "axis", "ranks")},
+        "result": str(path),
+        "levels": levels,
+        **{name: None if np.isnan(study[name]) else study[name].item() for name in _FINDINGS},
+        **{name: study.attrs[name] for name in ("verdict", "leaves_out")},
+    }
+
+
+def is_solved(path: Path) -> bool:
+    return directory.holds(path, "solve") and directory.read_attributes(path)["status"] == directory.COMPLETE
+
+
+def describe_status(path: Path) -> dict[str, Any]:
+    attributes = directory.read_attributes(path)
+    cells, is_complete = attributes.get("cells", []), attributes["status"] == directory.COMPLETE
+    completed = sum(is_complete or is_solved(level_path(path, count)) for count in cells)
+    status = {"kind": KIND, "status": attributes["status"], "running": directory.is_running(path)}
+    status |= {"cells": cells, "levels_completed": completed, "levels_left": len(cells) - completed}
+    return status | summarize(open_result(path, KIND), path) if is_complete else status
