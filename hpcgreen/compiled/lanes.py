@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 WIDTH = 16
@@ -22,6 +22,8 @@ Lanes: TypeAlias = Any
 Bits: TypeAlias = Any
 Mask: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
+# Untyped, because callers do not pass an intrinsic's first argument.
+intrinsic: Any = extending.intrinsic
 
 
 def padded(count: int) -> int:

@@ -1,14 +1,32 @@
-"""The forward march that sets λ(t) to a quantile of Δ, the extra cost of complying, and acts on it."""
+"""The forward march that sets λ(t) to a quantile of Δ, the extra cost of complying, and acts on it.
+
+A sample with too many deep fades has too many violations as well. So where the two go together, the
+allowance is measured by the paths in a fade below the ε-quantile, and most of the quantile's noise cancels.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.caution import Caution
 from hpcgreen.dual.workbench import Workbench
+from hpcgreen.simulation.bounds import FEWEST_FADES
 from hpcgreen.simulation.ensemble import Ensemble, Sample
 from hpcgreen.simulation.forward import Tally, joined, simulate_choosing
+from hpcgreen.simulation.tally import BLOCK
 
-# With fewer faded paths than this, their count is a noisier allowance than ε itself.
-_FEWEST_FADES = 100
+# The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
+_NOISE_MEMORY = 0.93
+
+
+class Choice(NamedTuple):
+    """By time. The aim, and the standard error of the violation probability, are in units of ε."""
+
+    threshold: Floats
+    aim: Floats
+    noise: Floats
+    tally: Tally
 
 
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
@@ -27,18 +45,52 @@ def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: floa
         first_to_comply = np.searchsorted(np.cumsum(weights[order]), allowance * (1 + 1e-9), "right")
         threshold = extra_costs[order[first_to_comply]] if first_to_comply < len(order) else least
     return float(
-        threshold if np.isfinite(threshold) else extra_costs[np.isfinite(extra_costs)].max(initial=0.0)
+        threshold if np.isfinite(threshold) else extra_costs[np.isfinite(extra_costs)].max(initial=0)
     )
 
 
-def choose_threshold(bench: Workbench, sample: Sample, aim: float, label: str) -> tuple[Floats, Tally]:
-    """Allow violations with the probability aim·ε at each time.
+def _counted_allowance(epsilon: float, violated: np.ndarray, faded: np.ndarray) -> tuple[float, float]:
+    """How many of these plain paths stand for the probability ε, and the relative noise of that."""
+    paths, variance = len(faded), epsilon * (1 - epsilon)
+    expected = epsilon * paths
+    discordant = np.count_nonzero(violated ^ faded) / paths if expected >= FEWEST_FADES else 1.0
+    correlation = max(1 - discordant / (2 * variance), 0.0)
+    allowance = expected + correlation * (np.count_nonzero(faded) - expected)
+    return allowance, np.sqrt(min(discordant, variance) * paths) / expected
 
-    The allowance is measured by the paths in a fade below the ε-quantile, and not by all of them. A sample
-    with too many deep fades has too many violations as well, so most of the quantile's noise cancels.
-    """
-    course, ranks = bench.course, bench.ranks
-    by_fades = sample.tilted or course.epsilon * sample.paths >= _FEWEST_FADES
+
+def _weighted_allowance(
+    epsilon: float, violated: np.ndarray, faded: np.ndarray, weights: Floats
+) -> tuple[float, float]:
+    """The same for tilted paths, which are independent only from block to block."""
+    hits, *bases = ((weights * part).reshape(-1, BLOCK).sum(axis=1) for part in (violated, faded, epsilon))
+    noises = [np.std(hits - hits.sum() / base.sum() * base, ddof=1) / base.sum() for base in bases]
+    return bases[np.argmin(noises)].sum(), min(noises) * np.sqrt(len(hits))
+
+
+def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: str) -> Choice:
+    """Allow violations with the probability ε at each time, or with as much less as `caution` asks."""
+    course, ranks, epsilon = bench.course, bench.ranks, bench.course.epsilon
+    aim, noise = np.ones(len(course.times)), np.zeros(len(course.times))
+    if sample.tilted:
+        lowest, highest = bench.worst_case.thresholds(caution.heaviest_violation)
+
+    def counted(time: int, extra_costs: Floats, faded: np.ndarray, _: Floats) -> float:
+        violated = extra_costs > least_threshold(extra_costs, None, epsilon * sample.paths)
+        allowance, noise[time] = _counted_allowance(epsilon, violated, faded)
+        aim[time] = caution.aim(noise[time])
+        return least_threshold(extra_costs, None, aim[time] * allowance)
+
+    def weighted(time: int, extra_costs: Floats, faded: np.ndarray, weights: Floats) -> float:
+        may_violate = np.flatnonzero(extra_costs > lowest[time])
+        candidates = extra_costs[may_violate], weights[may_violate]
+        first = max(least_threshold(*candidates, weights[faded].sum()), lowest[time])
+        allowance, scatter = _weighted_allowance(epsilon, extra_costs > first, faded, weights)
+        noise[time] = max(scatter, _NOISE_MEMORY * noise[time - 1])
+        aimed = least_threshold(*candidates, caution.aim(noise[time]) * allowance)
+        threshold = min(max(aimed, lowest[time]), highest[time])
+        aim[time] = min(weights[extra_costs > threshold].sum() / allowance, 1.0) if threshold else 1.0
+        return threshold
 
     def choose(time: int, ensembles: list[Ensemble]) -> float:
         bench.tick(time)
@@ -51,14 +103,11 @@ def choose_threshold(bench: Workbench, sample: Sample, aim: float, label: str) -
             for each in ensembles
         ]
         everyone = [part for parts in ranks.collect(own) for part in parts]
-        extra_costs, faded, weights = map(np.concatenate, zip(*everyone, strict=True))
-        if sample.tilted:
-            return least_threshold(extra_costs, weights, aim * weights[faded].sum())
-        allowance = np.count_nonzero(faded) if by_fades else course.epsilon * sample.paths
-        return least_threshold(extra_costs, None, aim * allowance)
+        columns = map(np.concatenate, zip(*everyone, strict=True))
+        return weighted(time, *columns) if sample.tilted else counted(time, *columns)
 
     bench.progress.begin(label, len(course.times))
     with bench.timing("simulation"):
         blocks = ranks.share_of(sample.blocks)
         threshold, tally = simulate_choosing(course, bench.values, choose, sample, blocks, bench.threads)
-        return threshold, joined(ranks.collect(tally))
+        return Choice(threshold, aim, noise, joined(ranks.collect(tally)))

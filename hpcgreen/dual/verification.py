@@ -7,13 +7,13 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.workbench import Workbench
-from hpcgreen.simulation.bounds import Violations, violation_bounds
+from hpcgreen.simulation.bounds import Violations, plain_bounds, tilted_bounds
 from hpcgreen.simulation.ensemble import Sample, violation_sample
 from hpcgreen.simulation.forward import Tally
 
 RISK = 0.05
 # Enough for a cost to a hundredth of its scatter.
-COST_PATHS = 10_240
+_COST_PATHS = 10_240
 DEFAULT_PATHS = 20_480
 
 
@@ -41,8 +41,10 @@ def verify(
     paths = paths or bench.scenario.solver.verification_paths or DEFAULT_PATHS
     sample = violation_sample(bench.course.epsilon, Purpose.VERIFICATION, attempt, paths)
     tally = bench.simulate(multiplier, sample, f"Verifying on {sample.paths:,} fresh paths")
-    violations = violation_bounds(tally.sums, bench.course.epsilon, sample.tilted, risk)
-    return Verification(violations, sample.paths, None if sample.tilted else tally)
+    if not sample.tilted:
+        return Verification(plain_bounds(tally.sums, bench.course.epsilon, risk), sample.paths, tally)
+    violations = tilted_bounds(tally.sums, bench.course.epsilon, risk, bench.worst_case.ceiling(multiplier))
+    return Verification(violations, sample.paths, None)
 
 
 def meets_constraint(bench: Workbench, verification: Verification) -> bool:
@@ -55,5 +57,5 @@ def plain_tally(bench: Workbench, solution: Solution) -> Tally:
     """Costs, means and bands come from paths that follow the true law."""
     if solution.verification.plain is not None:
         return solution.verification.plain
-    sample = Sample(Purpose.COSTS, 0, min(COST_PATHS, solution.verification.paths))
+    sample = Sample(Purpose.COSTS, 0, min(_COST_PATHS, solution.verification.paths))
     return bench.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")

@@ -3,8 +3,9 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from hpcgreen.progress import Progress
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import Course, Sample
 from hpcgreen.simulation.forward import Tally, Values, joined, simulate
+from hpcgreen.simulation.worst_case import WorstCase, worst_case
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.values import HeldValues, ValueFiles
 
@@ -73,6 +75,10 @@ class Workbench:
         yield
         self.seconds[part] += time.perf_counter() - started
 
+    @cached_property
+    def worst_case(self) -> WorstCase:
+        return worst_case(self.course)
+
     @property
     def values(self) -> Floats | ValueFiles:
         """Of the last backward solve."""
@@ -119,7 +125,7 @@ class Workbench:
     ) -> list:
         """`work(values, *arguments, some blocks)` for consecutive blocks, on Dask's workers or on the ranks.
 
-        On ranks it also gets `threads` and `tick`, which it calls for each of its `times` even with no blocks.
+        On ranks it also gets `threads`, and `tick` to call for each of its `times`, even with no blocks.
         """
         with self.timing("simulation"):
             if self._distributed:
@@ -131,7 +137,7 @@ class Workbench:
             shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
             return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
 
-    def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> Sequence:
+    def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> list:
         if self._shared is None:
             values = self.values
             if isinstance(values, ValueFiles) and 8 * math.prod(values.shape) <= _LARGEST_SENT_BYTES:

@@ -30,12 +30,14 @@ class March:
         self.coefficients = build_coefficients(scenario, grid)
         self.planes = ranks.share_of(len(grid.excess))
         own, count, plane = slice(self.planes.start, self.planes.stop), len(self.planes), _plane(grid)
-        nodes = len(plane.charge)
+        nodes, (down, up) = len(plane.charge), fading_rates(scenario, grid)
         self._slab = kernel.Slab(
             aligned_zeros(2, count + 2, nodes),
             aligned_zeros(count, 3 * nodes),
             aligned_zeros(count, nodes + 2 * WIDTH),
-            *(np.ascontiguousarray(array[own]) for array in (grid.fading, *fading_rates(scenario, grid))),
+            grid.fading[own],
+            down[own],
+            up[own],
             plane,
             scenario.qos.epsilon,
         )

@@ -32,8 +32,9 @@ def require_feasible(scenario: Scenario) -> None:
     needed = _power_times_fading(scenario, hours) / deep_fade
     worst = int(needed.argmax())
     if needed[worst] > scenario.station.max_transmit_power:
+        when = scenario.horizon.time_at(hours[worst])
         raise InfeasibleError(
-            f"the chance constraint is infeasible: at {scenario.horizon.time_at(hours[worst]):%Y-%m-%d %H:%M} "
+            f"the chance constraint is infeasible: at {when:%Y-%m-%d %H:%M} "
             f"(hour {hours[worst]:.4g}) even full power misses qos.outage_threshold with probability "
             f"{out_of_reach_probability(scenario, hours)[worst]:.3g}, above qos.epsilon = {epsilon:g}. "
             f"It would need station.max_transmit_power of at least {np.ceil(needed[worst]):.0f} W, "

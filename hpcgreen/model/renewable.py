@@ -10,7 +10,7 @@ from hpcgreen.compiled.lanes import Bits, Floats, Lanes, maximum
 from hpcgreen.compiled.random import gamma, normal_pair
 
 _SUBSTEPS = 8
-# A Beta law only matches the transition's moments, so its gammas need not be exact where they are near normal.
+# A Beta law only matches the transition's moments, so near-normal gammas need not be exact.
 _EXACT_SHAPES = 10.0
 _DRAWS_FROM = 16
 

@@ -38,7 +38,8 @@ def for_each(work: Callable[[Item], object], items: Sequence[Item], threads: int
 
     used = min(threads, len(items))
     if used < 2:
-        return run(range(len(items)))
+        run(range(len(items)))
+        return
     own, *others = (even_share(len(items), used, part) for part in reversed(range(used)))
     handed = [_pool(threads - 1, os.getpid()).submit(run, share) for share in others]
     run(own)

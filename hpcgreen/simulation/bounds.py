@@ -2,7 +2,7 @@
 
 There are two estimates, each bounded at half the risk, and the bounds are intersected. One is the share
 of the paths that violate. The other is ε times the ratio of those that violate to those in a fade below
-the ε-quantile, whose probability is known. Mostly these are the same paths, so the noise cancels.
+the ε-quantile, whose probability is known. Where these are mostly the same paths, the noise cancels.
 """
 
 from typing import NamedTuple
@@ -13,13 +13,26 @@ from scipy.special import betaincinv, ndtri, stdtrit
 from hpcgreen.compiled.lanes import Floats
 
 # With fewer faded paths than this, the ratio is too far from normal to be used.
-_FEWEST_FADES = 100
+FEWEST_FADES = 100
 
 
 class Violations(NamedTuple):
     probability: Floats
     lower: Floats
     upper: Floats
+
+
+class Ceiling(NamedTuple):
+    """What a policy rules out at each time, with no sampling."""
+
+    probability: Floats  # the most that the violation probability can be
+    weight: Floats  # the most that a tilted path in violation can weigh
+
+
+def standard_errors(risk: float, times: int, tilted_blocks: int | None) -> float:
+    """How far a bound lies from its estimate."""
+    each = risk / (2 * times)
+    return float(-ndtri(each) if tilted_blocks is None else -stdtrit(tilted_blocks - 1, each))
 
 
 def _clopper_pearson(hits: Floats, trials: Floats, risk: float) -> Violations:
@@ -36,36 +49,41 @@ def _score_bounds(hits: Floats, base: Floats, variance: Floats, jump: Floats, qu
     return Violations(hits / base, (hits - margin) / base, (hits + margin) / base)
 
 
-def _paired_counts(sums: np.ndarray, risk: float) -> Violations:
-    """If E[violated] = ρ·E[faded], then violated − ρ·faded has the variance ρ·E[discordant]."""
-    hits, base, discordant = (sums[name].sum(axis=1) for name in ("violated", "faded", "discordant_squared"))
-    return _score_bounds(hits, base, hits / base * discordant, 1 + discordant / base, -ndtri(risk))
+def _intersection(share: Violations, ratio: Violations, epsilon: float, most: Floats | float) -> Violations:
+    ratio = Violations._make(epsilon * part for part in ratio)
+    lower = np.clip(np.fmax(share.lower, ratio.lower), 0.0, most)
+    upper = np.clip(np.fmin(share.upper, ratio.upper), lower, most)
+    is_sharper = ratio.upper - ratio.lower < share.upper - share.lower
+    estimate = np.where(is_sharper, ratio.probability, share.probability)
+    return Violations(np.clip(estimate, lower, upper), lower, upper)
 
 
-def _between_blocks(sums: np.ndarray, against: str, risk: float) -> Violations:
-    """Tilted paths depend on each other within a block, so the variance comes from the blocks' scatter."""
-    blocks, hits, base = sums.shape[1], sums["violated"].sum(axis=1), sums[against].sum(axis=1)
-    residuals = sums["violated"] - (hits / base)[:, None] * sums[against]
-    squares = np.square(residuals).sum(axis=1)
-    skewed = np.abs((residuals**3).sum(axis=1)) / np.maximum(squares, 1e-300)
-    jump = np.maximum(skewed, sums["faded_squared"].sum(axis=1) / sums["faded"].sum(axis=1))
-    return _score_bounds(hits, base, squares * blocks / (blocks - 1), jump, -stdtrit(blocks - 1, risk))
-
-
-def violation_bounds(sums: np.ndarray, epsilon: float, tilted: bool, risk: float) -> Violations:
-    """From `SUMS` by time and block. The chance that any upper bound is too low is `risk`; so for the lower."""
-    each = risk / (2 * len(sums))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if tilted:
-            share, ratio = _between_blocks(sums, "weight", each), _between_blocks(sums, "faded", each)
-        else:
-            share = _clopper_pearson(sums["violated"].sum(axis=1), sums["weight"].sum(axis=1), each)
-            ratio = _paired_counts(sums, each)
-    usable = tilted or epsilon * sums["weight"][0].sum() >= _FEWEST_FADES
-    ratio = Violations._make(epsilon * part for part in ratio) if usable else share
-    lower = np.clip(np.fmax(share.lower, ratio.lower), 0.0, 1.0)
-    upper = np.clip(np.fmin(share.upper, ratio.upper), lower, 1.0)
-    sharper = np.where(
-        ratio.upper - ratio.lower < share.upper - share.lower, ratio.probability, share.probability
+def plain_bounds(sums: np.ndarray, epsilon: float, risk: float) -> Violations:
+    """From `SUMS` by time and block. With the chance `risk`, some upper bound is too low."""
+    hits, paths, faded, discordant = (
+        sums[name].sum(axis=1) for name in ("violated", "weight", "faded", "discordant")
     )
-    return Violations(np.clip(sharper, lower, upper), lower, upper)
+    share = _clopper_pearson(hits, paths, risk / (2 * len(sums)))
+    if epsilon * paths[0] < FEWEST_FADES:
+        return share
+    # If E[violated] = ρ·E[faded], then violated − ρ·faded has the variance ρ·E[discordant].
+    quantile = standard_errors(risk, len(sums), None)
+    ratio = _score_bounds(hits, faded, hits / faded * discordant, 1 + discordant / faded, quantile)
+    return _intersection(share, ratio, epsilon, 1.0)
+
+
+def tilted_bounds(sums: np.ndarray, epsilon: float, risk: float, ceiling: Ceiling) -> Violations:
+    """Tilted paths depend on each other within a block, so the variance comes from the blocks' scatter.
+
+    That cannot show a heavy violation that no path met, so the bound allows for the heaviest there can be.
+    """
+    times, blocks = sums.shape
+    hits, quantile = sums["violated"].sum(axis=1), standard_errors(risk, times, blocks)
+
+    def against(name: str) -> Violations:
+        base = sums[name].sum(axis=1)
+        residuals = sums["violated"] - (hits / base)[:, None] * sums[name]
+        variance = np.square(residuals).sum(axis=1) * blocks / (blocks - 1)
+        return _score_bounds(hits, base, variance, ceiling.weight, quantile)
+
+    return _intersection(against("weight"), against("faded"), epsilon, ceiling.probability)

@@ -32,10 +32,15 @@ class Course(NamedTuple):
     full_battery_worth: float
     epsilon: float
     deep_fade: float  # the ε-quantile of z
+    fading_shape: float
 
     @property
     def hours(self) -> float:
         return float(self.times[1])
+
+    @property
+    def ladder(self) -> tilting.Ladder:
+        return tilting.ladder_to(self.deep_fade, self.fading_shape)
 
 
 class Sample(NamedTuple):
@@ -63,6 +68,7 @@ def build_course(scenario: Scenario, times: Floats | None = None) -> Course:
         full_battery_worth(scenario),
         scenario.qos.epsilon,
         float(gammaincinv(scenario.fading.shape, scenario.qos.epsilon)),
+        scenario.fading.shape,
     )
 
 
@@ -93,8 +99,7 @@ class Ensemble:
         self.ledger.weights[: self.paths] = 1.0
         if sample.tilted:
             self._spare = decision.empty_states(lanes)
-            shape, memory = self._transitions[1][["shape", "memory"]].item()
-            self._ladder = tilting.ladder_to(course.deep_fade, shape)
+            self._ladder, shape, memory = course.ladder, course.fading_shape, self._transitions[1]["memory"]
             self._ahead = [tilting.ladder_ahead(self._ladder, shape, kept) for kept in (0.0, memory)]
 
     def arrive(self, time: int) -> None:

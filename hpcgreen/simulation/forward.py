@@ -71,7 +71,8 @@ def simulate(
         ensemble.arrive(time)
         ensemble.weigh(time, slopes)
         if not banded or ensemble is not ensembles[0]:
-            return ensemble.act(time, multiplier[time])
+            ensemble.act(time, multiplier[time])
+            return
         states = np.array(_first_block(ensemble, BANDED[-3:]))
         ensemble.act(time, multiplier[time])
         bands[time] = np.sort([*_first_block(ensemble, BANDED[:-3]), *states])[:, ranks]

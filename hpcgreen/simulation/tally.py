@@ -11,7 +11,7 @@ from hpcgreen.simulation.decision import Flows, States
 
 BLOCK = 1024
 # A path is `faded` if its z is below the ε-quantile, and `discordant` if it is that or violates but not both.
-_COUNTS = ("weight", "violated", "faded", "faded_squared", "discordant_squared")
+_COUNTS = ("weight", "violated", "faded", "discordant")
 _MEANS = ("transmitted", "from_bus", "bought", "bought_squared", "sold", "curtailed", "outage")
 SUMS = np.dtype([(name, float) for name in (*_COUNTS, *_MEANS, *States._fields)], align=True)
 
@@ -36,16 +36,15 @@ def count_violations(
     for block in range(len(sums)):
         start, row = block * BLOCK, sums[block]
         stop = min(start + BLOCK, len(weights))
-        total = violated = faded = faded_squared = discordant_squared = spread(0.0)
+        total = violated = faded = discordant = spread(0.0)
         for path in range(start, stop, WIDTH):
             weight = load(weights, path)
             violation = weight * load(flows.violated, path)
             fade = where(load(states.excess, path) < deep_fade, weight, 0.0)
             total, violated, faded = total + weight, violated + violation, faded + fade
-            faded_squared += fade * weight
-            discordant_squared += absolute(violation - fade) * weight
+            discordant += absolute(violation - fade)
         row.weight, row.violated, row.faded = lane_sum(total), lane_sum(violated), lane_sum(faded)
-        row.faded_squared, row.discordant_squared = lane_sum(faded_squared), lane_sum(discordant_squared)
+        row.discordant = lane_sum(discordant)
 
 
 @kernel

@@ -42,6 +42,10 @@ def ladder_ahead(ladder: Ladder, shape: float, memory: float) -> Ladder:
     return Ladder(ladder.rates * memory / shrink, ladder.heights * shrink**-shape)
 
 
+def weight_at(ladder: Ladder, excess: Floats) -> Floats:
+    return 1 / (ladder.heights * np.exp(-ladder.rates * excess[:, None])).sum(axis=1)
+
+
 @inline
 def _height(ladder: Ladder, excess: Lanes) -> Lanes:
     total = spread(ladder.heights[0])

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
-from hpcgreen.dual.pointwise import paths_needed
+from hpcgreen.dual.caution import Promise
+from hpcgreen.dual.verification import RISK
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import build_grid
@@ -22,7 +24,7 @@ from hpcgreen.store.values import chunk_times, stored_bytes
 _PROGRAM_BYTES = 350e6
 _BYTES_A_PATH = 280
 # Rough costs on one core of a 2023 server, in seconds.
-_LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 6e-9, 25e-9, 1e-4
+_LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 6e-9, 45e-9, 1e-4
 _TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -48,7 +50,8 @@ def _shape(scenario: Scenario) -> tuple[int, ...]:
 
 def _paths(scenario: Scenario) -> int:
     solver, epsilon = scenario.solver, scenario.qos.epsilon
-    typical = paths_needed(epsilon, solver.tolerance, epsilon / 4)
+    promise = Promise(epsilon, solver.tolerance, _shape(scenario)[0], RISK)
+    typical = promise.paths_needed(np.array([epsilon**-0.5]), np.ones(1), budget=1.0)
     return max(solver.paths or 0, solver.verification_paths or typical)
 
 
@@ -94,9 +97,10 @@ def require_disk_for_all(scenario: Scenario, needed: float, outs: Sequence[Path]
 def _require_steps(steps: int, limit: int) -> None:
     if steps > limit:
         raise InputError(
-            f"a backward solve needs at least {steps:,} time steps, and the limit is {limit:,} (limits.steps). "
-            "They grow with grid.cells, with the battery's power over its capacity, with the reversion rates "
-            f"and as renewable.clip falls. Change those, or raise the limit: --set limits.steps={steps}."
+            f"a backward solve needs at least {steps:,} time steps, and the limit is {limit:,} "
+            "(limits.steps). They grow with grid.cells, with the battery's power over its capacity, with the "
+            "reversion rates and as renewable.clip falls. Change those, or raise the limit: "
+            f"--set limits.steps={steps}."
         )
 
 
