@@ -24,6 +24,10 @@ class PaperSettings(Section):
         1.0, "It stops at a subgradient within this times ε (TOL_init).", ge=0
     )
 
+    min_level: int = setting(1, "The doubling goes on at least until there are so many intervals (ℓ).", ge=1)
+    max_level: int | None = setting(
+        None, "It never passes this many, nor `euler_steps`, nor the number of decision steps.", ge=1
+    )
     max_iterations: int = setting(50, "Most subgradient steps on one level (max-iter).", ge=0)
     constant_steps: int = setting(10, "Steps of a level before they begin to diminish (N̄_iter).", ge=0)
     step_size: float = setting(0.5, "A constant step, relative to the multiplier (C_SSM).", gt=0, le=10)

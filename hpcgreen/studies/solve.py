@@ -110,7 +110,7 @@ def run_solve(
     first_multiplier: Floats | None = None,
     threads: int = 1,
 ) -> xr.Dataset:
-    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, starts the search for λ."""
+    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, is a first guess of λ."""
     resources = Resources(ranks, executor, threads, progress)
     is_done = is_done_or_solvable(scenario, out, overwrite, ranks)
     if out is None:

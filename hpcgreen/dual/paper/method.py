@@ -46,7 +46,7 @@ def solve_by_paper(bench: Workbench, first_multiplier: Floats | None = None) -> 
         tolerance=scenario.solver.tolerance,
         horizon_hours=scenario.horizon.length,
         # An interval shorter than a decision step would have no say in the policy.
-        max_level=min(euler_steps(scenario), len(times) - 1),
+        max_level=min(euler_steps(scenario), len(times) - 1, settings.max_level or len(times)),
     )
     chosen, level = search.chosen, search.chosen.level
     on_steps = oracle.on_steps(chosen.amplitudes)

@@ -38,6 +38,6 @@ def search_multiplier(
     while 2 * best.level <= max_level:
         start = history.evaluate(SUBGRADIENT, np.repeat(best.amplitudes, 2))
         best = ascend(history, start, settings, target)
-        if start.residual <= target:
+        if start.residual <= target and start.level >= settings.min_level:
             break
     return Search(best, best.residual <= target, history.iterates)

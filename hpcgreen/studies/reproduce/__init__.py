@@ -1,0 +1,1 @@
+"""The paper's tables of costs and energies, computed anew."""
