@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from hpcgreen.data import units
-from hpcgreen.data.cells import tidy
+from hpcgreen.data.cells import Cell, tidy
 from hpcgreen.data.numbers import is_number
 from hpcgreen.data.settings import spelled
 from hpcgreen.data.table import Table
@@ -76,7 +76,11 @@ def choose_columns(table: Table, wanted: Sequence[str], among: Sequence[int], no
             + _listed([table.labels[i] for i in numeric])
         )
     # With no numbers anywhere, reading the likeliest column gives the most telling message.
-    return numeric or [next((i for i in reversed(among) if table.sample(i)), among[0])]
+    return numeric or [max(reversed(among), key=lambda i: _likeness_to_values(table.sample(i)))]
+
+
+def _likeness_to_values(cells: Sequence[Cell]) -> tuple[bool, bool]:
+    return any(re.search(r"\d", str(cell)) for cell in cells), bool(cells)
 
 
 def _counts_rows(table: Table, column: int) -> bool:

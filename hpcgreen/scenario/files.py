@@ -18,6 +18,8 @@ def example_names() -> list[str]:
 
 def locate(source: str | Path, folder: Path = Path()) -> Path:
     """The file that `source` names in `folder`, or else the bundled example of that name."""
+    if not str(source).strip():
+        raise InputError(f"the name is empty: give a file, or one of {', '.join(example_names())}")
     try:
         path = folder / Path(source).expanduser()
         if path.exists() and not path.is_dir():
@@ -31,7 +33,7 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -46,6 +48,8 @@ def _advice(text: str, message: str) -> str:
     line = text.split("\n")[int(number) - 1].strip()
     if "\\" in line:
         remedy = "Put a Windows path in single quotes, or write it with /."
+    elif line.startswith("```"):
+        remedy = "Remove the lines of backticks, which came with copying from a page."
     elif set(line) & set("“”„‘’\u00a0"):
         remedy = "Use plain quotes and spaces: a word processor has changed them."
     elif message.startswith(("Expected newline", "Invalid value")):

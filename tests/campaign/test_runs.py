@@ -1,49 +1,26 @@
 """Campaigns of real, tiny solves."""
 
-import json
-import os
-import signal
-import subprocess
-import time
 import warnings
-from contextlib import contextmanager
 
 import numpy as np
-import psutil
 import pytest
-import tomli_w
 import xarray as xr
 
 from hpcgreen import InputError, InputWarning, load_scenario
+from hpcgreen.parallel.executor import Executor
 from hpcgreen.progress import Progress
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.journal import journal_path, read_journal
+from hpcgreen.studies.campaign import execution, profiles
+from hpcgreen.studies.campaign.journal import journal_path
 from hpcgreen.studies.campaign.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset, describe_status, export_run
 from hpcgreen.studies.campaign.study import run_campaign
 from hpcgreen.studies.campaign.summary import summarize
 from hpcgreen.studies.solve import run_solve
-from tests.support import HPCGREEN, SHORT, run, run_json
+from tests.campaign.tiny import OUT_OF_REACH, assert_same, sampled, write
+from tests.support import run, run_json
 
-TINY = SHORT | {"solver.paths": 500, "solver.verification_paths": 500}
-LAWS = {"battery.capacity": {"log_uniform": ["1 kWh", "20 kWh"]}, "objective.weight": {"uniform": [0, 1]}}
-OUT_OF_REACH = {"fading.floor": 0.01, "station.max_transmit_power": "1 W"}
-
-
-def write(folder, **keys):
-    path = folder / "campaign.toml"
-    path.write_text(tomli_w.dumps({"scenario": "site", "set": TINY} | keys))
-    return path
-
-
-def sampled(folder, runs, design="random", **keys):
-    sampling = {"design": design, "runs": runs, "parameters": LAWS}
-    return write(folder, methods=["unconstrained"], sampling=sampling, **keys)
-
-
-def assert_same(first, second):
-    datasets = [open_result(path).drop_vars("seconds") for path in (first, second)]
-    xr.testing.assert_identical(*datasets)
+pytestmark = pytest.mark.xdist_group("campaign")
 
 
 @pytest.fixture(scope="module")
@@ -60,14 +37,11 @@ def test_an_infeasible_run_is_recorded_and_the_rest_go_on(variants):
         dataset = xr.open_zarr(out).load()
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in dataset.variables.values())
     assert dataset["variant"].values.tolist() == ["base", "base", "weak", "weak", "=finer", "=finer"]
-    assert dataset["run_status"].values[[0, 1, 2, 4, 5]].tolist() == [
-        *["complete"] * 2,
-        "infeasible",
-        *["complete"] * 2,
-    ]
-    assert "W" in dataset["message"].values[2] and np.isnan(dataset["cost"][2])
-    failed = int((dataset["run_status"].values != "complete").sum())
-    assert [summary[key] for key in ("runs", "completed", "failed", "resumed")] == [6, 6 - failed, failed, 0]
+    assert dataset["run_status"].values.tolist() == [*["complete"] * 2, "infeasible", *["complete"] * 3]
+    assert "max_transmit_power of at least" in dataset["message"].values[2]
+    assert np.isnan(dataset["cost"][2]) and dataset["multiplier"][2].isnull().all()
+    assert dataset["multiplier"].count("time").values.tolist() == [17, 17, 0, 17, 25, 25]
+    assert [summary[key] for key in ("runs", "completed", "failed", "resumed")] == [6, 5, 1, 0]
     assert not (out / "runs").exists()
 
 
@@ -96,13 +70,14 @@ def test_check_counts_the_solves_of_a_sobol_design():
 
 
 @pytest.mark.parametrize(("design", "runs_a_sample"), [("random", 1), ("sobol", 4)])
-def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_path):
+def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_path, monkeypatch):
     source = sampled(tmp_path, 2, design)
     few, many = load_campaign(source), load_campaign(source, {"sampling.runs": 4})
+    run_campaign(many, tmp_path / "whole.zarr")
+    monkeypatch.setattr(profiles, "_CHUNK_BYTES", 3 * 17 * 8)  # several chunks, as a large campaign has
     run_campaign(few, tmp_path / "grown.zarr")
     seconds = open_result(tmp_path / "grown.zarr")["seconds"].values
     assert run_campaign(many, tmp_path / "grown.zarr") == 2 * runs_a_sample
-    run_campaign(many, tmp_path / "whole.zarr")
     assert_same(tmp_path / "grown.zarr", tmp_path / "whole.zarr")
     assert np.array_equal(open_result(tmp_path / "grown.zarr")["seconds"][: len(seconds)], seconds)
     assert ("sobol" in summarize(tmp_path / "grown.zarr")) == (design == "sobol")
@@ -149,54 +124,23 @@ def test_the_runs_so_far_can_be_read_and_a_torn_record_is_solved_again(tmp_path)
     xr.testing.assert_equal(partial["battery.capacity"], whole["battery.capacity"])
 
 
-@contextmanager
-def started(*arguments):
-    command = [HPCGREEN, "campaign", "--json", "--quiet", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+@pytest.mark.parametrize("longest_seconds", [0, 1e9])
+def test_a_lost_batch_fails_only_its_guilty_run_and_a_slow_one_hands_runs_back(
+    longest_seconds, tmp_path, monkeypatch
+):
+    sizes = []
 
+    class LosesRunFour(Executor):
+        distributed = True
 
-def finished(out):
-    if not journal_path(out).exists():
-        return []
-    with journal_path(out).open("rb") as file:
-        return [outcome for _, outcome in read_journal(file)]
+        def map_unordered(self, function, tasks, *handles):
+            for batch in tasks:
+                sizes.append(len(batch))
+                yield batch, MemoryError("died") if 4 in batch else function(batch, *handles)
 
-
-def wait_for_runs(process, out, count):
-    while len(finished(out)) < count:
-        assert process.poll() is None
-        time.sleep(0.02)
-
-
-def test_a_campaign_survives_kills_of_a_worker_and_of_itself(tmp_path):
-    runs = 200
-    source, out = sampled(tmp_path, runs), tmp_path / "out.zarr"
-    with started(source, "--out", out, "--workers", 2) as process:
-        wait_for_runs(process, out, 3)
-        children = psutil.Process(process.pid).children(recursive=True)
-        max(children, key=lambda child: child.cpu_times().user).kill()
-        wait_for_runs(process, out, len(finished(out)) + 20)
-        process.kill()
-    assert not psutil.wait_procs(children, timeout=60)[1], "workers outlived the campaign"
-    status = describe_status(out)
-    assert not status["running"] and status["failed"] == 0 and status["left"] > 0
-
-    with started(source, "--out", out, "--workers", 0) as process:
-        wait_for_runs(process, out, status["completed"] + 1)
-        process.terminate()
-        assert process.wait() == 75
-    seconds = {outcome.run: outcome.scalars["seconds"] for outcome in finished(out)}
-
-    with started(source, "--out", out, "--workers", 1) as process:
-        wait_for_runs(process, out, len(seconds) + 1)
-        max(psutil.Process(process.pid).children(recursive=True), key=lambda c: c.cpu_times().user).kill()
-        summary = json.loads(process.communicate()[0])
-    assert (process.returncode, summary["completed"], summary["resumed"]) == (0, runs, len(seconds))
-    assert open_result(out)["seconds"].values[list(seconds)].tolist() == list(seconds.values())
-    run_campaign(load_campaign(source), tmp_path / "whole.zarr")
-    assert_same(out, tmp_path / "whole.zarr")
+    monkeypatch.setattr(execution, "_BATCH_SECONDS", 1e9)
+    monkeypatch.setattr(execution, "_LONGEST_BATCH_SECONDS", longest_seconds)
+    campaign = load_campaign(sampled(tmp_path, 16))
+    outcomes = list(execution.solve_runs(np.arange(16), campaign, None, LosesRunFour()))
+    assert sorted(outcome.run for outcome in outcomes) == list(range(16)) and sizes[:3] == [1, 2, 4]
+    assert {o.run: o.message for o in outcomes if o.status != "complete"} == {4: "MemoryError: died"}

@@ -177,6 +177,7 @@ def test_minus_one(read):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04 cut off", "download it again"),
         (hourly("t;v", "1", "Jan 50"), "'Jan 50' in line 3 is not a number"),
+        (hourly("t;v;zone", "€1;south", "€2;south"), "'€1' in line 2 is not a number"),
         (hourly("t;v", "1", "inf"), "'inf' in line 3 is not a number"),
         (hourly("t;v", "1,5", "2.5"), "comma for '1,5' in line 2 and a point for '2.5' in line 3"),
         (hourly("t;v", "-", "-"), "no values"),

@@ -1,4 +1,5 @@
 import inspect
+import os
 
 from hpcgreen.cli.commands.series import command
 from hpcgreen.data.settings import ReadSettings
@@ -30,6 +31,12 @@ def test_summary_and_window(tmp_path):
     assert (facts["start"], facts["unit"], facts["missing"]) == ("2024-04-09T02:00:00Z", "MW", 5)
     assert [gap["filled"] for gap in facts["gaps"]] == [True, False]
     assert "--max-gap" in run("series", tmp_path / "f.csv", "--start", "2024-04-09 04:00", status=2).stderr
+
+
+def test_letters_that_the_locale_lacks_are_escaped(tmp_path):
+    (tmp_path / "f.csv").write_text(EXPORT.replace("Wind", "Böen"), encoding="utf-8")
+    ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert r"B\xf6en" in run("series", tmp_path / "f.csv", env=os.environ | ascii_locale).stdout
 
 
 def test_every_setting_is_an_option_with_the_same_default():

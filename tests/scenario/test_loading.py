@@ -87,6 +87,15 @@ def test_files_saved_on_windows(encoding, tmp_path):
     assert load_scenario(tmp_path / "a.toml").market.buy(0) == 200e-6
 
 
+@pytest.mark.parametrize(
+    ("text", "words"), [('```toml\nextends = "site"\n```', "backticks"), ('extends = ""', "name is empty")]
+)
+def test_slips_are_named(text, words, tmp_path):
+    (tmp_path / "slip.toml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        load_scenario(tmp_path / "slip.toml")
+
+
 def test_broken_toml_shows_the_line(tmp_path):
     with pytest.raises(InputError, match=r"(?s)line 2.*capacity = 10 kWh.*in quotes"):
         load_scenario(write(tmp_path / "a.toml", "[battery]\ncapacity = 10 kWh\n"))

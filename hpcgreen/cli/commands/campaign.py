@@ -51,16 +51,25 @@ def command(
     raise Exit(RUNS_FAILED if summary["failed"] else 0)
 
 
+def _print_groups(groups: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            group["name"],
+            *(f"{group[f'mean_{name}']:.6g}" for name in ("cost", "money", "emission_cost")),
+            f"{group['max_violation']:.3g}",
+            f"{group['constraint_met']} of {group['completed']}",
+        ]
+        for group in groups
+    ]
+    unit = "means in EUR" if any(group["completed"] > 1 for group in groups) else "in EUR"
+    print_table([unit, "cost", "money", "emissions", "highest violation", "constraint met"], rows)
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
     found = f" ({summary['resumed']} were done already)" if summary["resumed"] else ""
     print(f"{summary['completed']} of {summary['runs']} runs completed, {summary['failed']} failed{found}.\n")
-    if groups := summary["groups"]:
-        rows = [
-            [group["name"], f"{group['mean_cost']:.6g}", f"{group['constraint_met']} of {group['completed']}"]
-            for group in groups
-        ]
-        cost = "mean cost, EUR" if any(group["completed"] > 1 for group in groups) else "cost, EUR"
-        print_table(["", cost, "constraint met"], rows)
+    if summary["groups"]:
+        _print_groups(summary["groups"])
     for group, indices in summary.get("sobol", {}).items():
         print(f"\nShares of the cost's variance, with 95 % intervals ({group}):")
         rows = [

@@ -88,7 +88,7 @@ def changes(reference: Mapping[str, Any], resolved: Mapping[str, Any]) -> dict[s
 
 
 def is_campaign_file(source: str | Path) -> bool:
-    return not {"scenario", "variants", "sampling"}.isdisjoint(read_toml(locate(source)))
+    return not {"scenario", "methods", "variants", "sampling"}.isdisjoint(read_toml(locate(source)))
 
 
 def load_campaign(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Campaign:

@@ -14,22 +14,35 @@ from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
 _MOST_GRID_ROWS = 40
 
 
-def _groups(dataset: xr.Dataset) -> list[dict[str, Any]]:
+def _members(dataset: xr.Dataset) -> dict[str, list[int]]:
     """The completed runs of each variant and method, and of each point of a small grid."""
     is_small_grid = dataset.attrs["design"] == "grid" and dataset.sizes["run"] <= _MOST_GRID_ROWS
     keys = json.loads(dataset.attrs["parameters"]) if is_small_grid else []
-    names = ("variant", "method", "cost", "constraint_met", *keys)
-    columns = {name: dataset[name].values for name in names}
+    columns = {name: dataset[name].values for name in ("variant", "method", *keys)}
+    varied = [name for name in ("variant", "method") if len(set(columns[name])) > 1]
     members = defaultdict(list)
     for run in np.flatnonzero(dataset["run_status"].values == COMPLETE):
         point = [_setting(key, columns[key][run], dataset[key].attrs["units"]) for key in keys]
-        members[", ".join([columns["variant"][run], columns["method"][run], *point])].append(run)
+        members[", ".join([*(columns[name][run] for name in varied), *point]) or "all runs"].append(run)
+    return members
+
+
+def _groups(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    if not (members := _members(dataset)):
+        return []
+    money = (dataset["user_revenue"] + dataset["sales_revenue"] - dataset["purchase_cost"]).values
+    cost, emission, violation, met = (
+        dataset[name].values for name in ("cost", "emission_cost", "max_violation", "constraint_met")
+    )
     return [
         {
             "name": name,
             "completed": len(runs),
-            "constraint_met": int(columns["constraint_met"][runs].sum()),
-            "mean_cost": float(columns["cost"][runs].mean()),
+            "constraint_met": int(met[runs].sum()),
+            "max_violation": float(violation[runs].max()),
+            "mean_cost": float(cost[runs].mean()),
+            "mean_money": float(money[runs].mean()),
+            "mean_emission_cost": float(emission[runs].mean()),
         }
         for name, runs in members.items()
     ]

@@ -1,0 +1,60 @@
+"""The bundled campaigns, on a short horizon."""
+
+import numpy as np
+import pytest
+
+from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.summary import summarize
+from tests.support import SHORT
+
+
+@pytest.fixture
+def solved(tmp_path):
+    def solve(name, overrides=None):
+        run_campaign(load_campaign(name, SHORT | (overrides or {})), tmp_path / "out.zarr")
+        summary = summarize(tmp_path / "out.zarr")
+        assert summary["failed"] == 0, summary["failures"]
+        return open_result(tmp_path / "out.zarr"), summary
+
+    return solve
+
+
+def test_more_weight_on_money_earns_more_and_emits_more(solved):
+    dataset, summary = solved("pareto")
+    assert dataset["constraint_met"].all()
+    first, last = summary["groups"][0], summary["groups"][-1]
+    assert (first["name"], last["name"]) == ("objective.weight = 0.02", "objective.weight = 1")
+    assert first["mean_money"] < last["mean_money"]
+    assert first["mean_emission_cost"] < last["mean_emission_cost"]
+    assert last["mean_cost"] == pytest.approx(-last["mean_money"] - dataset["terminal_worth"][-1].item())
+
+
+def test_each_nine_is_kept_and_the_first_ones_cost_most(solved):
+    dataset, _ = solved("reliability")
+    assert (dataset["max_violation_bound"] <= 1.1 * 10.0 ** -np.arange(1, 7)).all()
+    second, third, *later = np.diff(dataset["cost"])
+    assert second > third > abs(sum(later))
+
+
+def test_the_constraint_costs_something_and_less_than_never_violating(solved):
+    dataset, _ = solved("paper-scenarios", {"methods": ["unconstrained", "pointwise", "almost-sure"]})
+    assert (np.diff(dataset["cost"].values.reshape(6, 3)) > 0).all()
+
+
+def test_randomized_runs_meet_the_constraint_by_both_methods(solved):
+    _, summary = solved("paper-random", {"sampling.runs": 3, "methods": ["pointwise", "paper"]})
+    assert {group["name"]: group["constraint_met"] for group in summary["groups"]} == {
+        "pointwise": 3,
+        "paper": 3,
+    }
+
+
+def test_an_input_with_no_effect_has_no_share_in_the_variance(solved):
+    """The fee on bought power does not enter an objective of emissions alone."""
+    overrides = {"sampling.runs": 4, "solver.method": "almost-sure", "objective.weight": 0}
+    dataset, summary = solved("sobol", overrides | {"solver.verification_paths": 500})
+    totals = {key: row["total"] for key, row in summary["sobol"]["base"].items()}
+    assert dataset.sizes["run"] == 24 and totals.pop("market.buy.add") == 0
+    assert min(totals.values()) > 0
