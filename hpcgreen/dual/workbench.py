@@ -109,7 +109,7 @@ class Workbench:
         self.progress.advance(end - known)
         for interval in reversed(range(known)):
             started = time.perf_counter()
-            march.step_back(interval, multiplier[interval])
+            march.step_back(interval, multiplier[interval], self._store.safe_point)
             self.seconds["hjb"] += time.perf_counter() - started
             self._store.add(interval, march.value)
             self.progress.advance()

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from hpcgreen.compiled.jit import inline, kernel, outline
 from hpcgreen.compiled.lanes import WIDTH, Floats, load, minimum, spread, store, where
 from hpcgreen.hjb.coefficients import Coefficients
+from hpcgreen.hjb.halos import finish, start
 from hpcgreen.model.battery import power_limits
 from hpcgreen.model.dispatch import Balances, Bus, balances, least_cost, power_bounds
 from hpcgreen.model.moment import Moment, is_usual, moment_of, usual
@@ -132,7 +133,7 @@ def step(
     controlled = (2 * (index + 1) * controls + steps) // (2 * steps) > (2 * index * controls + steps) // (
         2 * steps
     )
-    moved = slab.moved[planes[0], WIDTH:]
+    moved = slab.moved[min(planes[0], len(slab.fading) - 1), WIDTH:]
     for k in range(planes[0], planes[1], planes[2]):
         if index == 0:
             _tabulate(slab, moment, k)
@@ -144,10 +145,21 @@ def step(
 
 
 @kernel
-def whole_interval(slab: Slab, coefficients: Coefficients, interval: int, price: float, turn: int) -> int:
-    """All steps of a decision step, for a slab with no neighbours. Gives the next turn."""
-    prepare_plane(slab.plane, coefficients, interval)
-    for index in range(coefficients.steps[interval]):
-        step(slab, coefficients, interval, price, index, turn, (0, len(slab.fading), 1))
+def steps(
+    slab: Slab, coefficients: Coefficients, interval: int, price: float, turn: int, span: tuple, halos: tuple
+) -> int:
+    """The steps `range(*span)` of a decision step. Gives the next turn.
+
+    The halos travel while the inner planes are worked on; a slab with no neighbours has only inner planes.
+    """
+    count, outer = len(slab.fading), min(halos[0].requests, 1)
+    inner, edges = (outer, count - outer, 1), (0, count * outer, max(count - 1, 1))
+    for index in range(span[0], span[1]):
+        start(halos[turn])
+        for phase, planes in enumerate((inner, edges)):
+            if phase:
+                finish(halos[turn])
+            step(slab, coefficients, interval, price, index, turn, planes)
         turn = 1 - turn
+    finish(halos[turn])
     return turn

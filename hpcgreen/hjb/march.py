@@ -1,18 +1,23 @@
 """The backward march of this rank's slab, one decision step at a time."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+
 import numpy as np
 
 from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, padded
-from hpcgreen.hjb import kernel
+from hpcgreen.hjb import halos, kernel
 from hpcgreen.hjb.coefficients import build_coefficients, fading_rates
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.inputs import full_battery_worth
-from hpcgreen.parallel.ranks import SERIAL, Ranks, even_share
+from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, even_share
 from hpcgreen.parallel.threads import for_each
 from hpcgreen.scenario.schema import Scenario
 
 # Below this, handing a step to a thread takes as long as the step.
 _NODES_PER_THREAD = 100_000
+# A few seconds of a rank's work.
+_UPDATES_BETWEEN_SAFE_POINTS = 300_000_000
 
 
 def _plane(grid: Grid) -> kernel.Plane:
@@ -46,9 +51,10 @@ class March:
             for copy in self._slab.values
         ]
         self._terminal = -full_battery_worth(scenario) * grid.charge
-        self._halos = [ranks.halos(copy) for copy in self._slab.values]
+        self._resources = ExitStack()
+        self._halos = self._resources.enter_context(ranks.halos(self._slab.values))
+        self._stride = max(1, _UPDATES_BETWEEN_SAFE_POINTS * ranks.size // (len(grid.excess) * nodes))
         self._threads = max(1, min(threads, count * nodes // _NODES_PER_THREAD))
-        self._alone = ranks.size == 1 and self._threads == 1
         interior = [even_share(max(count - 2, 0), self._threads, part) for part in range(self._threads)]
         self._interior = [(share.start + 1, share.stop + 1, 1) for share in interior if share]
         self._edges = (0, count, max(count - 1, 1))
@@ -58,8 +64,7 @@ class March:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for halos in self._halos:
-            halos.close()
+        self._resources.close()
 
     @property
     def value(self) -> Floats:
@@ -74,27 +79,39 @@ class March:
     def compile(self) -> None:
         """Have the kernels ready, so that a timing does not count their loading."""
         kernel.prepare_plane(self._slab.plane, self.coefficients, 0)
-        if self._alone:
-            idle = self.coefficients._replace(steps=np.zeros(1, np.int64))
-            kernel.whole_interval(self._slab, idle, 0, 0.0, 0)
+        if self._threads == 1:
+            kernel.steps(self._slab, self.coefficients, 0, 0.0, 0, (0, 0), self._halos)
         else:
             kernel.step(self._slab, self.coefficients, 0, 0.0, 0, 0, (0, 0, 1))
+            halos.start(Exchange())
+            halos.finish(Exchange())
 
-    def step_back(self, interval: int, multiplier: float) -> None:
-        """From the end of a decision step to its start."""
+    def step_back(
+        self, interval: int, multiplier: float, safe_point: Callable[[], None] = lambda: None
+    ) -> None:
+        """From the end of a decision step to its start. A long one calls `safe_point` on the way."""
         slab, coefficients, price = self._slab, self.coefficients, float(multiplier)
-        if self._alone:
-            self._turn = kernel.whole_interval(slab, coefficients, interval, price, self._turn)
-            return
+        steps = int(coefficients.steps[interval])
+        kernel.prepare_plane(slab.plane, coefficients, interval)
+        for first in range(0, steps, self._stride):
+            if first:
+                safe_point()
+            span = first, min(first + self._stride, steps)
+            if self._threads == 1:
+                self._turn = kernel.steps(slab, coefficients, interval, price, self._turn, span, self._halos)
+            else:
+                self._on_threads(interval, price, range(*span))
+
+    def _on_threads(self, interval: int, price: float, indices: range) -> None:
+        """As `kernel.steps`, with the inner planes shared out."""
 
         def advance(planes: tuple[int, int, int]) -> None:
-            kernel.step(slab, coefficients, interval, price, index, self._turn, planes)
+            kernel.step(self._slab, self.coefficients, interval, price, index, self._turn, planes)
 
-        kernel.prepare_plane(slab.plane, coefficients, interval)
-        for index in range(coefficients.steps[interval]):  # noqa: B007
-            halos = self._halos[self._turn]
-            halos.start()
+        for index in indices:  # noqa: B007
+            halos.start(self._halos[self._turn])
             for_each(advance, self._interior, self._threads)
-            halos.wait()
+            halos.finish(self._halos[self._turn])
             advance(self._edges)
             self._turn = 1 - self._turn
+        halos.finish(self._halos[self._turn])

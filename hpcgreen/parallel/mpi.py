@@ -1,19 +1,21 @@
 """Ranks on MPI: the only user of mpi4py."""
 
+import ctypes
 import functools
+import itertools
 import os
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.launcher import launcher_size
-from hpcgreen.parallel.ranks import SERIAL, Halos, Ranks, Result
+from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, Result
 
 _GRACE_SECONDS = 2.0
 _NAP_SECONDS = 0.001
@@ -40,26 +42,32 @@ def _unless_failed(outcome: Result | HpcgreenError) -> Result:
     return outcome
 
 
-class _Neighbours(Halos):
-    def __init__(self, mpi: Any, world: Any, planes: np.ndarray) -> None:
-        self._mpi, self._requests = mpi, []
-        for neighbour, halo, edge in ((world.rank - 1, 0, 1), (world.rank + 1, -1, -2)):
-            if 0 <= neighbour < world.size:
-                self._requests += [
-                    world.Recv_init(planes[halo], neighbour),
-                    world.Send_init(planes[edge], neighbour),
-                ]
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
-    def start(self) -> None:
-        self._mpi.Prequest.Startall(self._requests)
 
-    def wait(self) -> None:
-        # With more ranks than cores, a rank that spins inside MPI starves the one that it waits for.
-        while not self._mpi.Request.Testall(self._requests):
-            os.sched_yield()
+@contextmanager
+def _exchanges(mpi: Any, world: Any, copies: np.ndarray) -> Iterator[tuple[Exchange, Exchange]]:
+    sides = [side for side in ((world.rank - 1, 0, 1), (world.rank + 1, -1, -2)) if 0 <= side[0] < world.size]
+    receives = [[world.Recv_init(copy[halo], rank) for rank, halo, _ in sides] for copy in copies]
+    sends = [[world.Send_init(copy[edge], rank) for rank, _, edge in sides] for copy in copies]
+    # By the copy that receives, then the one that sends. A handle is an int in MPICH, a pointer in Open MPI.
+    handles = np.array(
+        [[[each.handle for each in ins + outs] for outs in sends] for ins in receives], np.uint64
+    )
+    handles = handles.astype(f"u{mpi._sizeof(mpi.Request)}")
+    statuses = np.zeros(handles.shape[-1] * mpi._sizeof(mpi.Status), np.uint8)
+    library = ctypes.CDLL(mpi.__file__)  # a search in it goes on into the MPI library that it loaded
+    functions = library.MPI_Startall, library.MPI_Testall, ctypes.CDLL(None).sched_yield
 
-    def close(self) -> None:
-        for request in self._requests:
+    def exchange(turn: int) -> Exchange:
+        buffers = (array.ctypes.data for array in (handles[turn, turn], handles[turn, 1 - turn], statuses))
+        return Exchange._make([handles.shape[-1], *buffers, np.zeros(1, np.intc), *map(_address, functions)])
+
+    try:
+        yield exchange(0), exchange(1)
+    finally:
+        for request in itertools.chain(*receives, *sends):
             request.Free()
 
 
@@ -70,7 +78,8 @@ class _World(Ranks):
         self._mpi, self._world = mpi, mpi.COMM_WORLD.Dup()
         # Pickles by reference to their buffers, which lifts the limit of 2 GB a message.
         self._objects = pkl5.Intracomm(self._world.Dup())
-        self._failures = self._world.Dup()
+        self._failures, self._planes = self._world.Dup(), self._world.Dup()
+        self._planes.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # compiled code reads no error codes
         self.size, self.index = self._world.size, self._world.rank
 
     def _meet(self) -> None:
@@ -99,8 +108,8 @@ class _World(Ranks):
         received = self._objects.alltoall([*parts, *[None] * (self.size - len(parts))])
         return received if self.index < len(parts) else []
 
-    def halos(self, planes: np.ndarray) -> Halos:
-        return _Neighbours(self._mpi, self._world, planes)
+    def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
+        return _exchanges(self._mpi, self._planes, copies)
 
     def share_failure(self, error: BaseException) -> None:
         everyone, deadline = self._failures.Ibarrier(), time.monotonic() + _GRACE_SECONDS
@@ -118,7 +127,7 @@ class _World(Ranks):
         if self._failures.Iprobe():
             time.sleep(_GRACE_SECONDS * 5)
         stderr = sys.__stderr__  # the command mutes all ranks but the first
-        if not isinstance(error, HpcgreenError):
+        if not isinstance(error, HpcgreenError | KeyboardInterrupt):
             traceback.print_exception(error, file=stderr)
         print(f"hpcgreen: rank {self.index}: {str(error) or repr(error)}", file=stderr, flush=True)
         time.sleep(0.1)  # lets the launcher forward the message before it is torn down

@@ -1,7 +1,8 @@
 """The processes that share one solve. A serial run is one rank, and never loads MPI."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,17 +17,17 @@ def even_share(count: int, parts: int, part: int) -> range:
     return range(count * part // parts, count * (part + 1) // parts)
 
 
-class Halos:
-    """Sends a slab's outer planes to its neighbours, and receives theirs."""
+class Exchange(NamedTuple):
+    """The halo messages of one copy of a slab, as addresses that compiled code calls and passes on."""
 
-    def start(self) -> None:
-        """Begin the exchange; the planes may be read, but not written, until `wait` returns."""
-
-    def wait(self) -> None:
-        """Block until the halo planes are there."""
-
-    def close(self) -> None:
-        """Free the exchange."""
+    requests: int = 0  # in each of the two lists
+    started: int = 0  # this copy's receives and sends
+    awaited: int = 0  # this copy's receives and the other's sends, so that a rank may run a step ahead
+    statuses: int = 0
+    done: np.ndarray = np.zeros(1, np.intc)
+    start_all: int = 0  # MPI_Startall
+    test_all: int = 0  # MPI_Testall
+    give_way: int = 0  # sched_yield
 
 
 class Ranks:
@@ -58,9 +59,9 @@ class Ranks:
         """Send `parts[i]` to rank i, and give what each rank sent here, or nothing if it gets no part."""
         return parts
 
-    def halos(self, planes: np.ndarray) -> Halos:
-        """For an array of planes whose first and last are the halos."""
-        return Halos()
+    def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
+        """For the two copies of a slab that take turns. The first and last planes of each are its halos."""
+        return nullcontext((Exchange(), Exchange()))
 
     def any(self, flag: bool) -> bool:
         """Whether any rank's flag is set, at less cost than `collect`."""
