@@ -38,6 +38,11 @@ def aligned_zeros(*shape: int) -> Floats:
     return buffer[skip : skip + size].reshape(shape)
 
 
+def aligned_rows(rows: int, length: int) -> list[Floats]:
+    """Arrays for one loop to run through together. A power of two apart, they would share a cache set."""
+    return [row[:length] for row in aligned_zeros(rows, -(-length // 512) * 512 + 24)]
+
+
 class _Vector(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
@@ -176,6 +181,13 @@ def lane_sum(_typing: Any, lanes: Any) -> Any:
         return terms[0]
 
     return types.float64(_LANES), emit
+
+
+@intrinsic
+def preceding(_typing: Any, earlier: Any, lanes: Any) -> Any:
+    """Each lane's predecessor, where `lanes` follow on from `earlier`."""
+    picks = ir.VectorType(_INT32, WIDTH)(list(range(WIDTH - 1, 2 * WIDTH - 1)))
+    return _LANES(_LANES, _LANES), lambda _c, builder, _s, values: builder.shuffle_vector(*values, picks)
 
 
 def _llvm_function(name: str) -> Any:

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 
-import numpy as np
-
-from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, padded
+from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb import halos, kernel
-from hpcgreen.hjb.coefficients import build_coefficients, fading_rates
+from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.slab import build_slab, prepare
 from hpcgreen.model.inputs import full_battery_worth
 from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, even_share
 from hpcgreen.parallel.threads import for_each
@@ -20,32 +19,14 @@ _NODES_PER_THREAD = 100_000
 _UPDATES_BETWEEN_SAFE_POINTS = 300_000_000
 
 
-def _plane(grid: Grid) -> kernel.Plane:
-    _, rows, row_length = grid.shape
-    arrays = aligned_zeros(7, padded(rows * row_length))
-    arrays[0, : rows * row_length] = np.tile(grid.charge, rows)
-    arrays[1, : rows * row_length] = np.repeat(grid.renewable, row_length)
-    return kernel.Plane._make([*arrays, rows, row_length])
-
-
 class March:
     """Use as a context manager, which frees the halo exchanges."""
 
     def __init__(self, scenario: Scenario, grid: Grid, ranks: Ranks = SERIAL, threads: int = 1) -> None:
         self.coefficients = build_coefficients(scenario, grid)
         self.planes = ranks.share_of(len(grid.excess))
-        own, count, plane = slice(self.planes.start, self.planes.stop), len(self.planes), _plane(grid)
-        nodes, (down, up) = len(plane.charge), fading_rates(scenario, grid)
-        self._slab = kernel.Slab(
-            aligned_zeros(2, count + 2, nodes),
-            aligned_zeros(count, 3 * nodes),
-            aligned_zeros(count, nodes + 2 * WIDTH),
-            grid.fading[own],
-            down[own],
-            up[own],
-            plane,
-            scenario.qos.epsilon,
-        )
+        self._slab = build_slab(scenario, grid, self.planes)
+        count, plane, nodes = len(self.planes), self._slab.plane, len(self._slab.plane.wind)
         self._views = [
             copy[1:-1, : plane.rows * plane.row_length].reshape(count, plane.rows, plane.row_length)
             for copy in self._slab.values
@@ -78,7 +59,7 @@ class March:
 
     def compile(self) -> None:
         """Have the kernels ready, so that a timing does not count their loading."""
-        kernel.prepare_plane(self._slab.plane, self.coefficients, 0)
+        prepare(self._slab, self.coefficients, 0)
         if self._threads == 1:
             kernel.steps(self._slab, self.coefficients, 0, 0.0, 0, (0, 0), self._halos)
         else:
@@ -92,7 +73,7 @@ class March:
         """From the end of a decision step to its start. A long one calls `safe_point` on the way."""
         slab, coefficients, price = self._slab, self.coefficients, float(multiplier)
         steps = int(coefficients.steps[interval])
-        kernel.prepare_plane(slab.plane, coefficients, interval)
+        prepare(slab, coefficients, interval)
         for first in range(0, steps, self._stride):
             if first:
                 safe_point()

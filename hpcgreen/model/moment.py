@@ -86,6 +86,7 @@ def moment_of(row: Any) -> Moment:
 
 @inline
 def is_usual(moment: Moment) -> bool:
+    """Gaussian users, a path-loss exponent of 2, a free choice of power, and no wind curtailed."""
     radio, prices = moment.radio, moment.prices
     return (
         radio.exponent == 1.0
@@ -93,6 +94,11 @@ def is_usual(moment: Moment) -> bool:
         and not radio.exact_threshold
         and prices.wind == prices.sell
     )
+
+
+@inline
+def is_lossless(moment: Moment) -> bool:
+    return moment.battery.charge_per_wh_in == moment.battery.charge_per_wh_out
 
 
 @inline

@@ -16,7 +16,7 @@ from hpcgreen.compiled.lanes import (
     Floats,
     Lanes,
     Mask,
-    aligned_zeros,
+    aligned_rows,
     floor,
     gather_pairs,
     load,
@@ -28,9 +28,10 @@ from hpcgreen.compiled.lanes import (
 )
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.battery import power_limits
-from hpcgreen.model.dispatch import Bus, Plan, balances, best_plans, power_bounds
-from hpcgreen.model.moment import Moment, is_usual, moment_of, usual
+from hpcgreen.model.dispatch import Bus, balances, best_lossless_plans, best_plans, power_bounds
+from hpcgreen.model.moment import Moment, is_lossless, is_usual, moment_of, usual
 from hpcgreen.model.outage import link_at
+from hpcgreen.model.plans import Plan
 from hpcgreen.model.supply import sale
 
 
@@ -75,16 +76,16 @@ class Slopes(NamedTuple):
 
 
 def empty_states(count: int) -> States:
-    return States._make(aligned_zeros(len(States._fields), count))
+    return States._make(aligned_rows(len(States._fields), count))
 
 
 def empty_options(count: int) -> Options:
-    rows = aligned_zeros(9, count)
+    rows = aligned_rows(9, count)
     return Options(rows[0], Plans._make(rows[1:5]), Plans._make(rows[5:]))
 
 
 def empty_flows(count: int) -> Flows:
-    return Flows._make(aligned_zeros(len(Flows._fields), count))
+    return Flows._make(aligned_rows(len(Flows._fields), count))
 
 
 def slopes_of(grid: Grid, value: Floats) -> Slopes:
@@ -144,18 +145,20 @@ def _keep(plans: Plans, path: int, plan: Plan) -> None:
 
 
 @inline
-def _weigh(moment: Moment, hours: float, states: States, options: Options) -> None:
+def _weigh(moment: Moment, hours: float, states: States, options: Options, lossless: bool) -> None:
     battery = moment.battery
     for path in range(0, len(states.charge), WIDTH):
         wind = load(states.renewable, path) * moment.renewable_capacity
         take, give = power_limits(battery, load(states.charge, path), hours)
         bus = Bus(wind, minimum(take, wind), give)
         link = link_at(moment.radio, load(states.excess, path) + moment.fading_floor)
-        table = balances(moment, link, power_bounds(moment, link), bus)
-        worth = load(options.extra_cost, path)
-        free, complying = best_plans(
-            moment, link, bus, table, worth * battery.charge_per_wh_in, worth * battery.charge_per_wh_out
-        )
+        bounds, worth = power_bounds(moment, link), load(options.extra_cost, path)
+        worth_in, worth_out = worth * battery.charge_per_wh_in, worth * battery.charge_per_wh_out
+        if lossless:
+            free, complying = best_lossless_plans(moment, link, bounds, bus, worth_in)
+        else:
+            table = balances(moment, link, bounds, bus)
+            free, complying = best_plans(moment, link, bus, table, worth_in, worth_out)
         store(options.extra_cost, path, maximum(complying.cost - free.cost, 0.0))
         _keep(options.free, path, free)
         _keep(options.complying, path, complying)
@@ -171,10 +174,10 @@ def weigh(
         state = load(states.charge, path), load(states.renewable, path), load(states.excess, path)
         store(options.extra_cost, path, _worth(slopes, state[0], state[1], state[2]))
     moment = moment_of(moments[time])
-    if is_usual(moment):
-        _weigh(usual(moment), hours, states, options)
+    if is_usual(moment) and is_lossless(moment):
+        _weigh(usual(moment), hours, states, options, True)
     else:
-        _weigh(moment, hours, states, options)
+        _weigh(moment, hours, states, options, False)
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from hpcgreen.compiled.lanes import Floats, aligned_zeros, padded
+from hpcgreen.compiled.lanes import Floats, aligned_rows, padded
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import Grid, build_grid
 from hpcgreen.model.inputs import decision_times, full_battery_worth, inputs_at
@@ -93,7 +93,7 @@ class Ensemble:
         lanes = padded(self.paths)
         self.states, self.options = decision.empty_states(lanes), decision.empty_options(lanes)
         self.flows = decision.empty_flows(lanes)
-        self.ledger = tally.Ledger._make(aligned_zeros(2, lanes))
+        self.ledger = tally.Ledger._make(aligned_rows(2, lanes))
         self.sums = np.zeros((len(course.times), len(blocks)), tally.SUMS)
         self.states.charge[:] = course.initial_charge
         self.ledger.weights[: self.paths] = 1.0
