@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.errors import HpcgreenError
 from hpcgreen.hjb.grid import expected_value
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.executor import Executor
@@ -39,6 +40,11 @@ class Resources(NamedTuple):
 
 def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -> Any:
     work, arguments, blocks = task
+    if isinstance(values, ValueFiles) and not values.file(0).exists():
+        raise HpcgreenError(
+            f"a Dask worker does not see {values.result}, whose value function is too large to send: "
+            "put --out on a file system that the workers share"
+        )
     return work(values, *arguments, blocks)
 
 
