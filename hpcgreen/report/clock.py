@@ -1,4 +1,4 @@
-"""An axis in elapsed hours, labelled with the local clock, so that a clock change neither folds nor gaps it."""
+"""An axis in elapsed hours, labelled with the local clock: a clock change neither folds nor gaps it."""
 
 import numpy as np
 from matplotlib.axes import Axes

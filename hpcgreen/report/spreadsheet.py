@@ -5,10 +5,13 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 
 # A spreadsheet set to split at semicolons or tabs starts a cell after one, whatever the quotes say.
 _FORMULA_START = re.compile(r"""(^|[;,\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
@@ -35,6 +38,15 @@ def csv_text(columns: Mapping[str, Iterable[Any]]) -> str:
 
 def column_title(name: str, unit: str) -> str:
     return name if unit == "1" else f"{name} ({unit})"
+
+
+def time_columns(horizon: Horizon, hours: np.ndarray) -> dict[str, np.ndarray]:
+    times = [horizon.time_at(each + TIME_TOLERANCE) for each in hours]
+    return {
+        "time_utc": np.array([f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" for time in times]),
+        "time_local": np.array([time.isoformat(timespec="seconds") for time in times]),
+        "time (h)": hours,
+    }
 
 
 def columns_along(dataset: xr.Dataset, *dimensions: str) -> dict[str, np.ndarray]:

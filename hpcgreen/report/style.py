@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import cycler, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from hpcgreen.report.wording import number
+
+Looks = dict[str, Any]  # keyword arguments of a drawing call
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -16,6 +18,10 @@ INK, GREY, PALE = "#1f2933", "#66707a", "#eef0f2"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
 MARKERS = "osD^vPX<"
 DASHES = ("-", "--", "-.", ":")
+PRICES: dict[str, Looks] = {
+    "buy_price": {"color": ORANGE, "label": "Buying price"},
+    "sell_price": {"color": GREEN, "linestyle": "-.", "label": "Selling price"},
+}
 COLOUR_MAP, SIGNED_MAP = "cividis", "PuOr_r"
 # Beyond this many points a layer becomes a bitmap, or a large campaign's page would choke a browser.
 MOST_VECTOR_POINTS = 1000
@@ -28,7 +34,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.labelcolor": INK,
-    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -68,7 +74,7 @@ def panels(count: int, columns: int = 1, height: float = 2.8, **shared: Any) -> 
     return figure, axes[:count]
 
 
-def look(index: int) -> dict[str, Any]:
+def look(index: int) -> Looks:
     """The colour and the marker of a series, so that colour alone never tells two apart."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
@@ -123,9 +129,10 @@ def spread_out(axes: Axes, which: str, values: np.ndarray) -> str:
     return ", log scale"
 
 
-def probability_scale(highest: float) -> tuple[float, str]:
-    """The factor and the unit of an axis of probabilities."""
-    return (100.0, "%") if highest >= 1e-3 else (1e6, "per million")
+def include_zero(axes: Axes) -> None:
+    """Call it after drawing."""
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.autoscale(axis="y")
 
 
 def whole_ticks(axis: Axis) -> None:

@@ -91,6 +91,11 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def met_text(is_met: ArrayLike, method: str) -> str:
+    """The paper's method meets the constraint only on average over its intervals."""
+    return ("on average" if method == "paper" else "yes") if is_met else "no"
+
+
 def day_text(time: datetime) -> str:
     return f"{time.day} {time:%B %Y}"
 

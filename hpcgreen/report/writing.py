@@ -81,6 +81,8 @@ def write_report(
         raise InputError("--format is for exported figures: add --figures FOLDER")
     for path in filter(None, (out, figures)):
         _require_outside(path, result)
+    if figures and figures.exists() and not figures.is_dir():
+        raise InputError(f"{figures} is not a folder: choose another for --figures")
     _require_replaceable(out, PAGE_MARK, "an hpcgreen report")
     progress.begin("Drawing the report", 1)
     # Matplotlib's defaults first, so that a user's own settings cannot ask for LaTeX or spoil the layout.

@@ -12,7 +12,7 @@ _WEIGHT_CAUTION = " The weight w differs between runs, so their objectives measu
 
 
 def _caution(runs: Runs) -> str:
-    return _WEIGHT_CAUTION if runs.complete["objective.weight"].nunique() > 1 else ""
+    return _WEIGHT_CAUTION if runs.weight_varies else ""
 
 
 def _first_groups(runs: Runs, most: int) -> tuple[list[str], str]:
@@ -68,7 +68,7 @@ def distributions_chart(runs: Runs) -> Chart | None:
             bins = int(np.clip(2 * len(samples[0]) ** 0.4, _FEWEST_SAMPLES, 50))
             is_flat = np.ptp(samples[0]) <= 1e-9 * np.abs(samples[0]).max()
             span = (samples[0][0] - 0.5, samples[0][0] + 0.5) if is_flat else None
-            axes.hist(samples[0], bins, span, color=style.BLUE, edgecolor="white", linewidth=0.6)
+            axes.hist(samples[0], bins, range=span, color=style.BLUE, edgecolor="white", linewidth=0.6)
             axes.set(xlabel=runs.title(output), ylabel="Runs")
             style.whole_ticks(axes.yaxis)
             continue
@@ -126,11 +126,11 @@ def runs_chart(runs: Runs) -> Chart | None:
     """Whether the method did its job in every run, whatever the parameters."""
     if not runs.parameters or len(runs.complete) < 2:
         return None
-    has_norm = "subgradient_norm" in runs.complete and runs.complete["subgradient_norm"].notna().any()
+    has_norm = "residual" in runs.complete and runs.complete["residual"].notna().any()
     figure, every = style.panels(2 + has_norm, height=1.9, sharex=True)
     allowed = runs.complete["qos.epsilon"]
     series = [runs.complete["grid_value"], runs.complete["max_violation"] / allowed]
-    series += [runs.complete["subgradient_norm"] / allowed] if has_norm else []
+    series += [runs.complete["residual"] / allowed] if has_norm else []
     met = runs.complete["constraint_met"].astype(bool)
     titles = ("Value on the grid (EUR)", "Highest violation / ε", "Subgradient norm / ε")
     for axes, values, title in zip(every, series, titles, strict=False):
@@ -145,7 +145,7 @@ def runs_chart(runs: Runs) -> Chart | None:
         remark = style.spread_out(axes, "y", values.to_numpy())
         axes.set_ylabel(title + remark.replace(" ", "\n", 1))
         if axes is not every[0] and not remark:
-            axes.update_datalim([(values.index[0], 0)])
+            style.include_zero(axes)
     every[1].axhline(1, color=style.INK, linestyle="--", linewidth=1, label="ε")
     every[-1].set_xlabel("Run")
     style.whole_ticks(every[-1].xaxis)

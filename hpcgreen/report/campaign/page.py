@@ -6,12 +6,13 @@ import numpy as np
 
 from hpcgreen.report.campaign import outcomes, tables
 from hpcgreen.report.campaign.pareto import pareto_chart
+from hpcgreen.report.campaign.profiles import violations_chart
 from hpcgreen.report.campaign.runs import Runs
 from hpcgreen.report.campaign.sobol import sobol_charts, sobol_sentence
 from hpcgreen.report.content import Headline, Page
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.spreadsheet import columns_along
-from hpcgreen.report.wording import counted, fixed
+from hpcgreen.report.wording import counted, money
 from hpcgreen.store import directory
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
 
@@ -50,17 +51,25 @@ def _plan(runs: Runs) -> str:
     return f"The campaign has {counted(len(runs.every), 'run')}, with {listed}."
 
 
+def _range(runs: Runs, name: str) -> str:
+    values = runs.complete[name]
+
+    def end(run: int) -> str:
+        return (
+            f"{money(values[run])} EUR ({runs.describe(run) if len(runs.parameters) < 2 else f'run {run}'})"
+        )
+
+    return f"from {end(values.idxmin())} to {end(values.idxmax())}"
+
+
 def _outcome(runs: Runs) -> str:
     costs = runs.complete["cost"]
     if len(costs) < 2:
-        return f"The only complete one has an objective of {fixed(costs.iloc[0])} EUR." if len(costs) else ""
-
-    def end(run: int) -> str:
-        return f"{fixed(costs[run])} EUR ({runs.describe(run) if len(runs.parameters) < 2 else f'run {run}'})"
-
-    return (
-        f"The objective, where lower is better, ranges from {end(costs.idxmin())} to {end(costs.idxmax())}."
-    )
+        return f"The only complete one has an objective of {money(costs.iloc[0])} EUR." if len(costs) else ""
+    if runs.weight_varies:
+        earnings, emissions = _range(runs, "earnings"), _range(runs, "emission_cost")
+        return f"Earnings range {earnings}, and the emission cost {emissions}."
+    return f"The objective, where lower is better, ranges {_range(runs, 'cost')}."
 
 
 def _headlines(runs: Runs, counts: dict) -> list[Headline]:
@@ -70,15 +79,16 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
         Headline("Runs failed", f"{counts['failed']:,}", "infeasible ones included"),
     ]
     if len(complete):
+        name, text = ("earnings", "earnings") if runs.weight_varies else ("cost", "objective")
         met, (low, median, high) = (
             complete["constraint_met"].sum(),
-            complete["cost"].quantile([0.25, 0.5, 0.75]),
+            complete[name].quantile([0.25, 0.5, 0.75]),
         )
         promised = complete["method"].isin(["pointwise", "paper"]).all()
         detail = "completed runs" if promised else "not every method promises it"
         headlines += [
             Headline("Constraint met", f"{met:,} of {len(complete):,}", detail),
-            Headline("Median objective", f"{fixed(median)} EUR", f"quartiles {fixed(low)} and {fixed(high)}"),
+            Headline(f"Median {text}", f"{money(median)} EUR", f"quartiles {money(low)}, {money(high)}"),
         ]
     return headlines
 
@@ -95,6 +105,7 @@ def build_page(path: Path) -> Page:
             "Outcomes": [
                 tables.variants_table(runs),
                 outcomes.variants_chart(runs),
+                violations_chart(runs),
                 outcomes.distributions_chart(runs),
                 pareto_chart(runs),
             ],

@@ -18,7 +18,7 @@ _LABEL_DISTANCE = 0.07
 
 def _net_money(runs: pd.DataFrame) -> pd.Series:
     """The cost that the weight w multiplies."""
-    return runs["purchase_cost"] - runs["user_revenue"] - runs["sales_revenue"] - runs["terminal_worth"]
+    return -runs["earnings"] - runs["terminal_worth"]
 
 
 def undominated(money: np.ndarray, emission: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ def _draw_sweeps(axes: Axes, runs: Runs, sweeps: list[pd.DataFrame]) -> str:
         axes.plot(emission[front], -money[front], label=text, **look)
     _label_weights(axes, drawn)
     return (
-        "A line joins runs that differ in the weight w alone; an open marker is beaten in both by another of them."
+        "A line joins runs that differ in the weight w alone. An open marker is beaten in both by another."
         + f" Only the first {len(drawn)} of {len(sweeps)} such sets are drawn." * (len(sweeps) > len(drawn))
     )
 
@@ -78,8 +78,8 @@ def _draw_sweeps(axes: Axes, runs: Runs, sweeps: list[pd.DataFrame]) -> str:
 def _draw_cloud(axes: Axes, runs: Runs) -> str:
     money, emission = _net_money(runs.complete).to_numpy(), runs.complete[_EMISSION].to_numpy()
     is_large = len(money) > style.MOST_VECTOR_POINTS
-    looks = {"cmap": style.COLOUR_MAP, "vmin": 0, "vmax": 1, "rasterized": is_large, "zorder": 3}
-    cloud = axes.scatter(emission, -money, 6 if is_large else 26, runs.complete[_WEIGHT], **looks)
+    looks: style.Looks = {"cmap": style.COLOUR_MAP, "vmin": 0, "vmax": 1, "rasterized": is_large, "zorder": 3}
+    cloud = axes.scatter(emission, -money, s=6 if is_large else 26, c=runs.complete[_WEIGHT], **looks)
     axes.figure.colorbar(cloud, ax=axes, label="Weight of money, w")
     front = undominated(money, emission)
     axes.plot(emission[front], -money[front], "--", color=style.RED, linewidth=1, label="Not beaten in both")
@@ -91,7 +91,7 @@ def _draw_cloud(axes: Axes, runs: Runs) -> str:
 
 
 def pareto_chart(runs: Runs) -> Chart | None:
-    if runs.complete[_WEIGHT].nunique() < 2:
+    if not runs.weight_varies:
         return None
     figure, (axes,) = style.panels(1, height=3.8)
     axes.set(xlabel="Emission cost (EUR)", ylabel="Earnings and final charge (EUR)")
@@ -101,7 +101,7 @@ def pareto_chart(runs: Runs) -> Chart | None:
         len(runs.parameters) > 1 and runs.dataset.attrs["design"] != "grid" and _WEIGHT in runs.parameters
     )
     caption = _draw_sweeps(axes, runs, sweeps) if sweeps and not is_sampled else _draw_cloud(axes, runs)
-    style.legend(figure, 3)
+    style.legend(figure, 4 if len(sweeps) <= 4 else 3)
     return Chart(
         "pareto", "The Pareto front: money against emissions", f"Up and left is better. {caption}", figure
     )

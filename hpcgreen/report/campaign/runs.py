@@ -37,6 +37,8 @@ class Runs:
         every = pd.DataFrame(columns, index=dataset["run"].values)
         telling = [name for name in ("variant", "method") if every[name].nunique() > 1] or ["method"]
         every["group"] = [", ".join(names) for names in zip(*(every[name] for name in telling), strict=True)]
+        if "purchase_cost" in every:
+            every["earnings"] = every["user_revenue"] + every["sales_revenue"] - every["purchase_cost"]
         complete = every[every["run_status"] == COMPLETE]
         return cls(dataset, every, complete, json.loads(dataset.attrs["parameters"]))
 
@@ -44,6 +46,11 @@ class Runs:
     def groups(self) -> dict[str, pd.DataFrame]:
         """The completed runs by variant and method, in the campaign's order."""
         return {str(name): runs for name, runs in self.complete.groupby("group", sort=False)}
+
+    @property
+    def weight_varies(self) -> bool:
+        """Then the runs' objectives measure different things."""
+        return self.complete["objective.weight"].nunique() > 1
 
     def is_numeric(self, name: str) -> bool:
         return pd.api.types.is_numeric_dtype(self.every[name])
@@ -62,7 +69,8 @@ class Runs:
         value = self.every[name][run]
         return quantity(value, self.dataset[name].attrs["units"]) if self.is_numeric(name) else str(value)
 
-    def describe(self, run: int) -> str:
+    def describe(self, run: int, separator: str = ", ") -> str:
         """What tells a run from the others."""
         settings = [f"{name} = {self.setting(name, run)}" for name in self.parameters]
-        return ", ".join([self.every["group"][run], *settings])
+        is_telling = self.every["group"].nunique() > 1 or not settings
+        return separator.join([self.every["group"][run]] * is_telling + settings)

@@ -16,7 +16,7 @@ _KINDS = (
 
 
 def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
-    known = np.isfinite(indices["sobol_total"]).all("parameter").values
+    known = indices["sobol_total"].notnull().all("parameter").values
     outputs = [output for output in indices["output"].values[known] if output != "grid_value"]
     if not outputs:
         return None
@@ -26,7 +26,10 @@ def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
     for axes, output in zip(every, outputs, strict=True):
         found = indices.sel(output=output)
         for offset, (kind, text, colour) in zip((-0.19, 0.19), _KINDS, strict=True):
-            interval = {"xerr": found[f"{kind}_confidence"].values, "error_kw": {"elinewidth": 0.9}}
+            interval: style.Looks = {
+                "xerr": found[f"{kind}_confidence"].values,
+                "error_kw": {"elinewidth": 0.9},
+            }
             axes.barh(rows + offset, found[kind].values, 0.36, color=colour, label=text, **interval)
         axes.update_datalim([(0, 0), (1, 0)])
         axes.axvline(0, color=style.GREY, linewidth=0.8)
@@ -34,9 +37,10 @@ def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
         axes.set(title=OUTPUT_NAMES.get(output, output), xlabel="Share of the variance")
     style.legend(figure)
     caption = (
-        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals; an estimate "
-        "below 0 or above 1 is sampling noise. The gap between a parameter's two bars is its interaction with "
-        "the others."
+        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals; an "
+        "estimate below 0 or above 1 is sampling noise. The gap between a parameter's two bars is its "
+        "interaction with the others. Where the method holds the violation at ε, that one's variance is "
+        "mostly noise."
     )
     return Chart(name, title, caption, figure)
 
@@ -68,8 +72,11 @@ def sobol_sentence(dataset: xr.Dataset) -> str:
     cost = _indices(dataset).isel(group=0).sel(output="cost")
     if not np.isfinite(cost["sobol_total"]).all():
         return ""
-    top = cost.isel(parameter=int(cost["sobol_total"].values.argmax()))
+    totals, widths = cost["sobol_total"].values, cost["sobol_total_confidence"].values
+    top = int(totals.argmax())
+    is_clear = np.all(np.delete(totals + widths, top) < totals[top] - widths[top])
     return (
-        f"The largest total Sobol index of the objective is that of {top['parameter'].item()}, "
-        f"{fixed(top['sobol_total'])} ± {fixed(top['sobol_total_confidence'])}."
+        f"The largest total Sobol index of the objective is that of {cost['parameter'].values[top]}, "
+        f"{fixed(totals[top])} ± {fixed(widths[top])}"
+        + ("." if is_clear else ", but its interval overlaps another's: raise sampling.runs to rank them.")
     )

@@ -4,10 +4,10 @@ import pandas as pd
 
 from hpcgreen.report.campaign.runs import Runs
 from hpcgreen.report.content import Table
-from hpcgreen.report.wording import ABSENT, counted, fixed, number, percent, with_error
+from hpcgreen.report.wording import ABSENT, counted, fixed, met_text, probability, with_error
 from hpcgreen.studies.campaign.journal import COMPLETE, PENDING
 
-_ENERGIES = ("consumed", "battery", "bought", "sold")
+_ENERGIES = {"consumed": "Consumed", "battery": "Wind, battery", "bought": "Bought", "sold": "Sold"}
 _MOST_ROWS = 200
 _MOST_REASONS = 50
 _MOST_EXAMPLES = 8
@@ -18,7 +18,7 @@ def _cut(rows: int, most: int) -> str:
 
 
 def _outcome_header(runs: Runs) -> list[str]:
-    energies = [f"{name.capitalize()} (kWh)" for name in _ENERGIES if f"energy_{name}" in runs.every]
+    energies = [f"{text} (kWh)" for name, text in _ENERGIES.items() if f"energy_{name}" in runs.every]
     return ["Objective (EUR)", "Grid value (EUR)", "Highest violation", "Constraint met", *energies]
 
 
@@ -31,9 +31,9 @@ def _outcome_cells(runs: Runs, members: pd.DataFrame) -> list[str]:
     return [
         with_error(done["cost"].mean(), done["cost_standard_error"].iloc[0] if is_single else 0),
         fixed(done["grid_value"].mean()),
-        percent(done["max_violation"].max()),
-        ("yes" if met else "no") if is_single else f"{met:,} of {len(done):,}",
-        *(number(done[f"energy_{name}"].mean() / 1e3) for name in _ENERGIES if f"energy_{name}" in done),
+        probability(done["max_violation"].max()),
+        met_text(met, done["method"].iloc[0]) if is_single else f"{met:,} of {len(done):,}",
+        *(fixed(done[f"energy_{name}"].mean() / 1e3) for name in _ENERGIES if f"energy_{name}" in done),
     ]
 
 
@@ -53,6 +53,8 @@ def variants_table(runs: Runs) -> Table:
         if is_sampled
         else "± is one standard error. Energies are expected totals over the horizon."
     )
+    if (runs.every["method"] == "paper").any():
+        caption += " The paper's method meets the constraint only on average over each of its intervals."
     return Table("Variants and methods", header, rows, caption + _cut(len(groups), _MOST_ROWS), len(titles))
 
 
@@ -82,8 +84,8 @@ def _reasons_table(title: str, runs: Runs, chosen: pd.DataFrame) -> Table | None
         if len(members) > _MOST_EXAMPLES:
             listed += f", … ({counted(len(members), 'run')})"
         first = members.iloc[0]
-        rows.append([listed, runs.describe(members.index[0]), first["run_status"], first["message"]])
-    header = ["Runs", "The first of them", "Status", "Reason"]
+        rows.append([listed, runs.describe(members.index[0], "\n"), first["run_status"], first["message"]])
+    header = ["Runs", "Settings of the first", "Status", "Reason"]
     return Table(title, header, rows, _cut(len(reasons), _MOST_REASONS), len(header)) if rows else None
 
 

@@ -13,6 +13,7 @@ def _cells_axis(axes: Axes, study: xr.Dataset) -> None:
     style.logarithmic(axes, "x")
     axes.set_xticks(cells, map(str, cells))
     axes.set_xticks([], minor=True)
+    axes.set_xlim(cells[0] / 1.06, cells[-1] * 1.06)
     axes.set_xlabel("Cells along each axis" if axis == "all" else f"Cells along the {axis} axis")
 
 
@@ -51,9 +52,12 @@ def error_chart(study: xr.Dataset) -> Chart | None:
     by_time.plot(seconds[shown], errors[shown], **style.look(0))
     for count, time, error in zip(cells[shown], seconds[shown], errors[shown], strict=True):
         by_time.annotate(f"{count} cells", (time, error), (6, 5), textcoords="offset points", fontsize=8.5)
-    if is_extrapolated and np.isfinite(order):
-        fitted = errors[-1] * (cells / cells[-1]) ** -order
-        by_cells.plot(cells, fitted, "--", color=style.GREY, linewidth=1.1, label=f"Fitted order {order:.2f}")
+    if order > 0 and shown[-3:-1].all():
+        last = -1 if is_extrapolated else -2
+        between = np.geomspace(cells[0], cells[last], 40)
+        decay = between**-order - (0 if is_extrapolated else float(cells[-1]) ** -order)
+        text = f"Fitted order {order:.2f}" + ", not settled" * (not is_extrapolated)
+        by_cells.plot(between, errors[last] * decay / decay[-1], "--", color=style.GREY, label=text)
     by_time.margins(x=0.2, y=0.15)
     _cells_axis(by_cells, study)
     style.logarithmic(by_time, "x")
@@ -61,10 +65,9 @@ def error_chart(study: xr.Dataset) -> Chart | None:
     by_cells.set(title="Against cells", ylabel="Error of the value (EUR)")
     by_time.set(title="Against time", xlabel="Time in the backward solves (s)")
     style.legend(figure)
-    caption = (
-        "The order and the limit are fitted to the last three grids, so those lie on the line by construction; "
-        "only a coarser grid can test it."
-        if is_extrapolated
-        else "With no extrapolated value, the finest grid stands in for the truth. That understates the errors."
-    )
-    return Chart("error", "Error against cells and time", f"{caption} All axes are logarithmic.", figure)
+    caption = "All axes are logarithmic."
+    if order > 0:
+        caption += " The order is fitted to the last three grids, so only a coarser one can test the line."
+    if not is_extrapolated:
+        caption += " With no extrapolated value the finest grid stands in for it, which understates errors."
+    return Chart("error", "Error against cells and time", caption, figure)

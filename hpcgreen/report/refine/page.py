@@ -9,12 +9,14 @@ from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.refine.charts import error_chart, values_chart
 from hpcgreen.report.spreadsheet import columns_along
-from hpcgreen.report.wording import counted, fixed, number, percent, with_error
+from hpcgreen.report.wording import counted, fixed, met_text, number, probability, with_error
 from hpcgreen.store.datasets import open_result
 
 
 def _cells(level: xr.Dataset) -> str:
-    return " × ".join(str(int(level[f"cells_{axis}"])) for axis in ("charge", "renewable", "fading"))
+    return "\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}".join(
+        str(int(level[f"cells_{axis}"])) for axis in ("charge", "renewable", "fading")
+    )
 
 
 def _levels_table(levels: list[xr.Dataset]) -> Table:
@@ -24,8 +26,8 @@ def _levels_table(levels: list[xr.Dataset]) -> Table:
             _cells(level),
             fixed(level["grid_value"], 4),
             with_error(level["cost"], level["cost_standard_error"]),
-            percent(level["max_violation"]),
-            "yes" if level["constraint_met"] else "no",
+            probability(level["max_violation"]),
+            met_text(level["constraint_met"], level.attrs["method"]),
             fixed(level["time_steps"], 0),
             fixed(level["hjb_solves"], 0),
             number(level["hjb_seconds"]),
@@ -47,7 +49,7 @@ def _headlines(study: xr.Dataset, finest: xr.Dataset) -> list[Headline]:
             "Estimate of its error",
             "error_estimate",
             f"{number(error, 2)} EUR",
-            "with a safety factor" if study["asymptotic"] else "rough",
+            "with a safety factor" if study["asymptotic"] else "a rough one",
         ),
         stated("Observed order", "observed_order", fixed(study["observed_order"]), "of the last three grids"),
         stated("Extrapolated value", "extrapolated_value", f"{fixed(limit)} EUR", "for endless refinement"),

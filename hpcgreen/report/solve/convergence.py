@@ -5,7 +5,7 @@ import numpy as np
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart, Table
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import fixed, number, probability
+from hpcgreen.report.wording import fixed, money, number, probability
 
 _COUNTS = {
     "hjb_solves": "Backward solves",
@@ -42,13 +42,22 @@ def passes_chart(solved: Solved) -> Chart | None:
     return Chart("passes", "Convergence of the passes", caption, figure)
 
 
+def _caution_rows(solved: Solved) -> list[list[str]]:
+    if solved.method != "pointwise":
+        return []
+    return [
+        ["Lowest violation probability aimed at, to allow for noise", probability(solved["aim"].min())],
+        ["What aiming below ε costs, roughly (EUR)", money(solved["caution_cost"])],
+    ]
+
+
 def work_table(solved: Solved) -> Table:
     dataset, grid = solved.dataset, solved.scenario.grid
     rows = [
         ["Method and scheme", f"{solved.method}, {grid.scheme}"],
         ["Cells along charge, renewable and fading", " × ".join(map(str, grid.cells))],
         *([text, fixed(solved[name], 0)] for name, text in _COUNTS.items() if name in dataset),
-        *([["Violation probability aimed at", probability(solved["aim"])]] if "aim" in dataset else []),
+        *_caution_rows(solved),
         ["MPI ranks", str(dataset.attrs["ranks"])],
         *([f"Seconds {text}", number(dataset.attrs[f"seconds_{part}"])] for part, text in _SECONDS.items()),
     ]

@@ -31,11 +31,11 @@ def _wind(axes: Axes, solved: Solved) -> None:
 def inputs_chart(solved: Solved) -> Chart:
     is_uniform = solved.scenario.users.layout == "uniform"
     varying = [name for name in _SOMETIMES if np.ptp(solved[name]) and not (name == "spread" and is_uniform)]
-    figure, every = style.panels(4 + len(varying), height=1.5, sharex=True)
+    figure, every = style.panels(4 + len(varying), height=1.65, sharex=True)
     wind, prices, users, fading, *others = every
     _wind(wind, solved)
-    solved.line(prices, 1e6 * solved["buy_price"], color=style.ORANGE, label="Buying price")
-    solved.line(prices, 1e6 * solved["sell_price"], color=style.GREEN, linestyle="-.", label="Selling price")
+    for name, looks in style.PRICES.items():
+        solved.line(prices, 1e6 * solved[name], **looks)
     prices.set(title="Prices", ylabel="Price (EUR/MWh)")
     solved.line(users, solved["users"], color=style.INK)
     users.set(title="Traffic", ylabel="Users")
@@ -45,7 +45,7 @@ def inputs_chart(solved: Solved) -> Chart:
         solved.line(axes, solved[name], color=style.INK)
         axes.set(title=_SOMETIMES[name][0], ylabel=_SOMETIMES[name][1])
     for axes in every:
-        axes.update_datalim([(0, 0)])
+        style.include_zero(axes)
     solved.finish(every, 4)
     caption = "The wind and the fading are uncertain. The prices and the traffic are taken as known."
     return Chart("inputs", "Wind, prices, traffic and fading", caption, figure)
@@ -78,14 +78,14 @@ def _fading_law(axes: Axes, solved: Solved) -> None:
     shape, floor = solved.scenario.fading.shape, solved["fading"][0]
     excess = np.linspace(0, gammaincinv(shape, 0.999), 200)
     density = np.exp(xlogy(shape - 1, excess) - excess - gammaln(shape))
-    axes.plot(floor + excess, density, color=style.INK, label="Gamma law")
+    axes.plot(floor + excess, density, color=style.INK)
     simulated = solved["fading_band"][-1]
     marks = np.interp(simulated, floor + excess, density)
     axes.plot(simulated, marks, "o", color=style.BLUE, label="Simulated quantiles")
     exact = floor + gammaincinv(shape, solved["quantile"])
     heights = np.interp(exact, floor + excess, density)
     axes.vlines(exact, 0, heights, color=style.GREY, linewidth=0.9, label="The law's quantiles")
-    axes.set(title="Fading's law", xlabel="Channel's gain ξ", ylabel="Density", xlim=(0, None))
+    axes.set(title="Fading's gamma law", xlabel="Channel's gain ξ", ylabel="Density", xlim=(0, None))
 
 
 def model_chart(solved: Solved) -> Chart:

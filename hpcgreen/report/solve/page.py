@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcgreen.report.content import Headline, Page
 from hpcgreen.report.provenance import scenario_table, versions_table
-from hpcgreen.report.solve import accounts, convergence, inputs, service, slices
+from hpcgreen.report.solve import accounts, convergence, inputs, search, service, slices
 from hpcgreen.report.solve.schedule import schedule_chart, schedule_columns
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import day_text, money, percent, probability, quantity, time_text, with_error
+from hpcgreen.report.wording import day_text, money, number, percent, probability, quantity, time_text
 
 
 def _earnings(solved: Solved) -> float:
@@ -23,10 +23,10 @@ def _energy(solved: Solved, name: str) -> str:
 def _balance(solved: Solved) -> str:
     horizon, earned = solved.scenario.horizon, _earnings(solved)
     return (
-        f"Over the {horizon.length:g} h from {day_text(horizon.start)}, {horizon.start:%H:%M %Z}, the station is "
-        f"expected to {'earn' if earned >= 0 else 'lose'} {money(abs(earned))} EUR, at an emission cost of "
-        f"{money(solved['emission_cost'])} EUR. It consumes {_energy(solved, 'consumed')}, buys "
-        f"{_energy(solved, 'bought')} and sells {_energy(solved, 'sold')}."
+        f"Over the {horizon.length:g} h from {day_text(horizon.start)}, {horizon.start:%H:%M %Z}, the "
+        f"station is expected to {'earn' if earned >= 0 else 'lose'} {money(abs(earned))} EUR, at an "
+        f"emission cost of {money(solved['emission_cost'])} EUR. It consumes {_energy(solved, 'consumed')}, "
+        f"buys {_energy(solved, 'bought')} and sells {_energy(solved, 'sold')}."
     )
 
 
@@ -53,8 +53,8 @@ def _service(solved: Solved) -> str:
     )
     allowed, limit = scenario.qos.epsilon, (1 + scenario.solver.tolerance) * scenario.qos.epsilon
     return (
-        f"{_verdict(solved)} {seen}; the 95 % bound is {probability(solved['max_violation_bound'])}. Allowed is "
-        f"{probability(allowed)}, or {probability(limit)} with the tolerance."
+        f"{_verdict(solved)} {seen}; the 95 % bound is {probability(solved['max_violation_bound'])}. "
+        f"Allowed is {probability(allowed)}, or {probability(limit)} with the tolerance."
     )
 
 
@@ -69,14 +69,16 @@ def _warnings(solved: Solved) -> list[str]:
 
 
 def _headlines(solved: Solved) -> list[Headline]:
-    consumed, cost = (
-        solved.scalar("energy_consumed"),
-        with_error(solved["cost"], solved["cost_standard_error"]),
-    )
+    consumed = solved.scalar("energy_consumed")
+    objective = f"± {number(solved['cost_standard_error'], 1)}; lower is better"
     share = f"{percent(solved['energy_bought'] / consumed)} of what is consumed" if consumed else ""
     return [
-        Headline("Expected earnings", f"{money(_earnings(solved))} EUR", "users and sales, less purchases"),
-        Headline("Objective (EUR)", cost, f"w = {solved.scenario.objective.weight:g}; lower is better"),
+        Headline("Expected earnings", f"{money(_earnings(solved))} EUR", "income less purchases"),
+        Headline(
+            f"Objective, at w = {solved.scenario.objective.weight:g}",
+            f"{money(solved['cost'])} EUR",
+            objective,
+        ),
         Headline(
             "Highest violation probability",
             probability(solved["max_violation"]),
@@ -100,7 +102,11 @@ def build_page(path: Path) -> Page:
             "Costs": [accounts.costs_chart(solved), accounts.objective_table(solved)],
             "Inputs": [inputs.inputs_chart(solved), inputs.model_chart(solved)],
             "Value and policy": [slices.value_chart(solved, cuts), slices.policy_chart(solved, cuts)],
-            "Convergence": [convergence.passes_chart(solved), convergence.work_table(solved)],
+            "Convergence": [
+                convergence.passes_chart(solved),
+                *search.search_items(solved),
+                convergence.work_table(solved),
+            ],
             "Settings": [scenario_table(solved.dataset), versions_table(solved.dataset)],
         },
     )

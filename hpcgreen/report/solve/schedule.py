@@ -1,16 +1,16 @@
 """What the station does through the horizon, as a figure and as columns."""
 
-from datetime import UTC
-
 import numpy as np
 
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.spreadsheet import column_title, columns_along
-from hpcgreen.report.wording import familiar_unit
+from hpcgreen.report.spreadsheet import column_title, columns_along, time_columns
+from hpcgreen.report.wording import familiar_unit, quantity
 from hpcgreen.store.variables import PROFILES
 
+# Short bursts on a few paths would otherwise flatten the mean.
+_MOST_BAND_HEIGHT = 4
 _POWERS = {
     "consumed_power": "Consumed by the station",
     "battery_power": "Taken from the wind and the battery",
@@ -26,9 +26,12 @@ def schedule_chart(solved: Solved) -> Chart:
     unit, factor = familiar_unit("W", list(highest.values()))
     for axes, (name, title) in zip(every, _POWERS.items(), strict=False):
         solved.band(axes, name, factor)
-        axes.set(title=title, ylabel=f"Power ({unit})")
+        usual = max(solved.quantile(name, 0.75).max(), solved[f"{name}_mean"].max())
+        is_cut = highest[name] > _MOST_BAND_HEIGHT * usual > 0
+        cut = f" (the band is cut: it reaches {quantity(highest[name], 'W')})" * bool(is_cut)
+        axes.set(title=title + cut, ylabel=f"Power ({unit})")
         # A flow that is nil but for rounding must not fill its panel.
-        top = factor * max(highest[name], 1e-3 * max(highest.values()), 1e-3)
+        top = factor * max(2.5 * usual if is_cut else highest[name], 1e-3 * max(highest.values()), 1e-3)
         axes.set_ylim(-0.03 * top, 1.05 * top)
     if has_battery:
         solved.band(every[-1], "charge", 100, held=False)
@@ -43,13 +46,7 @@ def schedule_chart(solved: Solved) -> Chart:
 
 def schedule_columns(solved: Solved) -> dict[str, np.ndarray]:
     """A row for each decision time."""
-    times = [solved.scenario.horizon.time_at(hours + 1e-9) for hours in solved["time"]]
-    columns = {
-        "time_utc": np.array([f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" for time in times]),
-        "time_local": np.array([time.isoformat(timespec="seconds") for time in times]),
-        "time (h)": solved["time"],
-        "applied": solved.is_applied,
-    }
+    columns = time_columns(solved.scenario.horizon, solved["time"]) | {"applied": solved.is_applied}
     for name, (unit, _) in PROFILES.items():
         columns[column_title(f"{name}_mean", unit)] = solved[f"{name}_mean"]
         columns[column_title(f"{name}_low", unit)] = solved.quantile(name, 0.025)

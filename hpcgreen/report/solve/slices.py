@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import FuncNorm
 
 from hpcgreen.report import clock, style
 from hpcgreen.report.content import Chart
@@ -31,7 +32,7 @@ def take_slices(solved: Solved) -> Slices:
     typical = {"charge": 0.5} | {name: solved[f"{name}_mean"].mean() for name in ("renewable", "fading")}
     node = {name: int(np.abs(solved[name] - typical[name]).argmin()) for name in _STATES}
     held = {name: float(solved[name][node[name]]) for name in _STATES}
-    points = {name: np.linspace(*solved[name][[0, -1]], _POLICY_POINTS) for name in _STATES}
+    points = {name: np.linspace(solved[name][0], solved[name][-1], _POLICY_POINTS) for name in _STATES}
     count = solved.dataset.sizes["time"] - 1
     indices = np.arange(0, count, -(-count // _MOST_TIMES))
     policy, stored = load_policy(solved.dataset), solved.dataset["value"].variable
@@ -60,13 +61,21 @@ def _map(axes: Axes, time: np.ndarray, state: str, nodes: np.ndarray, field: np.
     text, factor = _STATES[state]
     axes.grid(False)
     axes.set_ylabel(text)
-    looks = {"cmap": style.COLOUR_MAP, "rasterized": True} | looks
-    return axes.pcolormesh(time, factor * _edges(nodes), field.T, **looks)
+    looks.setdefault("cmap", style.COLOUR_MAP)
+    return axes.pcolormesh(time, factor * _edges(nodes), field.T, rasterized=True, **looks)
+
+
+def _root(values: np.ndarray) -> np.ndarray:
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _square(values: np.ndarray) -> np.ndarray:
+    return values * np.abs(values)
 
 
 def _held_text(slices: Slices) -> str:
-    held = slices.held
-    return f"charge {percent(held['charge'])}, wind {percent(held['renewable'])} and ξ = {number(held['fading'])}"
+    charge, renewable, fading = (slices.held[name] for name in _STATES)
+    return f"charge {percent(charge)}, wind {percent(renewable)} and ξ = {number(fading)}"
 
 
 def value_chart(solved: Solved, slices: Slices) -> Chart:
@@ -75,17 +84,19 @@ def value_chart(solved: Solved, slices: Slices) -> Chart:
     through = slices.values["charge"][:, node]
     every[0].plot(slices.time[:-1], through)
     every[0].set(title="At the held state", ylabel="Cost to come, u (EUR)")
-    titles = ("Saved against an empty battery", "Saved against no wind", "Saved against the deepest fade")
+    titles = ("Worth of the charge", "Worth of the wind", "Worth of a better channel")
     for axes, name, title in zip(every[1:], _STATES, titles, strict=True):
         saved = slices.values[name][:, :1] - slices.values[name]
         flat = {"vmin": 0, "vmax": 1} if np.abs(saved).max() <= 1e-12 * np.abs(through).max() else {}
-        figure.colorbar(_map(axes, slices.time, name, solved[name], saved, **flat), ax=axes, label="EUR")
+        figure.colorbar(
+            _map(axes, slices.time, name, solved[name], saved, **flat), ax=axes, label="EUR", pad=-0.03
+        )
         axes.set_title(title)
     for axes in every:
         clock.time_axis(axes, solved.scenario.horizon, most=5)
     caption = (
-        f"One state varies while the others are held at {_held_text(slices)}. As u changes far more with time "
-        "than with the state, each map shows u at the bottom of its axis less u at the point."
+        f"One state varies while the others are held at {_held_text(slices)}. As u changes far more "
+        "with time than with the state, each map shows u at the bottom of its axis less u at the point."
     )
     return Chart("value", "Slices of the value function", caption, figure)
 
@@ -103,18 +114,21 @@ def policy_chart(solved: Solved, slices: Slices) -> Chart:
     for axes, (title, state, watts) in zip(every, maps, strict=True):
         unit, factor = familiar_unit("W", watts)
         top = factor * max(np.abs(watts).max(), 1.0)
-        looks = {"cmap": style.SIGNED_MAP, "vmin": -top} if axes is every[0] else {"vmin": 0}
-        mesh = _map(axes, slices.time, state, slices.points[state], factor * watts, vmax=top, **looks)
-        figure.colorbar(mesh, ax=axes, label=unit)
+        is_signed = axes is every[0]
+        norm = FuncNorm((_root, _square), -top if is_signed else 0, top)
+        looks = {"cmap": style.SIGNED_MAP if is_signed else style.COLOUR_MAP, "norm": norm}
+        mesh = _map(axes, slices.time, state, slices.points[state], factor * watts, **looks)
+        ticks = [float(f"{each:.2g}") for each in 0.95 * top * _square(np.linspace(-is_signed, 1, 5))]
+        figure.colorbar(mesh, ax=axes, label=unit, pad=-0.03).set_ticks(ticks, labels=[*map(number, ticks)])
         axes.set_title(title)
         clock.time_axis(axes, solved.scenario.horizon, most=5)
     violated = by_fading["violated"]
     if violated.any():
         highest = np.where(violated, slices.points["fading"], -np.inf).max(axis=1)
         highest[~violated.any(axis=1)] = np.nan
-        looks = {"baseline": None, "color": "white", "linewidth": 1.2}
-        every[-1].stairs(highest, slices.time, **looks)
+        every[-1].stairs(highest, slices.time, baseline=None, color="white", linewidth=1.2)
     caption = f"The controls as one state varies and the others are held at {_held_text(slices)}."
+    caption += " The colours follow the square root, so that small flows show beside large ones."
     caption += " The white line is the highest ξ at which the policy accepts a violation." * bool(
         violated.any()
     )

@@ -1,0 +1,61 @@
+"""Running a command in this process, and reading a page as a browser would."""
+
+import base64
+import contextlib
+import io
+from collections import defaultdict
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+from hpcgreen.cli.main import build_app
+
+
+def command(*arguments):
+    """What it prints. Its errors are raised."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        build_app()([*map(str, arguments)], standalone_mode=False)
+    return printed.getvalue()
+
+
+class Parsed(HTMLParser):
+    """`texts` go by class, or else by tag. `figures` holds each figure's texts, by its name."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts, self.figures = set(), [], defaultdict(list), {}
+        self._key = self._figure = None
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.tags.add(tag)
+        self.links += [attributes[name] for name in ("href", "src") if name in attributes]
+        self._key = attributes.get("class", tag)
+        if tag == "figure":
+            self._figure = attributes["id"]
+        if tag == "img":
+            drawing = ElementTree.fromstring(base64.b64decode(attributes["src"].partition(",")[2]))
+            self.figures[self._figure] = [text.text for text in drawing.iterfind(".//{*}text")]
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts[self._key].append(data.replace("\N{NO-BREAK SPACE}", " "))
+
+
+def charts(page):
+    return {chart.name: chart.figure for chart in page.charts}
+
+
+def drawn(axes, label):
+    """The x and the y of the line with this label."""
+    (line,) = (line for line in axes.lines if line.get_label() == label)
+    return line.get_xydata().T
+
+
+def table(page, title):
+    (found,) = (item for items in page.sections.values() for item in items if item and item.title == title)
+    return found.rows
+
+
+def amount(cell):
+    return float(cell.split()[0].replace("−", "-").replace(",", ""))

@@ -1,0 +1,144 @@
+"""The page of a solve shows what the result holds."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from hpcgreen import load_policy, load_scenario, solve
+from hpcgreen.report.clock import local_ticks
+from hpcgreen.report.solve.accounts import cost_parts
+from hpcgreen.report.solve.page import build_page
+from hpcgreen.report.solve.slices import take_slices
+from hpcgreen.report.solve.solved import Solved
+from tests.report.pages import Parsed, amount, charts, command, drawn, table
+from tests.stored.make import TINY
+
+pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("error")]
+COMMON = {"schedule", "violation", "costs", "inputs", "model", "value", "policy"}
+
+
+@pytest.fixture(scope="module")
+def dataset(results):
+    return xr.open_zarr(results / "solve.zarr").load()
+
+
+@pytest.fixture(scope="module")
+def page(results):
+    return build_page(results / "solve.zarr")
+
+
+def test_it_opens_with_the_answer_and_needs_no_other_file(solve_page, dataset):
+    page = Parsed(solve_page)
+    earned = float(dataset["user_revenue"] + dataset["sales_revenue"] - dataset["purchase_cost"])
+    assert (
+        f"9 April 2024, 07:00 CEST, the station is expected to earn {earned:.2f} EUR"
+        in page.texts["answer"][0]
+    )
+    assert page.texts["answer"][1].startswith("The chance constraint holds at every decision time.")
+    assert set(page.figures) == COMMON | {"multiplier", "passes"}
+    assert {"Power (kW)", "Local time (Europe/Berlin)", "09:00"} <= set(page.figures["schedule"])
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert not page.tags & {"script", "link"}
+
+
+def test_the_schedule_draws_means_bands_and_the_applied_hours(page, dataset):
+    names = ("consumed_power", "battery_power", "grid_power", "sold_power", "charge")
+    for axes, name in zip(charts(page)["schedule"].axes, names, strict=True):
+        factor = {"Power (kW)": 1e-3, "Charge (%)": 100}[axes.get_ylabel()]
+        np.testing.assert_allclose(drawn(axes, "Mean"), [dataset["time"], factor * dataset[f"{name}_mean"]])
+        (band,) = (each for each in axes.collections if each.get_label() == "95 % of paths")
+        edges = factor * dataset[f"{name}_band"].sel(quantile=[0.025, 0.975]).values
+        np.testing.assert_allclose(np.unique(band.get_paths()[0].vertices[:, 1]), np.unique(edges))
+        (ahead,) = axes.patches
+        assert (ahead.get_x(), ahead.get_width()) == (2, 2)
+
+
+def test_the_violation_is_drawn_against_epsilon(page, dataset):
+    (axes,) = charts(page)["violation"].axes
+    np.testing.assert_array_equal(drawn(axes, "Estimate")[1], dataset["violation_probability"])
+    assert set(drawn(axes, "Allowed (ε)")[1]) == {0.1}
+    assert (axes.yaxis.get_major_formatter()(0.1, 0), axes.get_ylabel()) == (
+        "10",
+        "Violation probability (%)",
+    )
+
+
+def test_the_energies_are_those_of_the_applied_and_of_all_steps(page, dataset):
+    applied, whole = map(amount, table(page, "Expected energy")[0][1:])
+    assert whole == pytest.approx(float(dataset["energy_consumed"]) / 1e3, abs=0.005)
+    assert applied == pytest.approx(float(dataset["consumed_power_mean"][:4].sum()) / 2e3, abs=0.005)
+
+
+def test_slices_are_those_of_the_stored_value_and_policy(results, dataset):
+    slices, policy = take_slices(Solved.at(results / "solve.zarr")), load_policy(dataset)
+    for name in ("charge", "renewable", "fading"):
+        others = {key: value for key, value in slices.held.items() if key != name}
+        np.testing.assert_array_equal(slices.values[name], dataset["value"].sel(others)[:-1])
+        controls = policy(1.5, **others, **{name: slices.points[name]})
+        np.testing.assert_array_equal(slices.controls[name]["grid_power"][3], controls.grid_power)
+
+
+def test_the_papers_method_shows_its_search(results):
+    dataset, page = xr.open_zarr(results / "paper.zarr").load(), build_page(results / "paper.zarr")
+    figures = charts(page)
+    assert set(figures) == COMMON | {"multiplier", "search", "levels", "multipliers"}
+    assert "promises nothing at single times" in page.answer[1]
+    assert drawn(figures["search"].axes[1], "Chosen")[1] == dataset["residual"].item()
+    assert sum(int(row[2]) for row in table(page, "The stages")) == dataset.sizes["iteration"]
+    *levels, _ = figures["multipliers"].axes[0].patches
+    assert len(levels) == len(np.unique(dataset["history_level"]))
+    amplitudes, edges, _ = levels[-1].get_data()
+    np.testing.assert_array_equal(amplitudes, dataset["multiplier"].sel(time=edges[:-1]))
+
+
+LIMITS = {
+    "bare site": {"battery.capacity": "0 Wh", "renewable.capacity": "0 W", "solver.method": "unconstrained"},
+    "one step": {
+        "solver.step": "4 h",
+        "horizon.apply": "4 h",
+        "objective.weight": 0,
+        "solver.method": "almost-sure",
+    },
+    "rare": {
+        "qos.epsilon": 1e-5,
+        "users.layout": "uniform",
+        "objective.weight": 0.3,
+        "objective.weigh_terminal_value": False,
+        "market.sell": "-20 EUR/MWh",
+        "renewable.curtail": True,
+        "renewable.actual": {"every": "1 h", "values": [0.1, 0.3]},
+        "users.tariff": {"every": "4 h", "values": [0.01, 0.02], "unit": "EUR/h"},
+    },
+}
+
+
+@pytest.mark.parametrize("case", LIMITS)
+def test_limiting_cases_draw_cleanly_and_their_parts_add_up(case, tmp_path):
+    dataset = solve(load_scenario("site", TINY | LIMITS[case]), tmp_path / "run.zarr")
+    command("report", tmp_path / "run.zarr")
+    page = Parsed(tmp_path / "run.html")
+    assert set(page.figures) >= COMMON
+    assert ("Charge (%)" in page.figures["schedule"]) == (case != "bare site")
+    assert ("What came" in page.figures["inputs"]) == (case == "rare")
+    assert ("Violation probability (per million)" in page.figures["violation"]) == (case == "rare")
+    parts = cost_parts(Solved.at(tmp_path / "run.zarr"))
+    assert sum(part.weight * part.amount for part in parts) == pytest.approx(float(dataset["cost"]))
+
+
+def test_an_unverified_policy_is_flagged_first(tmp_path):
+    few = {"solver.paths": 20, "solver.verification_paths": 5, "solver.tolerance": 0.01}
+    assert not solve(load_scenario("site", TINY | few), tmp_path / "run.zarr")["constraint_met"]
+    assert build_page(tmp_path / "run.zarr").warnings[0].startswith("The chance constraint is not verified.")
+
+
+@pytest.mark.parametrize("start", ["2024-03-30 22:10", "2024-10-26 22:10"])
+@pytest.mark.parametrize("length", [1, 8, 48])
+def test_ticks_show_the_local_clock_across_a_clock_change(start, length):
+    zone, horizon = ZoneInfo("Europe/Berlin"), load_scenario("site", {"horizon.start": start}).horizon
+    first = datetime.fromisoformat(start).replace(tzinfo=zone).timestamp()
+    hours, labels = local_ticks(horizon, length, 12)
+    clocks = [f"{datetime.fromtimestamp(round(first + 3600 * each), zone):%H:%M}" for each in hours]
+    assert [label[:5] for label in labels] == clocks and 6 <= len(labels) <= 13
