@@ -91,6 +91,13 @@ def test_held_out_days_do_not_move_the_fit_and_a_bad_coverage_is_pointed_out():
     assert len(plain.held_out) == 8
 
 
+def test_a_forecast_of_other_turbines_is_pointed_out():
+    days = simulated_days(20, 0.02, 3, hours=2)
+    with pytest.warns(InputWarning) as warned:
+        calibrate(replace(days, actual=0.6 * days.forecast + 0.1 * days.error))
+    assert "averages 60 % of the forecast" in str(warned[0].message)
+
+
 def test_errors_that_never_fade_leave_the_reversion_undetermined():
     forecast = np.full((60, 24), 0.5)
     drift = np.linspace(-0.004, 0.004, 60)[:, None]

@@ -23,6 +23,7 @@ LOSSES = {"likelihood": negative_log_likelihood, "band": interval_score}
 _HOLD_OUT_EVERY = 5
 _FEWEST_DAYS = 8
 _LARGEST_CORRELATION = 0.1
+_LARGEST_BIAS = 0.2  # of the mean forecast
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,14 @@ def _hold_out(days: Days, others: Days | None) -> tuple[Days, Days]:
     return training, held_out
 
 
-def _warn_of_doubts(trial: Trial) -> None:
+def _warn_of_doubts(trial: Trial, days: Days) -> None:
     doubts = []
+    errors, level = np.nanmean(days.error, axis=1), days.forecast.mean()
+    if abs(errors.mean()) > max(_LARGEST_BIAS * level, 3 * errors.std(ddof=1) / np.sqrt(len(days))):
+        doubts.append(
+            f"the actual power averages {100 * (1 + errors.mean() / level):.0f} % of the forecast, and the "
+            "model has no bias: check that both files are of the same turbines"
+        )
     if not np.isfinite(trial.fit.reversion.standard_error):
         doubts.append("the data do not determine alpha and the reversion apart: use them only together")
     if abs(trial.coverage.value - LEVEL) > max(0.03, 2 * trial.coverage.standard_error):
@@ -114,7 +121,7 @@ def calibrate(
     likelihood = trials["likelihood"].fit
     correlation = step_correlation(training, likelihood.rates)
     chosen, reason = _choose(likelihood, correlation, training) if method == "auto" else (method, "as asked")
-    _warn_of_doubts(trials[chosen])
+    _warn_of_doubts(trials[chosen], training)
     return Calibration(trials, chosen, reason, correlation, training, held_out)
 
 
