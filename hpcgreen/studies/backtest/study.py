@@ -21,6 +21,7 @@ from hpcgreen.progress import SILENT, Progress
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.store.files import write_errors
 from hpcgreen.store.journal import Journal
 from hpcgreen.studies.backtest.assembly import OF_EACH_PLAN, Track, assemble
 from hpcgreen.studies.backtest.replay import first_state, replay
@@ -150,5 +151,5 @@ def run_backtest(
 
 
 def _store(out: Path, dataset: xr.Dataset) -> None:
-    with directory.write_errors(out):
+    with write_errors(out):
         write_dataset(out, dataset)
