@@ -34,6 +34,17 @@ def raise_unpicklable(_):
     raise Unpicklable("two", "parts")
 
 
+class UnreadableElsewhere:
+    """As after an upgrade of a package while a command runs."""
+
+    def __init__(self):
+        self.origin = os.getpid()
+
+    def __setstate__(self, state):
+        if os.getpid() != state["origin"]:
+            raise TypeError("other fields")
+
+
 def _log_process(path):
     with path.open("a") as log:
         log.write(f"{os.getpid()}\n")

@@ -1,22 +1,32 @@
 """From `--workers`, `--scheduler`, `--cluster` or a client to a Dask executor."""
 
 import json
+import pkgutil
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Security, SpecCluster
+from distributed import Client, Security, SpecCluster, Status
 
-from hpcgreen.errors import InputError, InputWarning
+from hpcgreen import __version__
+from hpcgreen.errors import HpcgreenError, InputError, InputWarning
 from hpcgreen.parallel import private
 from hpcgreen.parallel.dask_executor import DaskExecutor
 from hpcgreen.parallel.environment import without_launcher
 from hpcgreen.parallel.executor import ALLOCATION, available_cores
+from hpcgreen.parallel.sealed import other_version
 
 _CONNECT_SECONDS = 10
+
+
+def _require_a_nanny(cluster: SpecCluster) -> None:
+    """A nanny replaces a worker that dies, but not one that shuts down or cannot start."""
+    if all(nanny.status in (Status.closed, Status.failed) for nanny in cluster.workers.values()):
+        raise HpcgreenError("all local Dask workers have shut down: repeat the command to resume")
 
 
 @contextmanager
@@ -40,13 +50,24 @@ def _local(workers: int) -> Iterator[DaskExecutor]:
         SpecCluster(nannies, scheduler, security=security, silence_logs=private.QUIET) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield DaskExecutor(client, workers)
+        yield DaskExecutor(client, workers, partial(_require_a_nanny, cluster))
+
+
+def _require_our_version(client: Client) -> None:
+    """Asked through the standard library, since our own tasks would shut down a worker without hpcgreen."""
+    answers = client.run(pkgutil.resolve_name, "hpcgreen:__version__", on_error="return")
+    for worker, answer in answers.items():
+        if isinstance(answer, ImportError):
+            raise InputError(f"the Dask worker at {worker} has no hpcgreen: install {__version__} there")
+        if isinstance(answer, str) and answer != __version__:
+            raise InputError(other_version(answer, __version__))
 
 
 @contextmanager
 def _borrowed(client: Any) -> Iterator[DaskExecutor]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError(f"client must be a running, synchronous distributed.Client, not {client!r}")
+    _require_our_version(client)
     executor = DaskExecutor(client)
     try:
         yield executor

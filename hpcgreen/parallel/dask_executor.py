@@ -1,9 +1,7 @@
 """Tasks on Dask workers, a bounded number at a time."""
 
 import asyncio
-import pickle
 import time
-import traceback
 import uuid
 import warnings
 import weakref
@@ -14,11 +12,11 @@ from contextlib import closing, suppress
 from itertools import islice
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker
 
-from hpcgreen import __version__
 from hpcgreen.errors import HpcgreenError
 from hpcgreen.parallel.executor import Executor, Result, Task, raise_if_stopped
+from hpcgreen.parallel.sealed import Sealed, SharedValue, run_task
 
 _TASKS_PER_WORKER = 2  # one runs, one waits: a worker never idles for a round trip
 _POLL_SECONDS = 0.2
@@ -26,44 +24,9 @@ _COUNT_SECONDS = 2.0
 _PATIENCE_SECONDS = 60.0
 
 
-class _SharedValue(WorkerPlugin):
-    """The scheduler hands a plugin to each worker once, also to one that joins or restarts later."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
 class _Handle:
     def __init__(self) -> None:
         self.name = f"hpcgreen-shared-{uuid.uuid4().hex}"
-
-
-class _Sealed:
-    """Dask looks into tuples, lists and strings for tasks and keys; it leaves this alone."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _portable(error: Exception) -> Exception:
-    error.add_note("On the worker:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip())
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")
-
-
-def _run_task(call: _Sealed) -> _Sealed:
-    """An error is returned, not raised, so that only Dask's own failures arrive as exceptions."""
-    version, function, task, names = call.content
-    if version != __version__:
-        raise HpcgreenError(f"a worker has hpcgreen {__version__}, not {version}: install the same on both")
-    plugins: dict[str, Any] = get_worker().plugins
-    shared = [plugins[name].value for name in names]
-    try:
-        return _Sealed(function(task, *shared))
-    except Exception as error:
-        return _Sealed(_portable(error))
 
 
 async def _outcome(future: Future) -> Any:
@@ -105,7 +68,7 @@ class DaskExecutor(Executor):
     def share(self, value: Any) -> _Handle:
         self._forget(self._dropped.popleft() for _ in range(len(self._dropped)))
         handle = _Handle()
-        plugin = _SharedValue(value)
+        plugin = SharedValue(value)
         self._shared.add(handle.name)
         # A worker that dies during the broadcast fails it; the second leaves that worker out.
         try:
@@ -130,8 +93,8 @@ class DaskExecutor(Executor):
     def _submit(
         self, function: Callable[..., Any], task: Any, handles: tuple[_Handle, ...]
     ) -> futures.Future:
-        call = _Sealed((__version__, function, task, [handle.name for handle in handles]))
-        future = self.client.submit(_run_task, call, key=f"hpcgreen-{uuid.uuid4().hex}")
+        call = Sealed((function, task, [handle.name for handle in handles]))
+        future = self.client.submit(run_task, call, key=f"hpcgreen-{uuid.uuid4().hex}")
         return asyncio.run_coroutine_threadsafe(_outcome(future), self.client.loop.asyncio_loop)
 
     def _stream(

@@ -107,6 +107,8 @@ def nanny_options(host: str, security: Security) -> dict[str, Any]:
 def private_settings() -> dask.config.set:
     return dask.config.set(
         {
+            # After this Dask gives up a worker for good, even if its replacement is starting.
+            "distributed.deploy.lost-worker-timeout": "1000 days",
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],

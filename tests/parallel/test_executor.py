@@ -55,6 +55,34 @@ def test_an_error_that_cannot_travel_keeps_its_words(local):
     assert "Unpicklable: two parts" in str(error)
 
 
+def test_what_a_worker_cannot_unpickle_is_an_error_and_spares_the_worker(local):
+    before = local.client.run(os.getpid)
+    with pytest.raises(HpcgreenError, match=r"cannot read its task.*other fields"):
+        list(local.map_unordered(id, [tasks.UnreadableElsewhere()]))
+    with pytest.raises(HpcgreenError, match=r"cannot read its task.*other fields"):
+        list(local.map_unordered(max, [1], local.share(tasks.UnreadableElsewhere())))
+    assert local.client.run(os.getpid) == before
+
+
+def test_a_cluster_whose_workers_have_shut_down_ends_the_wait():
+    with open_executor(workers=1) as executor, pytest.raises(HpcgreenError, match="have shut down"):
+        executor.client.retire_workers(list(executor.client.nthreads()), close_workers=True)
+        list(executor.map(abs, [1]))
+
+
+def test_workers_with_another_hpcgreen_or_none_are_refused(local):
+    def on_workers(code):
+        local.client.run(exec, f"import sys; {code}", {})
+
+    on_workers("sys.kept = sys.modules['hpcgreen']; sys.modules['hpcgreen'] = None")
+    with pytest.raises(InputError, match="has no hpcgreen"):
+        open_executor(client=local.client).__enter__()
+    on_workers("sys.modules['hpcgreen'] = type(sys)('old'); sys.modules['hpcgreen'].__version__ = '0.1'")
+    with pytest.raises(InputError, match=r"has hpcgreen 0\.1, not"):
+        open_executor(client=local.client).__enter__()
+    on_workers("sys.modules['hpcgreen'] = sys.kept")
+
+
 def test_tasks_are_drawn_only_as_they_are_needed(executor):
     endless = itertools.count()
     assert len(list(itertools.islice(executor.map_unordered(abs, endless), 10))) == 10
