@@ -21,7 +21,7 @@ class PaperSettings(Section):
     initial_multiplier: float = quantity("1 EUR/day", "EUR/h", "Where the initialization starts (Υ).", gt=0)
     initialization_factor: float = setting(5.0, "Factor between its trials (β_F).", gt=1)
     initialization_tolerance: float = setting(
-        1.0, "It stops at a subgradient within this times ε (TOL_init).", ge=0
+        1.0, "It stops with violations within a factor of 1 + this of ε (TOL_init).", ge=0
     )
 
     min_level: int = setting(1, "The doubling goes on at least until there are so many intervals (ℓ).", ge=1)
@@ -52,7 +52,4 @@ class PaperSettings(Section):
     lmbm_max_step: float = quantity("10 EUR/day", "EUR/h", "Longest LMBM step (RPAR(8)).", gt=0)
     lmbm_updates: Literal["bfgs-sr1", "bfgs"] = setting(
         "bfgs-sr1", "Whether null steps update the metric by SR1, or leave it (IPAR(6))."
-    )
-    lmbm_scaling: Literal["every-step", "first-step", "none"] = setting(
-        "every-step", "When the metric is scaled by sᵀu/uᵀu (IPAR(7))."
     )

@@ -40,7 +40,7 @@ def stage_of(found, stage):
     return [iterate for iterate in found.iterates if iterate.stage == stage]
 
 
-@pytest.mark.parametrize("size", [1e-4, 0.1, 1e3, 1e6])
+@pytest.mark.parametrize("size", [1e-9, 1e-4, 0.1, 1e3, 1e6])
 def test_meets_the_tolerance_at_any_scale_without_tuning(size):
     oracle = toy_oracle(size * RUSH)
     found = search(oracle)
@@ -63,9 +63,9 @@ def test_initialization_multiplies_until_the_sign_changes():
 
 
 def test_initialization_divides_until_within_its_tolerance():
-    found = search(toy_oracle(np.full(POINTS, 1 / 24 / 25 / 2.5)), initialization_tolerance=0.5)
+    found = search(toy_oracle(np.full(POINTS, 1 / 24 / 25 / 2.5)))
     assert [24 * each.amplitudes[0] for each in stage_of(found, INITIALIZATION)] == pytest.approx(
-        [1, 0.2, 0.04]
+        [1, 0, 0.2, 0.04]
     )
 
 
@@ -83,10 +83,18 @@ def test_lmbm_finds_the_best_constant_in_bounded_steps():
     assert [each.level for each in stage_of(found, SUBGRADIENT)] == [2]
 
 
-@pytest.mark.parametrize("initialization_tolerance", [0.0, 1.0])
-def test_a_slack_constraint_gets_a_zero_multiplier(initialization_tolerance):
-    found = search(toy_oracle(RUSH, costly=0.03), initialization_tolerance=initialization_tolerance)
-    assert found.converged and not found.chosen.amplitudes.any()
+@pytest.mark.parametrize("costly", [0.0, 0.03, 0.08])
+@pytest.mark.parametrize("size", [1e-6, 1.0, 1e6])
+def test_a_slack_constraint_gets_a_zero_multiplier_at_once(size, costly):
+    found = search(toy_oracle(size * RUSH, costly))
+    assert found.converged and not found.chosen.amplitudes.any() and len(found.iterates) == 3
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-3, 1.0, 1e3, 1e6])
+def test_a_constraint_that_is_slack_only_on_average_is_met_at_any_scale(size):
+    oracle = toy_oracle(size * RUSH, costly=np.repeat([0.16, 0.0], POINTS // 2))
+    found = search(oracle)
+    assert found.converged and oracle(found.chosen.amplitudes)[1].max() < 0.05
 
 
 def test_the_multiplier_is_zero_just_where_the_constraint_is_slack():
@@ -126,3 +134,39 @@ def test_a_single_interval_is_searched_too():
 def test_the_residual_is_the_root_mean_square_of_the_projected_subgradient():
     iterate = Iterate(SUBGRADIENT, np.array([0.0, 0.0, 1.0, 1.0]), 0.0, np.array([-0.1, 0.03, -0.04, 0.0]))
     assert iterate.residual == pytest.approx(0.025)
+
+
+def test_the_doubling_goes_on_to_the_least_level_asked_for():
+    found = search(toy_oracle(np.full(POINTS, 0.1)), min_level=8)
+    assert found.converged and found.chosen.level == 8
+    assert search(toy_oracle(np.full(POINTS, 0.1))).chosen.level < 8
+
+
+@pytest.mark.parametrize(
+    ("name", "published", "other"),
+    [
+        ("initial_multiplier", pytest.approx(1 / 24), "2 EUR/day"),
+        ("initialization_factor", 5, 3),
+        ("initialization_tolerance", 1, 9),
+        ("max_iterations", 50, 3),
+        ("constant_steps", 10, 2),
+        ("lmbm_max_iterations", 50, 1),
+        ("lmbm_max_evaluations", 100, 2),
+        ("lmbm_value_tolerance", 0.1, "100 EUR"),
+        ("lmbm_max_stalled_steps", 5, 1),
+        ("lmbm_decrease_tolerance", 0.01, 1e-9),
+        ("lmbm_subgradient_tolerance", 0.01, 1e-9),
+        ("lmbm_distance_weight", 0.5, 0),
+        ("lmbm_distance_exponent", 2, 1),
+        ("lmbm_descent_share", 0.2, 1e-4),
+        ("lmbm_max_step", pytest.approx(10 / 24), "0.1 EUR/day"),
+        ("lmbm_updates", "bfgs-sr1", "bfgs"),
+    ],
+)
+def test_each_entry_of_the_papers_tables_is_a_default_and_has_an_effect(name, published, other):
+    def trials(oracle, **settings):
+        return {f"{each.amplitudes[0]:.6g}" for each in search(oracle, max_level=2, **settings).iterates}
+
+    assert getattr(PaperSettings(), name) == published
+    oracles = (toy_oracle(size * RUSH) for size in np.geomspace(1e-3, 30, 40))
+    assert any(trials(oracle) != trials(oracle, **{name: other}) for oracle in oracles)

@@ -37,6 +37,5 @@ def improve_by_lmbm(history: History, start: Iterate, settings: PaperSettings, h
         descent_share=settings.lmbm_descent_share,
         max_step=settings.lmbm_max_step * _HOURS_A_DAY,
         updates=settings.lmbm_updates,
-        scaling=settings.lmbm_scaling,
     )
     minimize(objective, np.zeros(start.level), options)

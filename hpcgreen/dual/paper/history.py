@@ -55,9 +55,10 @@ class History:
         return self._known[key]
 
     def best(self, level: int) -> Iterate:
-        """The level's iterate with the least residual.
+        """The level's iterate with the least residual; of equals the last, which has come furthest.
 
         The paper keeps the highest dual value, which on a coarse grid belongs to another multiplier than
         the one whose paths meet the constraint.
         """
-        return min((each for each in self.iterates if each.level == level), key=lambda each: each.residual)
+        latest_first = (each for each in reversed(self.iterates) if each.level == level)
+        return min(latest_first, key=lambda each: each.residual)

@@ -1,24 +1,35 @@
-"""A first constant multiplier of the right order of magnitude."""
+"""A first multiplier of the right order of magnitude."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcgreen.dual.paper.history import INITIALIZATION, History, Iterate
 from hpcgreen.scenario.paper_settings import PaperSettings
 
-# Relative to the start: below the first the multiplier is tried at zero, and above the second nothing helps.
-_NEGLIGIBLE, _HOPELESS = 1e-6, 1e12
+# So many times the start, and still too many violations: nothing helps.
+_HOPELESS = 1e12
 
 
-def initialize(history: History, settings: PaperSettings, epsilon: float) -> Iterate:
-    """Multiply or divide by β_F until the subgradient changes sign or is within TOL_init·ε."""
-    start, factor = settings.initial_multiplier, settings.initialization_factor
-    iterate = history.evaluate(INITIALIZATION, np.array([start]))
-    rising = iterate.subgradient[0] > 0
+def initialize(
+    history: History, binding: NDArray[np.bool_], settings: PaperSettings, epsilon: float
+) -> Iterate:
+    """Give the `binding` intervals one amplitude, and multiply or divide it by β_F until it is near.
+
+    Near means that their subgradient has changed sign or is within TOL_init·ε. But none is below −ε, so the
+    paper's TOL_init of 1 would pass any amplitude that is too large: there the violations must reach
+    ε / (1 + TOL_init).
+    """
+    amplitude, factor = settings.initial_multiplier, settings.initialization_factor
+    iterate = history.evaluate(INITIALIZATION, amplitude * binding)
+    rising, slack = iterate.subgradient[binding].mean() > 0, 1 + settings.initialization_tolerance
+    # No division reaches zero, which is the answer where the constraint does not bind.
+    if not rising and (zero := history.evaluate(INITIALIZATION, 0.0 * binding)).residual == 0:
+        return zero
     for _ in range(settings.max_iterations):
-        if iterate.residual <= settings.initialization_tolerance * epsilon:
+        violation = iterate.subgradient[binding].mean() + epsilon
+        near = violation <= epsilon * slack if rising else violation >= epsilon / slack
+        amplitude = amplitude * factor if rising else amplitude / factor
+        if near or amplitude > _HOPELESS * settings.initial_multiplier:
             break
-        amplitude = iterate.amplitudes[0] * factor if rising else iterate.amplitudes[0] / factor
-        if (iterate.subgradient[0] > 0) != rising or amplitude > _HOPELESS * start:
-            break
-        iterate = history.evaluate(INITIALIZATION, np.array([amplitude * (amplitude >= _NEGLIGIBLE * start)]))
+        iterate = history.evaluate(INITIALIZATION, amplitude * binding)
     return iterate

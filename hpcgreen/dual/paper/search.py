@@ -31,13 +31,19 @@ def search_multiplier(
     A level that runs out of iterations hands its best iterate on, as in the paper; the last level decides.
     """
     history, target = History(oracle), tolerance * epsilon
-    improve_by_lmbm(history, initialize(history, settings, epsilon), settings, horizon_hours)
+    improve_by_lmbm(
+        history, initialize(history, np.array([True]), settings, epsilon), settings, horizon_hours
+    )
     best = history.best(level=1)
     if max_level < 2:
         best = ascend(history, best, settings, target)
     while 2 * best.level <= max_level:
         start = history.evaluate(SUBGRADIENT, np.repeat(best.amplitudes, 2))
+        settled = start.residual <= target
+        if not (settled or start.amplitudes.any()):
+            # The constraint was slack on the coarser levels, so the multiplier's scale is still unknown.
+            start = initialize(history, start.subgradient > 0, settings, epsilon)
         best = ascend(history, start, settings, target)
-        if start.residual <= target and start.level >= settings.min_level:
+        if settled and best.level >= settings.min_level:
             break
     return Search(best, best.residual <= target, history.iterates)
