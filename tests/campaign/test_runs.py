@@ -65,6 +65,11 @@ def test_repeating_reports_and_other_inputs_are_refused(variants):
         run_campaign(load_campaign(source, {"qos.epsilon": 0.2}), out)
 
 
+def test_a_campaign_under_mpiexec_is_refused(tmp_path):
+    assert "Dask, not MPI" in run("campaign", "pareto", ranks=2, status=2, cwd=tmp_path).stderr
+    assert not any(tmp_path.iterdir())
+
+
 def test_check_counts_the_solves_of_a_sobol_design():
     assert "384" in run("check", "sobol").stdout
 
@@ -81,7 +86,7 @@ def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_pat
     assert_same(tmp_path / "grown.zarr", tmp_path / "whole.zarr")
     assert np.array_equal(open_result(tmp_path / "grown.zarr")["seconds"][: len(seconds)], seconds)
     assert ("sobol" in summarize(tmp_path / "grown.zarr")) == (design == "sobol")
-    with pytest.raises(InputError, match="cannot be lowered"):
+    with pytest.raises(InputError, match="would drop: give at least 4,"):
         run_campaign(few, tmp_path / "grown.zarr")
 
 
@@ -104,7 +109,8 @@ def test_failed_runs_are_solved_again_on_request_and_results_kept(tmp_path):
 
 
 def test_the_runs_so_far_can_be_read_and_a_torn_record_is_solved_again(tmp_path):
-    campaign, out = load_campaign(sampled(tmp_path, 5)), tmp_path / "out.zarr"
+    source, out = sampled(tmp_path, 5), tmp_path / "out.zarr"
+    campaign = load_campaign(source)
 
     class StopAtThree(Progress):
         def advance(self, units=1):
@@ -118,7 +124,10 @@ def test_the_runs_so_far_can_be_read_and_a_torn_record_is_solved_again(tmp_path)
     journal_path(out).write_bytes(journal_path(out).read_bytes()[:-5])
     partial = campaign_dataset(out)
     assert partial["run_status"].values.tolist() == ["complete"] * 2 + ["pending"] * 3
-    assert run_campaign(campaign, out) == 2
+    with pytest.raises(InputError, match="would drop: give at least 2,"):
+        run_campaign(load_campaign(source, {"sampling.runs": 1}), out)
+    assert run_campaign(load_campaign(source, {"sampling.runs": 3}), out) == 2  # ends early
+    assert run_campaign(campaign, out) == 3
     whole = campaign_dataset(out)
     xr.testing.assert_equal(partial.isel(run=[0, 1]), whole.isel(run=[0, 1]))
     xr.testing.assert_equal(partial["battery.capacity"], whole["battery.capacity"])

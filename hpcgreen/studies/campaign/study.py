@@ -9,17 +9,19 @@ from typing import BinaryIO
 import dask
 import numpy as np
 
-from hpcgreen import __version__
 from hpcgreen.errors import InputError
 from hpcgreen.parallel.executor import Executor, available_cores, open_executor, require_one_source
+from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
+from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.execution import solve_runs
 from hpcgreen.studies.campaign.journal import COMPLETE, Journal, journal_path, read_journal
 from hpcgreen.studies.campaign.loading import Campaign
 from hpcgreen.studies.campaign.sensitivity import sobol_indices
+from hpcgreen.studies.result import versions
 
 KIND = "campaign"
 # Given the number of runs left, where to solve them. It is not called when there are none.
@@ -29,6 +31,11 @@ Opener = Callable[[int], AbstractContextManager[Executor]]
 def executor_opener(workers: int | None, scheduler: str | None = None, cluster: Path | None = None) -> Opener:
     """By default a local cluster, with a worker for each core that has a run to solve."""
     require_one_source(workers, scheduler, cluster)
+    if (launched := launcher_size()) and launched[1] > 1:
+        raise InputError(
+            f"{launched[0]} is {launched[1]}, but a campaign spreads its runs with Dask, not MPI: "
+            "start it without mpiexec or srun, or through `hpcgreen submit`"
+        )
     if workers is None and scheduler is None and cluster is None:
         return lambda runs: open_executor(min(runs, available_cores()))
     return lambda _: open_executor(workers, scheduler, cluster)
@@ -48,10 +55,10 @@ def run_campaign(
     with directory.claim(out, KIND, inputs, overwrite) as is_complete:
         attributes = directory.read_attributes(out)
         size = attributes.get("sampling_runs", design.size)
-        if design.size < size:
+        if design.size < size and design.size < (least := size if is_complete else _size_begun(out, design)):
             raise InputError(
-                f"{out} was made with sampling.runs = {size}, which cannot be lowered to {design.size}. "
-                "Choose another --out, or add --overwrite."
+                f"{out} holds finished runs that sampling.runs = {design.size} would drop: give at least "
+                f"{least}, choose another --out, or add --overwrite."
             )
         if is_complete:
             if size == design.size and not (retry_failed and attributes["failed"]):
@@ -61,7 +68,8 @@ def run_campaign(
             directory.write_attributes(
                 out,
                 directory.header(KIND, inputs, directory.INCOMPLETE)
-                | {"sampling_runs": design.size, "scenario": json.dumps(campaign.reference_resolved)},
+                | {"sampling_runs": design.size, "scenario": json.dumps(campaign.reference_resolved)}
+                | {"versions": versions()},
             )
             for note in campaign.reference.notes():
                 progress.say(note)
@@ -73,6 +81,13 @@ def run_campaign(
                     _solve(left, campaign, out, Journal(file), executor, progress)
             _store(file, campaign, out)
         return design.runs - len(left)
+
+
+def _size_begun(out: Path, design: Design) -> int:
+    """The least `sampling.runs` that keeps every run in the journal."""
+    with journal_path(out).open("a+b") as file:
+        last = max((outcome.run for _, outcome in read_journal(file)), default=0)
+    return last // (design.runs // design.size) + 1
 
 
 def _restore_journal(out: Path) -> None:
@@ -122,4 +137,4 @@ def _store(file: BinaryIO, campaign: Campaign, out: Path) -> None:
     failed = int((dataset["run_status"].values != COMPLETE).sum())
     # One chunk of the profiles in memory at a time, and none of this work on a cluster's workers.
     with dask.config.set(scheduler="synchronous"):
-        write_dataset(out, dataset.assign_attrs(failed=failed, hpcgreen_version=__version__))
+        write_dataset(out, dataset.assign_attrs(failed=failed))
