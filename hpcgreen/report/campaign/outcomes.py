@@ -113,6 +113,8 @@ def parameters_chart(runs: Runs) -> Chart | None:
         )
         if is_wide or (is_numeric and runs.dataset[key].attrs.get("logarithmic")):
             style.logarithmic(axes, "x")
+        if not is_numeric:
+            axes.set_xlim(-0.5, values.nunique() - 0.5)
         axes.set_xlabel(runs.title(key))
     remark = style.spread_out(every[0], "y", runs.complete["cost"].to_numpy())
     for axes in every[::columns]:

@@ -73,6 +73,12 @@ def _square(values: np.ndarray) -> np.ndarray:
     return values * np.abs(values)
 
 
+def _first_digit(value: float) -> float:
+    """Rounded toward 0, so that a tick stays on its scale."""
+    place = 10 ** np.floor(np.log10(abs(value) or 1))
+    return float(np.trunc(value / place) * place)
+
+
 def _held_text(slices: Slices) -> str:
     charge, renewable, fading = (slices.held[name] for name in _STATES)
     return f"charge {percent(charge)}, wind {percent(renewable)} and ξ = {number(fading)}"
@@ -118,7 +124,8 @@ def policy_chart(solved: Solved, slices: Slices) -> Chart:
         norm = FuncNorm((_root, _square), -top if is_signed else 0, top)
         looks = {"cmap": style.SIGNED_MAP if is_signed else style.COLOUR_MAP, "norm": norm}
         mesh = _map(axes, slices.time, state, slices.points[state], factor * watts, **looks)
-        ticks = [float(f"{each:.2g}") for each in 0.95 * top * _square(np.linspace(-is_signed, 1, 5))]
+        spaced = top * _square(np.linspace(-is_signed, 1, 5))
+        ticks = [_first_digit(each) for each in spaced]
         figure.colorbar(mesh, ax=axes, label=unit, pad=-0.03).set_ticks(ticks, labels=[*map(number, ticks)])
         axes.set_title(title)
         clock.time_axis(axes, solved.scenario.horizon, most=5)
