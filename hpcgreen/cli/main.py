@@ -1,8 +1,6 @@
 """The `hpcgreen` command: finds the subcommand, and turns failures into a message and an exit status."""
 
 import importlib
-import importlib.util
-import io
 import io
 import sys
 import time
@@ -50,8 +48,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"hpcgreen.cli.commands.{name}"):
-            app.command(name)(importlib.import_module(f"hpcgreen.cli.commands.{name}").command)
+        app.command(name)(importlib.import_module(f"hpcgreen.cli.commands.{name}").command)
     return app
 
 

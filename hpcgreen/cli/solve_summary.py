@@ -7,6 +7,7 @@ if TYPE_CHECKING:
 
 
 def _money(amount: float) -> str:
+    amount = round(amount, 9) + 0.0  # rounding errors in the flows are no money
     return f"{amount:,.2f} EUR" if abs(amount) >= 0.1 or amount == 0 else f"{amount:.2g} EUR"
 
 
@@ -21,44 +22,53 @@ def _chance(probability: float) -> str:
 def _costs(summary: dict[str, Any], weight: float) -> list[str]:
     parts = summary["cost_parts"]
     earned = parts["user_revenue"] + parts["sales_revenue"] - parts["purchase_cost"]
+    text = {name: _money(amount) for name, amount in parts.items()}
     return [
         f"The site {'earns' if earned >= 0 else 'loses'} {_money(abs(earned))}: users pay "
-        f"{_money(parts['user_revenue'])}, sales bring {_money(parts['sales_revenue'])}, and grid power costs "
-        f"{_money(parts['purchase_cost'])}.",
-        f"Emissions cost {_money(parts['emission_cost'])}; the charge left is worth {_money(parts['terminal_worth'])}.",
+        f"{text['user_revenue']}, sales bring {text['sales_revenue']}, and grid power costs "
+        f"{text['purchase_cost']}.",
+        f"Emissions cost {text['emission_cost']}; the charge left is worth {text['terminal_worth']}.",
         f"Weighted {weight:g} to {1 - weight:g}, the cost is {_money(summary['cost'])} ± "
         f"{summary['cost_standard_error']:.2g} (the grid's own value: {_money(summary['grid_value'])}).",
     ]
 
 
 def _energies(energy: dict[str, float]) -> list[str]:
-    spilled = f" and spills {_energy(energy['curtailed'])}" if energy["curtailed"] else ""
+    text = {name: _energy(amount) for name, amount in energy.items()}
+    spilled = f" and spills {text['curtailed']}" if energy["curtailed"] else ""
     return [
-        f"The station uses {_energy(energy['consumed'])}: {_energy(energy['battery'])} from wind and battery, "
-        f"{_energy(energy['bought'])} from the grid. It sells {_energy(energy['sold'])}{spilled}."
+        f"The station uses {text['consumed']}: {text['battery']} from wind and battery, "
+        f"{text['bought']} from the grid. It sells {text['sold']}{spilled}."
     ]
 
 
-def _service(summary: dict[str, Any], scenario: "Scenario") -> list[str]:
-    qos, method, met = scenario.qos, summary["method"], summary["constraint_met"]
+def _verdict(summary: dict[str, Any]) -> str:
+    method, met = summary["method"], summary["constraint_met"]
     if method == "paper":
-        verdict = "The paper's test on interval averages " + (
-            "passed" if met else "FAILED: it ran out of iterations"
+        return (
+            f"The paper's test on interval averages {'passed' if met else 'FAILED: it ran out of iterations'}"
+            f"; the worst of {summary['intervals']} intervals has "
+            f"{_chance(summary['max_interval_violation'])}."
         )
-        verdict += f"; the worst of {summary['intervals']} intervals has {_chance(summary['max_interval_violation'])}."
-    elif method == "pointwise":
-        verdict = "The constraint holds at every decision time." if met else "The constraint is NOT verified."
-        verdict += "" if met else " Raise solver.paths, solver.verification_paths or solver.tolerance."
-    else:
-        verdict = (
-            f"The constraint {'holds' if met else 'does not hold'}; the method {method} does not promise it."
-        )
+    if method != "pointwise":
+        holds = "holds" if met else "does not hold"
+        return f"The constraint {holds}; the method {method} does not promise it."
+    if met:
+        return "The constraint holds at every decision time."
+    return (
+        "The constraint is NOT verified. Raise solver.paths, solver.verification_paths or solver.tolerance."
+    )
+
+
+def _service(summary: dict[str, Any], scenario: "Scenario") -> list[str]:
+    qos = scenario.qos
+    tolerated = (1 + scenario.solver.tolerance) * qos.epsilon
     lines = [
-        verdict,
+        _verdict(summary),
         f"At the worst time, over {_chance(qos.outage_threshold)} of users are in outage with probability "
         f"{_chance(summary['max_violation'])},",
-        f"and at most {_chance(summary['max_violation_bound'])} with 95 % confidence. Allowed: {_chance(qos.epsilon)}, "
-        f"or {_chance((1 + scenario.solver.tolerance) * qos.epsilon)} with the tolerance.",
+        f"and at most {_chance(summary['max_violation_bound'])} with 95 % confidence. "
+        f"Allowed: {_chance(qos.epsilon)}, or {_chance(min(tolerated, 1))} with the tolerance.",
     ]
     if unreachable := summary["max_out_of_reach_probability"]:
         lines.append(f"Even full power falls short with a probability of up to {_chance(unreachable)}.")
@@ -79,5 +89,5 @@ def describe_solve(summary: dict[str, Any], scenario: "Scenario") -> str:
         for title, texts in sections.items()
         for row, line in enumerate(texts)
     ]
-    heading = f"Expected over the {horizon.length:g} h from {horizon.start:%Y-%m-%d %H:%M %Z}, by the method {summary['method']}"
-    return "\n".join([heading, "", *lines])
+    span = f"{horizon.length:g} h from {horizon.start:%Y-%m-%d %H:%M %Z}"
+    return "\n".join([f"Expected over the {span}, by the method {summary['method']}", "", *lines])

@@ -71,13 +71,17 @@ class Horizon(Section):
         """The hours from the start that `text` means: a number, a duration, or a date and time."""
         with suppress(ValueError):
             return float(text)
-        if text.count("-") < 2:
+        if text.count("-") < 2 and ":" not in text:
             return parse_quantity(text, "h", "90 min")
         try:
             time = _localize(_read_time(text), ZoneInfo(self.timezone))
         except ValueError as error:
             raise InputError(str(error)) from None
-        return (time.timestamp() - self.start.timestamp()) / 3600
+        hours = (time.timestamp() - self.start.timestamp()) / 3600
+        if not 0 <= hours <= self.length + TIME_TOLERANCE:
+            span = f"{self.start:%Y-%m-%d %H:%M} to {self.time_at(self.length):%Y-%m-%d %H:%M %Z}"
+            raise InputError(f"{text} is outside the horizon, which runs from {span}")
+        return hours
 
     def clock_hours(self, hours: ArrayLike) -> np.ndarray:
         """The local clock's hour, from 0 to 24, so many hours after the start."""

@@ -12,6 +12,28 @@ from hpcgreen.errors import InputError
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
 from hpcgreen.store.files import sync, write_atomically
 
+# zarr reads a lost chunk as NaN or 0 without a word, so a result lists the bytes of each of its arrays.
+_SIZES = "sizes.json"
+
+
+def _chunk_bytes(array: Path) -> int:
+    chunks = (file for file in array.rglob("*") if file.name != "zarr.json" and file.is_file())
+    return sum(file.stat().st_size for file in chunks)
+
+
+def _require_intact(path: Path) -> None:
+    try:
+        sizes = json.loads((path / _SIZES).read_bytes())
+        lost = [name for name, size in sizes.items() if _chunk_bytes(path / name) < size]
+    except FileNotFoundError:  # a copy that xarray wrote
+        return
+    except ValueError:
+        lost = [_SIZES]
+    if lost:
+        raise InputError(
+            f"{path} has lost part of `{lost[0]}`: copy it again, or make it again with --overwrite"
+        )
+
 
 def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> None:
     """Add the dataset to what the folder holds, then set `status` in one last atomic step.
@@ -33,6 +55,8 @@ def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> No
             (draft / str(name)).rename(path / str(name))
         zarr.consolidate_metadata(path)
     metadata = json.loads((path / "zarr.json").read_bytes())
+    sizes = {file.parent.name: _chunk_bytes(file.parent) for file in sorted(path.glob("*/zarr.json"))}
+    write_atomically(path / _SIZES, json.dumps(sizes).encode())
     metadata["attributes"] = json.loads((draft / "zarr.json").read_bytes())["attributes"] | {"status": status}
     write_atomically(path / "zarr.json", json.dumps(metadata, indent=2).encode())
     shutil.rmtree(work_folder(path) if status == COMPLETE else draft)
@@ -45,4 +69,5 @@ def open_result(path: Path, kind: str | None = None) -> xr.Dataset:
         raise InputError(f"{path} holds the result of `{attributes['kind']}`, and this needs one of `{kind}`")
     if attributes["status"] != COMPLETE:
         raise InputError(f"{path} is not complete: repeat the command that started it, and it resumes")
+    _require_intact(path)
     return xr.open_zarr(path, chunks=None)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcgreen.errors import HpcgreenError
+from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.studies.campaign.loading import Campaign, is_campaign_file, load_campaign
 from hpcgreen.studies.estimate import check_solvable
@@ -42,6 +42,8 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
 
 def check_file(source: str, overrides: Mapping[str, Any], ranks: int = 1) -> dict[str, Any]:
     if is_campaign_file(source):
+        if ranks > 1:
+            raise InputError(f"--ranks is for a scenario: the campaign {source} solves each run on one core")
         return {"status": "valid"} | _check_campaign(load_campaign(source, overrides))
     scenario = load_scenario(source, overrides)
     estimate = check_solvable(scenario, ranks)

@@ -26,6 +26,8 @@ _BYTES_A_PATH = 280
 # Rough costs on one core of a 2023 server, in seconds.
 _LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 6e-9, 45e-9, 1e-4
 _TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
+# Products of three such numbers are still finite.
+_LARGEST_COEFFICIENT = 1e100
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -104,6 +106,14 @@ def _require_steps(steps: int, limit: int) -> None:
         )
 
 
+def _require_moderate(moments: np.ndarray) -> None:
+    for name in moments.dtype.names or ():
+        if not (np.abs(moments[name]) < _LARGEST_COEFFICIENT).all():
+            raise InputError(
+                f"the scenario's magnitudes overflow in the model's {name.replace('_', ' ')}: check its units"
+            )
+
+
 def check_solvable(
     scenario: Scenario, ranks: int = 1, this_machine: bool = True, out: Path | None = Path()
 ) -> Estimate:
@@ -121,7 +131,9 @@ def check_solvable(
     if out is not None:
         free = _free_disk(out) + stored_bytes(out) if this_machine else None
         _require_bytes("disk", disk, limits.disk, free, "Use fewer grid.cells or a longer solver.step")
-    coefficients = build_coefficients(scenario, build_grid(scenario))
+    with np.errstate(over="ignore"):
+        coefficients = build_coefficients(scenario, build_grid(scenario))
+    _require_moderate(coefficients.moments)
     steps, nodes = int(coefficients.steps.sum()), math.prod(shape[1:])
     _require_steps(steps, limits.steps)
     initial_renewable(scenario)

@@ -36,17 +36,15 @@ def command(
     controls, decided = policy(hours, charge, renewable, fading), policy.decision_time(hours)
     if as_json:
         return print_json(controls._asdict() | {"decision_time": decided})
-    rows = {
+    outflow = controls.battery_outflow
+    flows = {
         "take from wind and battery": controls.battery_power,
         "buy": controls.grid_power,
         "sell": controls.sold_power,
-        "transmit to each user": controls.transmit_power,
-        "charge the battery" if controls.battery_outflow <= 0 else "discharge the battery": abs(
-            controls.battery_outflow
-        ),
-    } | ({"spill": controls.curtailed_power} if controls.curtailed_power else {})
-    when = f"At {policy.scenario.horizon.time_at(decided):%Y-%m-%d %H:%M %Z}"
-    print_table([when, "W"], [[name, f"{watts:,.6g}"] for name, watts in rows.items()])
-    print(
-        f"\n{100 * controls.outage:.3g} % of users are in outage, {'above' if controls.violated else 'within'} the threshold."
-    )
+        "discharge the battery" if outflow > 0 else "charge the battery": abs(outflow),
+    } | ({"spill": controls.curtailed_power} if policy.scenario.renewable.curtail else {})
+    rows = [[name, f"{watts:,.1f}"] for name, watts in flows.items()]
+    rows.append(["transmit to each user", f"{controls.transmit_power:.4g}"])
+    print_table([f"At {policy.scenario.horizon.time_at(decided):%Y-%m-%d %H:%M %Z}", "W"], rows)
+    verdict = "above" if controls.violated else "within"
+    return print(f"\n{100 * controls.outage:.3g} % of users are in outage, {verdict} the threshold.")

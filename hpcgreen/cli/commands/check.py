@@ -34,7 +34,8 @@ def command(
 
     found = check_file(source, parse_settings(settings), ranks)
     if as_json:
-        return print_json(found)
+        print_json(found)
+        return
     rows = [["solves", f"{found['solves']:,}"]] if found["kind"] == "campaign" else []
     rows += [
         ["grid nodes", f"{found['nodes']:,}"],

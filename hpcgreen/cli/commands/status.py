@@ -31,7 +31,8 @@ def command(result: options.ResultPath, as_json: options.Json = False, quiet: op
     if attributes["kind"] in _DESCRIBERS:
         status = importlib.import_module(_DESCRIBERS[attributes["kind"]]).describe_status(result)
     if as_json:
-        return print_json(status)
+        print_json(status)
+        return
     state = "running" if status["running"] else "stopped: repeat the command that started it, and it resumes"
     print(f"The {status['kind']} in {result} is {COMPLETE if status['status'] == COMPLETE else state}.\n")
     rows = [
