@@ -39,7 +39,25 @@ def kernel(function: Function) -> Function:
             compiled.enable_caching()
         finally:
             config.CACHE_DIR = usual
+        _load_without_compiler(compiled)
     return compiled
+
+
+def _load_without_compiler(compiled: Any) -> None:
+    """numba imports all that it can compile before it looks in the cache, which takes half a second."""
+    try:
+        cache, read = compiled._cache, compiled._cache._load_overload
+    except AttributeError:  # another numba, which is then merely slower to start
+        return
+    usual = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            return read(signature, context)
+        except OSError:
+            return usual(signature, context)
+
+    cache.load_overload = load
 
 
 def _sources(file: Path, found: dict[Path, str]) -> dict[Path, str]:

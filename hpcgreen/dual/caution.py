@@ -30,7 +30,7 @@ class Caution(NamedTuple):
     heaviest_violation: float  # the weight of a tilted path
 
     def aim(self, noise: Any) -> Any:
-        return np.clip(1 + self.headroom - self.margin * noise, _LOWEST_AIM, 1.0)
+        return np.minimum(np.maximum(1 + self.headroom - self.margin * noise, _LOWEST_AIM), 1.0)
 
 
 class Promise(NamedTuple):

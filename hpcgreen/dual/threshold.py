@@ -49,6 +49,13 @@ def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: floa
     )
 
 
+def _dearest(extra_costs: Floats, count: int) -> Floats:
+    """At least the `count` highest, and the highest that is finite."""
+    first = max(len(extra_costs) - count, 0)
+    highest = np.partition(extra_costs, first)[first:]
+    return highest if np.isfinite(highest[0]) else extra_costs
+
+
 def _counted_allowance(epsilon: float, violated: np.ndarray, faded: np.ndarray) -> tuple[float, float]:
     """How many of these plain paths stand for the probability ε, and the relative noise of that."""
     paths, variance = len(faded), epsilon * (1 - epsilon)
@@ -76,10 +83,12 @@ def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: 
         lowest, highest = bench.worst_case.thresholds(caution.heaviest_violation)
 
     def counted(time: int, extra_costs: Floats, faded: np.ndarray, _: Floats) -> float:
-        violated = extra_costs > least_threshold(extra_costs, None, epsilon * sample.paths)
+        expected = epsilon * sample.paths
+        candidates = _dearest(extra_costs, max(int(expected), np.count_nonzero(faded)) + 2)
+        violated = extra_costs > least_threshold(candidates, None, expected)
         allowance, noise[time] = _counted_allowance(epsilon, violated, faded)
         aim[time] = caution.aim(noise[time])
-        return least_threshold(extra_costs, None, aim[time] * allowance)
+        return least_threshold(candidates, None, aim[time] * allowance)
 
     def weighted(time: int, extra_costs: Floats, faded: np.ndarray, weights: Floats) -> float:
         may_violate = np.flatnonzero(extra_costs > lowest[time])

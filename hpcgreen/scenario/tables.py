@@ -131,7 +131,7 @@ class Grid(Section):
     """The grid on which the value function is computed."""
 
     cells: tuple[int, int, int] = setting(
-        [10, 10, 10], "Cells along charge, renewable and fading, at least 2 each; one number sets all three."
+        [20, 10, 10], "Cells along charge, renewable and fading, at least 2 each; one number sets all three."
     )
     scheme: Literal["central", "upwind"] = setting("central", "`upwind` is the paper's, and less accurate.")
     fading_quantile: float | None = setting(

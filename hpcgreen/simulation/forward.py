@@ -1,5 +1,6 @@
 """Forward marches of many paths, which read the value function one time at a time."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
@@ -16,6 +17,8 @@ BAND_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 BANDED = ("transmitted", "from_bus", "bought", "sold", "charge", "renewable", "excess")
 # So many blocks stay in a core's cache from one stage to the next.
 _BLOCKS_AN_ENSEMBLE = 4
+# An ensemble runs through a stretch of times before the next has its turn, or the threads meet.
+_NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 18, 16
 
 
 class Values(Protocol):
@@ -37,7 +40,8 @@ def joined(tallies: Iterable[Tally]) -> Tally:
 
 
 def _ensembles(course: Course, sample: Sample, blocks: range, threads: int) -> list[Ensemble]:
-    count = min(len(blocks), threads * -(-len(blocks) // (threads * _BLOCKS_AN_ENSEMBLE)))
+    threads = max(min(threads, len(blocks) // _BLOCKS_AN_ENSEMBLE), 1)
+    count = threads * -(-len(blocks) // (threads * _BLOCKS_AN_ENSEMBLE))
     shares = (even_share(len(blocks), count, part) for part in range(count))
     return [Ensemble(course, sample, blocks[share.start : share.stop]) for share in shares]
 
@@ -67,21 +71,25 @@ def simulate(
     bands = np.zeros((len(course.times) * banded, len(BANDED), len(BAND_QUANTILES)))
     ranks = np.round(np.array(BAND_QUANTILES) * (min(BLOCK, sample.paths) - 1)).astype(int)
 
-    def step(ensemble: Ensemble) -> None:
-        ensemble.arrive(time)
-        ensemble.weigh(time, slopes)
-        if not banded or ensemble is not ensembles[0]:
-            ensemble.act(time, multiplier[time])
-            return
-        states = np.array(_first_block(ensemble, BANDED[-3:]))
-        ensemble.act(time, multiplier[time])
-        bands[time] = np.sort([*_first_block(ensemble, BANDED[:-3]), *states])[:, ranks]
+    def run(ensemble: Ensemble) -> None:
+        for time, slopes_now in zip(stretch, slopes, strict=True):
+            ensemble.arrive(time)
+            ensemble.weigh(time, slopes_now)
+            if banded and ensemble is ensembles[0]:
+                states = np.array(_first_block(ensemble, BANDED[-3:]))
+                ensemble.act(time, multiplier[time])
+                bands[time] = np.sort([*_first_block(ensemble, BANDED[:-3]), *states])[:, ranks]
+            else:
+                ensemble.act(time, multiplier[time])
 
-    for time in range(len(course.times)):
+    length = min(max(_NODES_A_STRETCH // math.prod(course.grid.shape), 1), _LONGEST_STRETCH)
+    for first in range(0, len(course.times), length):
+        stretch = range(len(course.times))[first : first + length]
         if ensembles:
-            slopes = slopes_of(course.grid, values[time])
-            for_each(step, ensembles, threads)
-        tick(time)
+            slopes = [slopes_of(course.grid, values[time]) for time in stretch]
+            for_each(run, ensembles, threads)
+        for time in stretch:
+            tick(time)
     return _tally(course, ensembles, bands)
 
 

@@ -121,7 +121,7 @@ def grid_advice(scenario: Scenario, variables: dict[str, Any]) -> str:
     charge, renewable, fading = scenario.grid.cells
     scheme = " --set grid.scheme=central" if scenario.grid.scheme == "upwind" else ""
     return (
-        f"The grid's value and the simulation differ by {abs(gap):,.4g} EUR, so a finer grid may find a cheaper "
-        f'policy. Try --set grid.cells="[{2 * charge}, {2 * renewable}, {2 * fading}]"{scheme}; '
-        "`hpcgreen refine --axis` shows which axis matters."
+        f"The grid's value and the simulation differ by {abs(gap):,.4g} EUR, so a finer grid may find a "
+        f'cheaper policy. Try --set grid.cells="[{4 * charge}, {2 * renewable}, {2 * fading}]"{scheme}; '
+        "the charge axis usually matters most, and `hpcgreen refine --axis` shows whether it does here."
     )
