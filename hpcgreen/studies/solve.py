@@ -17,7 +17,7 @@ from hpcgreen.dual.paper.method import solve_by_paper
 from hpcgreen.dual.pointwise import solve_pointwise
 from hpcgreen.dual.verification import Solution, plain_tally
 from hpcgreen.dual.workbench import Resources, Workbench
-from hpcgreen.errors import HpcgreenError, InputError
+from hpcgreen.errors import HpcgreenError, InputError, Stopped
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.executor import IN_PROCESS, Executor, open_executor
 from hpcgreen.parallel.mpi import launched_ranks
@@ -58,8 +58,14 @@ def _compute(
         bench = Workbench(scenario, course, march, store, Journal(out, ranks), resources)
         earlier = sum(bench.seconds.values())
         bench.seconds["hjb"] += setting_up
-        solution = _by_method(bench, first_multiplier)
-        variables = result_variables(scenario, course, solution, plain_tally(bench, solution))
+        start = np.zeros(len(course.times)) if first_multiplier is None else first_multiplier
+        try:
+            # The saved passes belong to the start that they had, whoever resumes them.
+            solution = _by_method(bench, bench.journal.recall("start", lambda: {"start": start})["start"])
+            variables = result_variables(scenario, course, solution, plain_tally(bench, solution))
+        except Stopped:
+            bench.journal.write("seconds", bench.seconds)
+            raise
         variables["time_steps"] = variable("time_steps", march.coefficients.steps.sum())
     if not np.isfinite([variables[name][1] for name in ("cost", "grid_value")]).all():
         raise HpcgreenError(
