@@ -1,5 +1,7 @@
 """The `hpcgreen` command: finds the subcommand, and turns failures into a message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -65,6 +67,9 @@ def _run() -> None:
 
 
 def main() -> None:
+    # Imports make many objects and no garbage; nor is a last collection at the exit of any use.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may lack ε, ± or ö

@@ -1,16 +1,25 @@
-"""Datasets into and out of a claimed result folder."""
+"""Datasets into and out of a claimed result folder.
+
+xarray takes a second to load, as it brings pandas, Dask and pint along. A solve's own variables are plain
+enough for zarr alone, so the command does without.
+"""
 
 import json
 import shutil
 import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+import numpy as np
 import zarr
 
 from hpcgreen.errors import InputError
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
 from hpcgreen.store.files import sync, write_atomically
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # zarr reads a lost chunk as NaN or 0 without a word, so a result lists the bytes of each of its arrays.
 _SIZES = "sizes.json"
@@ -35,24 +44,22 @@ def _require_intact(path: Path) -> None:
         )
 
 
-def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> None:
-    """Add the dataset to what the folder holds, then set `status` in one last atomic step.
+def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapping, status: str) -> None:
+    """Add what `write` drafts to what the folder holds, then set `status` in one last atomic step.
 
-    Its attributes are merged over the header that `claim` wrote. Variables of the same name are replaced.
+    The attributes are merged over the header that `claim` wrote. Variables of the same name are replaced.
     """
-    attributes = {**read_attributes(path), **dataset.attrs, "status": INCOMPLETE}
-    for name in dataset.variables:
-        shutil.rmtree(path / str(name), ignore_errors=True)
+    draft = work_folder(path) / "draft.zarr"
     with warnings.catch_warnings():
         # Without consolidated metadata every user's `open_zarr` would warn instead.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         warnings.filterwarnings("ignore", "Object at .* is not recognized as a component")
-        draft = work_folder(path) / "draft.zarr"
-        dataset.assign_attrs(attributes).to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
+        write(draft, {**read_attributes(path), **attributes, "status": INCOMPLETE})
         for file in filter(Path.is_file, draft.rglob("*")):
             sync(file)
-        for name in dataset.variables:
-            (draft / str(name)).rename(path / str(name))
+        for array in list(filter(Path.is_dir, draft.iterdir())):
+            shutil.rmtree(path / array.name, ignore_errors=True)
+            array.rename(path / array.name)
         zarr.consolidate_metadata(path)
     metadata = json.loads((path / "zarr.json").read_bytes())
     sizes = {file.parent.name: _chunk_bytes(file.parent) for file in sorted(path.glob("*/zarr.json"))}
@@ -62,12 +69,51 @@ def write_dataset(path: Path, dataset: xr.Dataset, status: str = COMPLETE) -> No
     shutil.rmtree(work_folder(path) if status == COMPLETE else draft)
 
 
-def open_result(path: Path, kind: str | None = None) -> xr.Dataset:
-    """Open a complete result lazily."""
+def write_dataset(path: Path, dataset: "xr.Dataset", status: str = COMPLETE) -> None:
+    def write(draft: Path, attributes: dict) -> None:
+        dataset.assign_attrs(attributes).to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
+
+    _publish(path, write, dataset.attrs, status)
+
+
+def write_variables(path: Path, variables: Mapping[str, tuple], attributes: Mapping[str, Any]) -> None:
+    """Complete a result with small variables, each given as (dimensions, data, attributes)."""
+
+    def write(draft: Path, merged: dict) -> None:
+        zarr.create_group(draft, zarr_format=3, overwrite=True, attributes=merged)
+        for name, (dimensions, given, labels) in variables.items():
+            data = np.asarray(given)
+            zarr.create_array(
+                draft / name,
+                shape=data.shape,
+                chunks=data.shape,
+                dtype=str if data.dtype.kind in "OU" else data.dtype,
+                fill_value=np.nan if data.dtype.kind == "f" else None,
+                chunk_key_encoding={"name": "default", "separator": "."},
+                dimension_names=dimensions,
+                attributes=labels,
+            )[...] = data
+
+    _publish(path, write, attributes, COMPLETE)
+
+
+def _require_complete(path: Path, kind: str | None) -> None:
     attributes = read_attributes(path)
     if kind is not None and attributes["kind"] != kind:
         raise InputError(f"{path} holds the result of `{attributes['kind']}`, and this needs one of `{kind}`")
     if attributes["status"] != COMPLETE:
         raise InputError(f"{path} is not complete: repeat the command that started it, and it resumes")
     _require_intact(path)
+
+
+def open_arrays(path: Path, kind: str) -> zarr.Group:
+    _require_complete(path, kind)
+    return zarr.open_group(path, mode="r")
+
+
+def open_result(path: Path, kind: str | None = None) -> "xr.Dataset":
+    """Open a complete result lazily."""
+    import xarray as xr
+
+    _require_complete(path, kind)
     return xr.open_zarr(path, chunks=None)

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.given import solve_given
@@ -28,12 +27,15 @@ from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import build_course
 from hpcgreen.store import directory
-from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles
 from hpcgreen.store.variables import variable
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.result import grid_advice, result_variables, versions
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 KIND = "solve"
 
@@ -49,7 +51,8 @@ def _by_method(bench: Workbench, first_multiplier: Floats | None) -> Solution:
 
 def _compute(
     scenario: Scenario, out: Path | None, resources: Resources, first_multiplier: Floats | None
-) -> tuple[xr.Dataset, Floats | ValueFiles]:
+) -> tuple[dict[str, Any], dict[str, Any], Floats | ValueFiles]:
+    """The result's variables, its attributes, and the value function."""
     started, course, ranks = time.perf_counter(), build_course(scenario), resources.ranks
     shape = (len(course.times), *course.grid.shape)
     store = HeldValues(shape) if out is None else StoredValues(out, shape, ranks)
@@ -82,13 +85,13 @@ def _compute(
         **{f"seconds_{part}": seconds for part, seconds in bench.seconds.items()},
         "seconds_total": earlier + time.perf_counter() - started,
     }
-    return xr.Dataset(variables, attrs=attributes), bench.values
+    return variables, attributes, bench.values
 
 
-def _store(out: Path, dataset: xr.Dataset, values: ValueFiles) -> None:
+def _store(out: Path, variables: dict[str, Any], attributes: dict[str, Any], values: ValueFiles) -> None:
     with directory.write_errors(out):
         values.declare()
-        write_dataset(out, dataset)
+        write_variables(out, variables, attributes)
 
 
 def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, ranks: Ranks) -> bool:
@@ -105,6 +108,28 @@ def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, r
     return ranks.on_root(check)
 
 
+def solve_into(
+    scenario: Scenario,
+    out: Path,
+    overwrite: bool,
+    resources: Resources,
+    first_multiplier: Floats | None = None,
+) -> None:
+    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, is a first guess of λ."""
+    ranks = resources.ranks
+    if is_done_or_solvable(scenario, out, overwrite, ranks):
+        return
+    with ExitStack() as stack:
+        claim = directory.claim(out, KIND, scenario.inputs(), overwrite)
+        if ranks.on_root(lambda: stack.enter_context(claim)):
+            return
+        variables, attributes, files = _compute(scenario, out, resources, first_multiplier)
+        assert isinstance(files, ValueFiles)
+        resources.progress.begin("Writing the result", 1)
+        files.sync(ranks)
+        ranks.on_root(lambda: _store(out, variables, attributes, files))
+
+
 def run_solve(
     scenario: Scenario,
     out: Path | None,
@@ -115,23 +140,18 @@ def run_solve(
     progress: Progress = SILENT,
     first_multiplier: Floats | None = None,
     threads: int = 1,
-) -> xr.Dataset:
-    """Solve or resume, on all ranks at once. `first_multiplier`, by decision time, is a first guess of λ."""
+) -> "xr.Dataset":
+    """As `solve_into`, or in memory if there is no `out`. Gives the result."""
+    import xarray as xr
+
     resources = Resources(ranks, executor, threads, progress)
-    is_done = is_done_or_solvable(scenario, out, overwrite, ranks)
-    if out is None:
-        dataset, held = _compute(scenario, None, resources, first_multiplier)
-        header = directory.header(KIND, scenario.inputs(), directory.COMPLETE)
-        return dataset.assign({VALUE: variable(VALUE, held)}).assign_attrs(header)
-    with ExitStack() as stack:
-        claim = directory.claim(out, KIND, scenario.inputs(), overwrite)
-        if not (is_done or ranks.on_root(lambda: stack.enter_context(claim))):
-            dataset, files = _compute(scenario, out, resources, first_multiplier)
-            assert isinstance(files, ValueFiles)
-            progress.begin("Writing the result", 1)
-            files.sync(ranks)
-            ranks.on_root(lambda: _store(out, dataset, files))
-    return open_result(out, KIND)
+    if out is not None:
+        solve_into(scenario, out, overwrite, resources, first_multiplier)
+        return open_result(out, KIND)
+    is_done_or_solvable(scenario, None, overwrite, ranks)
+    variables, attributes, held = _compute(scenario, None, resources, first_multiplier)
+    header = directory.header(KIND, scenario.inputs(), directory.COMPLETE)
+    return xr.Dataset(variables | {VALUE: variable(VALUE, held)}, attrs=attributes | header)
 
 
 @contextmanager
@@ -143,24 +163,17 @@ def root_executor(ranks: Ranks, **source: Any) -> Iterator[Executor]:
         yield opened[-1]
 
 
-def solve_launched(
+@contextmanager
+def launched_resources(
     scenario: Scenario, out: Path | None, overwrite: bool, ranks: Ranks, progress: Progress, **source: Any
-) -> xr.Dataset:
-    """A solve as a user starts it. Workers are only started once it is known that there is work for them."""
+) -> Iterator[Resources]:
+    """For a solve that a user starts. Workers are only started once it is known that they have work."""
     if is_done_or_solvable(scenario, out, overwrite, ranks):
         progress.say(f"{out} is already complete")
         source = {}
     with root_executor(ranks, **source) as executor:
         threads = scenario.run.threads or default_threads(executor.distributed)
-        return run_solve(
-            scenario,
-            out,
-            overwrite=overwrite,
-            ranks=ranks,
-            executor=executor,
-            progress=progress,
-            threads=threads,
-        )
+        yield Resources(ranks, executor, threads, progress)
 
 
 def solve(
@@ -169,14 +182,14 @@ def solve(
     *,
     client: Any = None,
     overwrite: bool = False,
-) -> xr.Dataset:
-    """Find and verify a policy, and give the result; `constraint_met` in it says whether the constraint holds.
+) -> "xr.Dataset":
+    """Find and verify a policy, and give the result, whose `constraint_met` says whether it passed.
 
-    With `out` it is stored there as zarr, and a repeated call resumes or gives the finished result. `client`
-    is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks must make this call.
+    With `out` it is stored there as zarr, and a repeated call resumes or gives the finished result.
+    `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
     """
     with launched_ranks() as ranks:
         loaded = scenario if isinstance(scenario, Scenario) else load_scenario(Path(scenario))
-        return solve_launched(
-            loaded, None if out is None else Path(out), overwrite, ranks, SILENT, client=client
-        )
+        path = None if out is None else Path(out)
+        with launched_resources(loaded, path, overwrite, ranks, SILENT, client=client) as resources:
+            return run_solve(loaded, path, overwrite=overwrite, **resources._asdict())

@@ -1,9 +1,8 @@
-"""Reading a solve's result: its scenario, its policy, its headline figures and how far it has come."""
+"""Reading a solve's result: its scenario and its policy."""
 
 import json
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,9 +16,6 @@ from hpcgreen.simulation.policy import Policy
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.variables import DECLARATIONS
-
-_ENERGIES = ("consumed", "battery", "bought", "sold", "curtailed")
-_COST_PARTS = ("purchase_cost", "emission_cost", "user_revenue", "sales_revenue", "terminal_worth")
 
 
 def stored_scenario(dataset: xr.Dataset) -> Scenario:
@@ -56,30 +52,3 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
         raise InputError("a policy needs the whole result, and this dataset is a selection from it")
     value = dataset["value"].transpose(*DECLARATIONS["value"].dimensions)
     return Policy(scenario, _CheckedValues(value), _whole(dataset["multiplier"]))
-
-
-def summarize(dataset: xr.Dataset, path: Path | None) -> dict[str, Any]:
-    """What `solve --json` prints."""
-    scalars = {str(name): item.values.item() for name, item in dataset.variables.items() if not item.dims}
-    attributes = dataset.attrs
-    return {
-        "status": attributes["status"],
-        "method": attributes["method"],
-        "result": path and str(path),
-        "energy_wh": {name: scalars.pop(f"energy_{name}") for name in _ENERGIES},
-        "cost_parts": {name: scalars.pop(name) for name in _COST_PARTS},
-        **scalars,
-        "max_out_of_reach_probability": float(dataset["out_of_reach_probability"].max()),
-        "ranks": attributes["ranks"],
-        "seconds": {part: attributes[f"seconds_{part}"] for part in ("hjb", "simulation", "total")},
-        "advice": attributes["advice"],
-    }
-
-
-def describe_status(path: Path) -> dict[str, Any]:
-    attributes = directory.read_attributes(path)
-    status = {"kind": "solve", "status": attributes["status"], "running": directory.is_running(path)}
-    if attributes["status"] == directory.COMPLETE:
-        return status | summarize(open_result(path), path)
-    saved = [file.stem for file in directory.work_folder(path).glob("*.npz")]
-    return status | {"hjb_solves_saved": sum(name.startswith(("pass-", "dual-")) for name in saved)}

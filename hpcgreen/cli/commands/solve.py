@@ -24,19 +24,19 @@ def command(
     from hpcgreen.parallel.mpi import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.scenario.overrides import parse_settings
-    from hpcgreen.studies.solve import solve_launched
-    from hpcgreen.studies.stored import summarize
+    from hpcgreen.studies.solve import launched_resources, solve_into
+    from hpcgreen.studies.summary import summarize
 
     out = out or options.default_out(source)
     with launched_ranks() as ranks, show_progress(quiet) as progress:
         scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))
         for note in scenario.notes():
             progress.say(note)
-        dataset = solve_launched(
-            scenario, out, overwrite, ranks, progress, workers=workers, scheduler=scheduler, cluster=cluster
-        )
+        source_of_workers = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
+        with launched_resources(scenario, out, overwrite, ranks, progress, **source_of_workers) as resources:
+            solve_into(scenario, out, overwrite, resources)
     if ranks.is_root:
-        summary = summarize(dataset, out)
+        summary = summarize(out)
         print_json(summary) if as_json else print(describe_solve(summary, scenario))
         if summary["method"] in PROMISING_METHODS and not summary["constraint_met"]:
             raise Exit(CONSTRAINT_NOT_MET)

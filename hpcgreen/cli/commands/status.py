@@ -8,7 +8,7 @@ from hpcgreen.cli.output import print_json, print_table
 
 # Each has `describe_status(path)`.
 _DESCRIBERS = {
-    "solve": "hpcgreen.studies.stored",
+    "solve": "hpcgreen.studies.summary",
     "campaign": "hpcgreen.studies.campaign.results",
     "refine": "hpcgreen.studies.refine.results",
     "backtest": "hpcgreen.studies.backtest.results",
