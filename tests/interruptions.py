@@ -1,29 +1,9 @@
-"""What the tests of ranks and of checkpoints share: comparing results, and upsetting a run on cue."""
+"""Upsetting a run on cue."""
 
 import os
 import signal
 
-import numpy as np
-import xarray as xr
-
 from hpcgreen.progress import Progress
-
-
-def contents(result):
-    """Every variable of a result as bytes, read as a user would."""
-    dataset = result if isinstance(result, xr.Dataset) else xr.open_zarr(result, chunks=None)
-    assert dataset.attrs["status"] == "complete"
-    arrays = {name: variable.values for name, variable in dataset.variables.items()}
-    return {
-        name: array.tobytes() if np.issubdtype(array.dtype, np.number) else array.tolist()
-        for name, array in arrays.items()
-        if "seconds" not in name
-    }
-
-
-def assert_same_bits(result, expected):
-    found, wanted = contents(result), contents(expected)
-    assert [name for name in found | wanted if found.get(name) != wanted.get(name)] == []
 
 
 def fill_disk_at(file):

@@ -16,6 +16,7 @@ import numpy as np
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, Result
+from hpcgreen.parallel.slurm.pmi import short_pmi_lines
 
 _GRACE_SECONDS = 2.0
 _NAP_SECONDS = 0.001
@@ -111,25 +112,31 @@ class _World(Ranks):
     def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
         return _exchanges(self._mpi, self._planes, copies)
 
-    def share_failure(self, error: BaseException) -> None:
+    def _have_all_failed(self) -> bool:
         everyone, deadline = self._failures.Ibarrier(), time.monotonic() + _GRACE_SECONDS
-        while time.monotonic() < deadline:
-            if everyone.Test():
-                if self.is_root or isinstance(error, HpcgreenError) or not isinstance(error, Exception):
-                    return
-                # The command then shows the root's traceback alone.
-                raise HpcgreenError(f"rank {self.index}: {error!r}") from error
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                return False
             time.sleep(_NAP_SECONDS)
-        # Some ranks still wait for this one. The first of those that failed speaks for all.
-        for later in range(self.index + 1, self.size):
-            self._failures.Isend(b"", later)
-        time.sleep(_GRACE_SECONDS / 4)
+        return True
+
+    def share_failure(self, error: BaseException) -> None:
+        # Of the ranks that fail, the first speaks for all: each tells those after it.
+        notices = [self._failures.Isend(b"", later) for later in range(self.index + 1, self.size)]
+        if self._have_all_failed():
+            notices += [self._failures.Irecv(bytearray(), earlier) for earlier in range(self.index)]
+            self._mpi.Request.Waitall(notices)
+            if self.is_root or isinstance(error, HpcgreenError) or not isinstance(error, Exception):
+                return
+            # The command then shows the root's traceback alone.
+            raise HpcgreenError(f"rank {self.index}: {error!r}") from error
         if self._failures.Iprobe():
             time.sleep(_GRACE_SECONDS * 5)
-        stderr = sys.__stderr__  # the command mutes all ranks but the first
-        if not isinstance(error, HpcgreenError | KeyboardInterrupt):
-            traceback.print_exception(error, file=stderr)
-        print(f"hpcgreen: rank {self.index}: {str(error) or repr(error)}", file=stderr, flush=True)
+        is_expected = isinstance(error, HpcgreenError | KeyboardInterrupt)
+        lines = [] if is_expected else traceback.format_exception(error)
+        lines.append(f"hpcgreen: rank {self.index}: {str(error) or repr(error)}\n")
+        # The command mutes `sys.stderr` on all ranks but the first.
+        print("".join(lines), end="", file=sys.__stderr__, flush=True)
         time.sleep(0.1)  # lets the launcher forward the message before it is torn down
         self._world.Abort(getattr(error, "exit_status", 1))
 
@@ -137,7 +144,8 @@ class _World(Ranks):
 @functools.cache
 def _join_world(variable: str, expected: int) -> Ranks:
     try:
-        from mpi4py import MPI
+        with short_pmi_lines():
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(

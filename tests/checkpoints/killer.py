@@ -10,7 +10,7 @@ from pathlib import Path
 
 import hpcgreen
 from hpcgreen.store.directory import holds, read_attributes
-from tests.interruptions import assert_same_bits
+from tests.comparing import assert_same_result
 from tests.support import SHORT
 
 
@@ -40,8 +40,8 @@ def main(folder, seed):
             kills[method] += 1
             longest *= 1.15
             if holds(out, "solve") and read_attributes(out)["status"] == "complete":
-                assert_same_bits(out, expected)
-        assert_same_bits(out, expected)
+                assert_same_result(out, expected)
+        assert_same_result(out, expected)
     print(json.dumps(kills))
 
 

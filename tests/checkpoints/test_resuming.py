@@ -17,7 +17,8 @@ from hpcgreen.hjb.grid import build_grid
 from hpcgreen.signals import deferred_stop
 from hpcgreen.studies.solve import run_solve
 from hpcgreen.studies.stored import describe_status
-from tests.interruptions import Listener, assert_same_bits, fill_disk_at
+from tests.comparing import assert_same_result
+from tests.interruptions import Listener, fill_disk_at
 from tests.support import HPCGREEN, ROOT, SHORT, as_options, run
 
 pytestmark = pytest.mark.xdist_group("resuming")
@@ -47,7 +48,7 @@ def resume(scenario, out, expected):
     with pytest.raises(InputError, match="not complete"):
         hpcgreen.load_policy(out)
     listener = Listener()
-    assert_same_bits(run_solve(scenario, out, progress=listener), expected)
+    assert_same_result(run_solve(scenario, out, progress=listener), expected)
     assert [path.name for path in out.rglob(".*")] == [".lock"]
     return listener
 
@@ -134,4 +135,4 @@ def test_a_second_run_is_refused_and_sigterm_ends_the_first_with_75(tmp_path):
         assert "repeat the command to resume" in first.stderr.read()
     assert first.returncode == 75
     run(*words, cwd=tmp_path)
-    assert_same_bits(out, hpcgreen.solve(scenario))
+    assert_same_result(out, hpcgreen.solve(scenario))

@@ -16,7 +16,8 @@ from hpcgreen.studies.refine.ladder import Ladder, level_path, parse_cells
 from hpcgreen.studies.refine.results import describe_status
 from hpcgreen.studies.refine.study import run_refine
 from hpcgreen.studies.solve import run_solve
-from tests.interruptions import Listener, assert_same_bits
+from tests.comparing import assert_same_result
+from tests.interruptions import Listener
 from tests.support import SHORT, as_options
 
 pytestmark = [pytest.mark.xdist_group("refine"), pytest.mark.filterwarnings("error::UserWarning")]
@@ -99,21 +100,27 @@ def test_a_stopped_study_resumes_inside_its_level(study, tmp_path):
     status = describe_status(tmp_path)
     assert (status["status"], status["levels_completed"], status["levels_left"]) == ("incomplete", 1, 2)
     listener = Listener()
-    assert_same_bits(run_refine(ladder(), tmp_path, progress=listener), study)
+    assert_same_result(run_refine(ladder(), tmp_path, progress=listener), study)
     assert listener.resumed_hours == [2.5] and listener.stages.count("Writing the result") == 2
     assert describe_status(tmp_path)["levels_left"] == 0
+
+
+def test_a_stopped_level_can_be_finished_by_itself(study, tmp_path):
+    with deferred_stop(), pytest.raises(Stopped):
+        run_refine(ladder(), tmp_path, progress=StopsInSecondLevel("Pass 1: backward", 5))
+    assert_same_result(hpcgreen.solve(ladder().level(6), level_path(tmp_path, 6)), level_path(study, 6))
 
 
 def test_a_finer_level_is_added_to_a_finished_study(study, tmp_path):
     run_refine(ladder(CELLS[:2]), tmp_path)
     listener = Listener()
-    assert_same_bits(run_refine(ladder(), tmp_path, progress=listener), study)
+    assert_same_result(run_refine(ladder(), tmp_path, progress=listener), study)
     assert listener.stages.count("Writing the result") == 1
 
 
 def test_a_finished_study_stands_without_its_levels(study, tmp_path):
     shutil.copytree(study, tmp_path / "copy", ignore=shutil.ignore_patterns("levels"))
-    assert_same_bits(run_refine(ladder(), tmp_path / "copy"), study)
+    assert_same_result(run_refine(ladder(), tmp_path / "copy"), study)
     assert describe_status(tmp_path / "copy")["levels_completed"] == 3
     assert not (tmp_path / "copy" / "levels").exists()
 

@@ -1,0 +1,50 @@
+"""What the benchmarks of MPI share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Solved(NamedTuple):
+    summary: dict[str, Any]
+    seconds: float
+    peak_bytes: int  # of the rank that needed most
+    disk_bytes: int
+    files: int
+
+
+def launcher(ranks: int) -> list[str]:
+    """The `mpich` wheel's launcher for one machine, or else the site's."""
+    own = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
+    return [*(["env", "UCX_TLS=self,sm", own] if own else ["mpiexec"]), "-n", str(ranks)]
+
+
+def solve_unconstrained(example: str, settings: Mapping[str, Any], ranks: int, folder: Path | None) -> Solved:
+    """The real command, with one thread a rank. Its result is measured, then deleted."""
+    settings = {"solver.method": "unconstrained", "run.threads": 1, **settings}
+    options = [word for key, value in settings.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        out = Path(scratch, "run.zarr")
+        words = ["solve", example, *options, "--out", str(out), "--json", "--quiet"]
+        command, began = [*launcher(ranks), sys.executable, "-m", "hpcgreen", *words], time.perf_counter()
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as job:
+            printed = job.stdout.read() if job.stdout else b""
+            _, status, usage = os.wait4(job.pid, 0)
+        seconds = time.perf_counter() - began
+        if status:
+            raise SystemExit(f"the solve ended with status {os.waitstatus_to_exitcode(status)}")
+        sizes = [path.stat().st_size for path in out.rglob("*") if path.is_file()]
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Solved(json.loads(printed), seconds, peak, sum(sizes), len(sizes))
+
+
+def warm_up(example: str, folder: Path | None) -> None:
+    """Compiles, if that is still to do."""
+    solve_unconstrained(example, {"grid.cells": 4, "horizon.length": "1 h"}, 1, folder)

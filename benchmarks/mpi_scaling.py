@@ -1,0 +1,133 @@
+"""Two ranks against one, the costs of a node and of a halo, and the strong scaling that they predict.
+
+Target: two ranks run a backward solve at 48 cells an axis at least 1.7 times as fast as one.
+"""
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.launching import launcher, solve_unconstrained, warm_up
+from hpcgreen.cli.output import print_table
+from hpcgreen.hjb import halos
+from hpcgreen.parallel.mpi import launched_ranks
+
+PLANE_NODES = (16, 49**2, 129**2, 257**2)
+GRIDS = (128, 256, 512)
+RANKS = (2, 8, 32, 64, 128, 256, 512)
+WORTHWHILE = 0.7  # the efficiency below which more ranks are said not to pay
+
+
+class Costs(NamedTuple):
+    """In seconds."""
+
+    node: float
+    message: float
+    byte: float
+
+    def halo(self, cells: int) -> float:
+        return self.message + 8 * (cells + 1) ** 2 * self.byte
+
+    def speed_up(self, cells: int, ranks: int) -> float:
+        """The thickest slab sets the pace. No credit is taken for overlap, nor for slabs that fit a cache."""
+        planes, plane = cells + 1, self.node * (cells + 1) ** 2
+        return planes * plane / (math.ceil(planes / ranks) * plane + min(ranks - 1, 2) * self.halo(cells))
+
+    def fewest_planes(self, cells: int) -> int:
+        """That a rank needs for its work to outweigh its two halos."""
+        return math.ceil(
+            WORTHWHILE / (1 - WORTHWHILE) * 2 * self.halo(cells) / (self.node * (cells + 1) ** 2)
+        )
+
+
+def exchange_planes(repeats: int) -> None:
+    """On each of two ranks. The planes are written anew each time, as in a march, or they would be cached."""
+    with launched_ranks() as ranks:
+        medians = []
+        for nodes in PLANE_NODES:
+            copies, seconds = np.zeros((2, 3, nodes)), []
+            with ranks.halos(copies) as (first, second):
+                for repeat in range(repeats):
+                    copies[0, 1] = repeat
+                    began = time.perf_counter()
+                    halos.start(first)
+                    halos.finish(first)
+                    seconds.append(time.perf_counter() - began)
+                    halos.finish(second)
+            medians.append(float(np.median(seconds)))
+        if ranks.is_root:
+            print(json.dumps(medians))
+
+
+def halo_table(repeats: int) -> tuple[float, float]:
+    """Gives the cost of a message and of a byte."""
+    command = [*launcher(2), sys.executable, "-m", "benchmarks.mpi_scaling", "--exchange", str(repeats)]
+    seconds = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
+    sizes = 8 * np.array(PLANE_NODES)
+    rows = [[f"{size / 1e3:.1f}", f"{1e6 * each:.1f}"] for size, each in zip(sizes, seconds, strict=True)]
+    print_table(["halo, kB", "exchange, µs"], rows)
+    return seconds[0], (seconds[-1] - seconds[0]) / (sizes[-1] - sizes[0])
+
+
+def ratio_table(
+    cells: int, rounds: int, message: float, byte: float, folder: Path | None
+) -> dict[str, Costs]:
+    costs, rows = {}, []
+    for example in ("site", "paper"):
+        warm_up(example, folder)
+        settings = {"grid.cells": cells, "solver.verification_paths": 1000}
+        runs = [solve_unconstrained(example, settings, ranks, folder).summary for ranks in (1, 2) * rounds]
+        one, two = (min(run["seconds"]["hjb"] for run in runs[first::2]) for first in (0, 1))
+        cost = costs[example] = Costs(one / (runs[0]["time_steps"] * (cells + 1) ** 3), message, byte)
+        figures = one, two, one / two, cost.speed_up(cells, 2), 1e9 * cost.node
+        rows.append([example, *(f"{figure:.2f}" for figure in figures)])
+    print(f"\nBackward solve at {cells} cells an axis, best of {rounds} (target: a ratio of at least 1.7)")
+    print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted", "ns a node"], rows)
+    return costs
+
+
+def prediction_table(costs: dict[str, Costs]) -> None:
+    rows = [
+        [
+            f"{example}, {cells} cells",
+            *(f"{cost.speed_up(cells, ranks):.3g}" if ranks <= cells + 1 else "-" for ranks in RANKS),
+            str((cells + 1) // cost.fewest_planes(cells)),
+        ]
+        for example, cost in costs.items()
+        for cells in GRIDS
+    ]
+    _, message, byte = costs["site"]
+    print(f"\nPREDICTED speed-up, from {1e6 * message:.1f} µs a message and {1e-9 / byte:.1f} GB/s")
+    print_table(["ranks", *map(str, RANKS), f"{WORTHWHILE:.0%} efficient up to"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a smoke run")
+    parser.add_argument("--latency", type=float, help="predict for a network with so many µs a message")
+    parser.add_argument("--bandwidth", type=float, help="and with so many GB/s for each rank")
+    parser.add_argument("--folder", type=Path, help="where each result of 550 MB lies meanwhile")
+    parser.add_argument("--exchange", type=int, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.exchange:
+        exchange_planes(arguments.exchange)
+        return
+    cells, rounds, repeats = (12, 1, 50) if arguments.quick else (48, 3, 2000)
+    message, byte = halo_table(repeats)
+    costs = ratio_table(cells, rounds, message, byte, arguments.folder)
+    if arguments.latency is not None:
+        message = 1e-6 * arguments.latency
+    if arguments.bandwidth:
+        byte = 1e-9 / arguments.bandwidth
+    prediction_table({example: Costs(cost.node, message, byte) for example, cost in costs.items()})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""Writes the table of variables in docs/results.md: python -m hpcgreen.store.reference docs/results.md"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from hpcgreen.store.variables import DECLARATIONS
+
+MARK = "<!-- The rest is generated: python -m hpcgreen.store.reference docs/results.md -->"
+
+
+def _lines() -> Iterator[str]:
+    yield "| variable | dimensions | unit | meaning |\n|---|---|---|---|"
+    for name, (dimensions, units, long_name) in DECLARATIONS.items():
+        yield f"| `{name}` | {', '.join(dimensions)} | {units} | {long_name} |"
+    yield ""
+
+
+def renewed(page: str) -> str:
+    return f"{page.partition(MARK)[0]}{MARK}\n\n" + "\n".join(_lines())
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1])
+    path.write_text(renewed(path.read_text(encoding="utf-8")), encoding="utf-8")

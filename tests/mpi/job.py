@@ -1,0 +1,89 @@
+"""The program that `test_ranks` starts under `mpiexec`. One job does many solves, as starting one is dear."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import hpcgreen
+from hpcgreen.errors import HpcgreenError
+from hpcgreen.hjb import halos, march
+from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.signals import deferred_stop
+from hpcgreen.store import values
+from hpcgreen.studies.solve import run_solve
+from tests.interruptions import Listener, fill_disk_at
+from tests.support import SHORT
+
+# Seven planes, which no number of ranks here divides, and paths that end in a part of a block.
+BASE = SHORT | {"solver.verification_paths": 4500, "solver.paths": 2500, "solver.tolerance": 0.3}
+CASES = {
+    "pointwise": {},
+    "paper": {"solver.method": "paper", "grid.scheme": "upwind"},
+    "unconstrained": {"solver.method": "unconstrained"},
+    "almost-sure": {"solver.method": "almost-sure"},
+    "fixed": {"solver.method": "fixed", "solver.multiplier": "0.5 EUR/h"},
+    "rare": {"qos.epsilon": 1e-4, "fading.floor": 3},
+    "one plane a rank, and idle ranks": {"grid.cells": [5, 4, 3], "solver.paths": 300},
+    "threads": {"grid.cells": [4, 4, 23], "horizon.length": "2 h"},
+}
+# Each job takes one solve on from where the last left it, until this stage, and so many units of it.
+RELAY = {2: ("Pass 1: backward", 7), 3: ("Pass 2: backward", 9), 4: ("Verifying", 1)}
+
+
+def scenario_of(case):
+    return hpcgreen.load_scenario("site", BASE | CASES[case])
+
+
+def halo_owners(ranks):
+    """Fill each slab with its rank, and see whose numbers arrive."""
+    copies = np.full((2, 4, 16), -1.0)
+    copies[0, 1], copies[0, 2] = ranks.index, ranks.index + 0.5
+    with ranks.halos(copies) as (first, second):
+        halos.start(first)
+        halos.finish(first)
+        halos.finish(second)
+    return [np.unique(plane).tolist() for plane in copies[0, [0, -1]]]
+
+
+def ending(ranks, out, listener):
+    try:
+        with deferred_stop():
+            run_solve(scenario_of("pointwise"), out, ranks=ranks, progress=listener)
+    except HpcgreenError as error:
+        return {"status": error.exit_status, "message": str(error), "resumed": listener.resumed_hours}
+
+
+class DiskFiller(Listener):
+    def __init__(self, file):
+        super().__init__()
+        self._file = file
+
+    def begin(self, label, total):
+        if label == "Pass 2: backward solve":
+            fill_disk_at(self._file)
+
+
+def main(folder):
+    march._NODES_PER_THREAD = 1
+    with launched_ranks() as ranks:
+        own, is_last = folder / str(ranks.size), ranks.index == ranks.size - 1
+        for case in CASES:
+            if case == "threads":
+                run_solve(scenario_of(case), own / case, ranks=ranks, threads=2)
+            else:
+                hpcgreen.solve(scenario_of(case), own / case)
+        seen = {"halos": halo_owners(ranks)}
+        # The second of nine chunks from the end is rank 1's to write.
+        filler = DiskFiller(own / "full" / "value" / "c.7.0.0.0") if is_last else Listener()
+        seen["full"] = ending(ranks, own / "full", filler)
+        march._UPDATES_BETWEEN_SAFE_POINTS, values._CHECKPOINT_SECONDS = 1, 0.0
+        run_solve(scenario_of("fixed"), own / "slow", ranks=ranks)
+        values._CHECKPOINT_SECONDS = np.inf
+        seen["relay"] = ending(ranks, folder / "relay", Listener(*RELAY[ranks.size] if is_last else ()))
+        (own / f"rank-{ranks.index}.json").write_text(json.dumps(seen))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

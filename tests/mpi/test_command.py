@@ -1,0 +1,121 @@
+"""The command under a real `mpiexec`: its output, its refusals, and jobs that lose a rank."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import hpcgreen
+from hpcgreen.store.directory import read_attributes
+from hpcgreen.studies.refine.ladder import Ladder, level_path
+from hpcgreen.studies.refine.study import run_refine
+from tests.comparing import assert_same_result
+from tests.support import HPCGREEN, SHORT, as_options, launcher, run
+
+OPTIONS = as_options(SHORT)
+# Some tenths of a second a pass, so that there is work left when a test has read a line of progress.
+LONGER = SHORT | {"grid.cells": [40, 30, 30], "solver.tolerance": 0.3}
+
+
+def messages(done):
+    return [line for line in done.stderr.splitlines() if line.startswith(("hpcgreen:", "Error:"))]
+
+
+def start(*words, ranks):
+    command = [*launcher(ranks), *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+
+
+def test_a_run_without_a_launcher_never_loads_mpi(tmp_path):
+    done = run("solve", "site", *OPTIONS, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "hpcgreen.parallel.mpi" in done.stderr and "mpi4py" not in done.stderr
+
+
+def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
+    ladder = Ladder(hpcgreen.load_scenario("site", SHORT), (3, 6, 12), "fading")
+    expected = run_refine(ladder, tmp_path / "serial.zarr")
+    words = ["refine", "site", *OPTIONS, "--cells", "3,6,12", "--axis", "fading"]
+    done = run(*words, ranks=3, cwd=tmp_path)
+    assert done.stderr.count("Level 3 of 3") == done.stdout.count("6 x 5 x 12") == 1
+    assert "Setting lambda" in done.stderr and done.stdout.endswith("turns it into a page.\n")
+    assert_same_result(tmp_path / "site-refine.zarr", expected)
+    assert_same_result(*(level_path(tmp_path / name, 12) for name in ("site-refine.zarr", "serial.zarr")))
+
+
+@pytest.mark.parametrize(
+    ("ranks", "words", "status", "said"),
+    [
+        (4, ["--no-such-option"], 2, "No such option"),
+        (2, ["--set", "battery.capacity=10"], 2, "battery.capacity"),
+        (2, ["--set", "fading.floor=0.01", "--set", "qos.epsilon=1e-6"], 3, "full power"),
+        (4, ["--set", "grid.cells=2"], 2, "at most 3"),
+    ],
+)
+def test_a_refusal_is_said_once_and_writes_nothing(tmp_path, ranks, words, status, said):
+    done = run("solve", "site", *words, ranks=ranks, status=status, cwd=tmp_path)
+    (message,) = messages(done)
+    assert said in message and not done.stdout and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("environment", "remedy"),
+    [
+        ({"SLURM_STEP_NUM_TASKS": "2"}, "srun --mpi=pmi2"),
+        ({"OMPI_COMM_WORLD_SIZE": "2", "MPI4PY_LIBMPI": "/no/such/libmpi.so"}, "hpcgreen[mpi]"),
+    ],
+)
+def test_a_launcher_that_mpi_does_not_see_is_refused(tmp_path, environment, remedy):
+    environment = os.environ | {"UCX_TLS": "self,sm"} | environment
+    (message,) = messages(run("solve", "site", status=2, cwd=tmp_path, env=environment))
+    assert remedy in message
+
+
+def test_ranks_that_share_no_file_system_are_refused(tmp_path):
+    in_own_folder = f'mkdir {tmp_path}/$PMI_RANK && cd {tmp_path}/$PMI_RANK && exec "$@"'
+    done = start("sh", "-c", in_own_folder, "sh", HPCGREEN, "solve", "site", *OPTIONS, ranks=2)
+    (message,) = messages(done)
+    assert done.returncode == 2 and "rank 1 does not see site.zarr" in message
+
+
+@pytest.mark.parametrize(
+    ("failing", "error", "status", "tracebacks"),
+    [((2,), "MemoryError('no room')", 1, 1), ((1, 2), "InputError('no room')", 2, 0)],
+)
+def test_ranks_that_fail_while_others_wait_end_the_job_with_one_message(failing, error, status, tracebacks):
+    program = (
+        "from hpcgreen import InputError\n"
+        "from hpcgreen.parallel.mpi import launched_ranks\n"
+        "with launched_ranks() as ranks:\n"
+        f"    if ranks.index in {failing}: raise {error}\n"
+        "    ranks.collect(None)\n"
+    )
+    done = start(sys.executable, "-c", program, ranks=3)
+    assert messages(done) == [f"hpcgreen: rank {failing[0]}: no room"]
+    assert (done.returncode, done.stderr.count("Traceback")) == (status, tracebacks)
+
+
+def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_path):
+    scenario, out = hpcgreen.load_scenario("site", LONGER), tmp_path / "run.zarr"
+    expected, words = hpcgreen.solve(scenario), ["solve", "site", *as_options(LONGER), "--out", out]
+
+    def upset(ranks, stage, number, victims):
+        command = [*launcher(ranks), HPCGREEN, *words]
+        with psutil.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
+            assert any(stage in line for line in job.stderr)
+            processes = job.children()
+            for process in processes[victims]:
+                process.send_signal(number)
+            said = job.stderr.read()
+        assert not psutil.wait_procs(processes, timeout=60)[1]
+        return job.returncode, said
+
+    status, said = upset(2, "Pass 1: backward", signal.SIGUSR1, slice(None))
+    assert status == 75 and said.count("repeat the command to resume") == 1
+    upset(3, "Pass 2: backward", signal.SIGKILL, slice(1, 2))
+    assert read_attributes(out)["status"] == "incomplete"
+    assert json.loads(run(*words, "--json", ranks=2).stdout)["ranks"] == 2
+    assert_same_result(out, expected)
