@@ -10,4 +10,5 @@
 #SBATCH --signal=USR1@300
 
 # Load the site's modules here. Open MPI takes --mpi=pmix.
-srun --mpi=pmi2 hpcgreen solve "$@"
+# --wait ends the other ranks when one was killed, as for want of memory.
+srun --mpi=pmi2 --kill-on-bad-exit=0 --wait=30 hpcgreen solve "$@"

@@ -1,10 +1,16 @@
 """What the tests of batch jobs share."""
 
 import subprocess
+from pathlib import Path
 
 from tests.tasks import wait_until
 
 AWKWARD = "a b'c\"d $HOME $(touch made) `touch made` %j \\ #; {x} é"
+
+
+def write_profile(text=""):
+    Path("profile.toml").write_text(f'interface = "lo"\n{text}')
+    return "profile.toml"
 
 
 def job_field(job, field):

@@ -31,16 +31,22 @@ class Command(NamedTuple):
         return parse_settings(self.given.get("--set"))
 
     @property
+    def out(self) -> Path:
+        return Path(self.given["--out"])
+
+    @property
+    def overwrites(self) -> bool:
+        return self.given["--overwrite"]
+
+    def scenario(self) -> Scenario:
+        return load_scenario(self.given["SCENARIO"], self.settings)
+
+    @property
     def worker_sources(self) -> tuple[Any, Any, Any]:
         return self.given.get("--workers"), self.given.get("--scheduler"), self.given.get("--cluster")
 
 
-def _require_out(command: Command, inputs: Mapping[str, Any]) -> None:
-    out = Path(command.given["--out"])
-    if directory.require_claimable(out, command.name, inputs, command.given["--overwrite"]):
-        if command.name != "campaign":  # which can have been given more runs
-            warnings.warn(f"{out} is already complete: the job will only report it", InputWarning, 1)
-        return
+def _require_writable(out: Path) -> None:
     nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError(f"cannot write to {out}: {nearest} is not a folder that you may write to")
@@ -60,19 +66,27 @@ def _require_solvable(scenario: Scenario, profile: Profile) -> None:
 
 
 def _check_solve(command: Command, profile: Profile) -> None:
-    scenario = load_scenario(command.given["SCENARIO"], command.settings)
-    _require_out(command, scenario.inputs())
-    _require_solvable(scenario, profile)
+    scenario = command.scenario()
+    if not directory.require_claimable(command.out, command.name, scenario.inputs(), command.overwrites):
+        _require_solvable(scenario, profile)
 
 
 def _check_refine(command: Command, profile: Profile) -> None:
     from hpcgreen.studies.refine.ladder import Ladder, parse_cells
+    from hpcgreen.studies.refine.study import levels_left
 
-    scenario = load_scenario(command.given["SCENARIO"], command.settings)
-    ladder = Ladder(scenario, parse_cells(command.given["--cells"]), command.given["--axis"])
-    _require_out(command, ladder.inputs())
-    for cells in ladder.cells:
+    ladder = Ladder(command.scenario(), parse_cells(command.given["--cells"]), command.given["--axis"])
+    for cells in levels_left(ladder, command.out, command.overwrites) or ():
         _require_solvable(ladder.level(cells), profile)
+
+
+def _check_backtest(command: Command, profile: Profile) -> None:
+    from hpcgreen.studies.backtest.study import check_backtest
+
+    days, paths = command.given["--days"], command.given["--paths"]
+    check_backtest(
+        command.scenario(), days, paths, command.out, command.overwrites, profile.tasks, this_machine=False
+    )
 
 
 def _check_campaign(command: Command, _: Profile) -> None:
@@ -80,12 +94,11 @@ def _check_campaign(command: Command, _: Profile) -> None:
 
     if command.given["--export-run"] is not None:
         raise InputError("--export-run only prints a scenario: run it without `submit`")
-    _require_out(command, load_campaign(command.given["FILE"], command.settings).inputs())
+    campaign = load_campaign(command.given["FILE"], command.settings)
+    directory.require_claimable(command.out, command.name, campaign.inputs(), command.overwrites)
 
 
-def _check_inputs_exist(command: Command, _: Profile) -> None:
-    if "SCENARIO" in command.given:
-        load_scenario(command.given["SCENARIO"], command.settings)
+def _check_inputs_exist(command: Command) -> None:
     if "RESULT" in command.given:
         directory.read_attributes(Path(command.given["RESULT"]))
     for file in command.files:
@@ -93,7 +106,8 @@ def _check_inputs_exist(command: Command, _: Profile) -> None:
             raise InputError(f"there is no file {file}")
 
 
-_CHECKS = {"solve": _check_solve, "refine": _check_refine, "campaign": _check_campaign}
+_ON_RANKS = {"solve": _check_solve, "refine": _check_refine, "backtest": _check_backtest}
+_STUDIES = _ON_RANKS | {"campaign": _check_campaign}
 
 
 def job_script(profile_path: Path, command: Command) -> str:
@@ -102,8 +116,12 @@ def job_script(profile_path: Path, command: Command) -> str:
     require_one_source(workers, scheduler, cluster)
     if cluster is not None:
         load_profile(Path(cluster)).dask_interface()
-    _CHECKS.get(command.name, _check_inputs_exist)(command, profile)
-    if command.name in ("solve", "refine"):
+    if command.name in _STUDIES:
+        _STUDIES[command.name](command, profile)
+        _require_writable(command.out)
+    else:
+        _check_inputs_exist(command)
+    if command.name in _ON_RANKS:
         return job.on_ranks(profile, command.words)
     if str(scheduler).startswith(ALLOCATION):
         return job.resumable(profile, command.words)

@@ -113,6 +113,8 @@ def test_the_manual_lists_every_key():
     [
         (["refine", "site", "--cells", "4,8"], r"^srun .*--mpi=pmi2 .* refine site --cells 4,8 &$", 4),
         (["campaign", "paper-scenarios"], r"^/\S+ .* campaign paper-scenarios --scheduler srun:lo &$", 4),
+        (["campaign", "pareto", "--scheduler", "srun:ib0"], r"^/\S+ .* pareto --scheduler srun:ib0 &$", 4),
+        (["campaign", "pareto", "--workers", "3"], r"^#SBATCH --cpus-per-task=3$", 1),
         (["hpcgreen", "init"], r"^/\S+ .*hpcgreen init$", 1),
     ],
 )
@@ -143,6 +145,10 @@ def _dry_run(folder, words):
         (["solve", "site", "--out", "a\nb.zarr"], 2, "newline"),
         (["solve", "site", "--out", "."], 2, "not an hpcgreen result"),
         (["refine", "site", "--cells", "2,4"], 2, "ranks"),
+        (["solve", "site", "--out", "mine.toml/a.zarr"], 2, "cannot write"),
+        (["solve", "site", "--workers", "2", "--scheduler", "srun:lo"], 2, "give one of them"),
+        (["backtest", "site", "--days", "2"], 2, "renewable.actual"),
+        (["series", "missing.csv"], 2, "missing.csv"),
         (["campaign", "mine.toml"], 2, "mine.toml"),
         (["report", "missing.zarr"], 2, "missing.zarr"),
     ],
@@ -151,6 +157,12 @@ def test_bad_input_is_refused_before_it_is_queued(tmp_path, words, status, reaso
     (tmp_path / "mine.toml").write_text('scenario = "site"\nmethods = ["best"]')
     done = run("submit", "--cluster", LOCAL, "--dry-run", "--", *words, cwd=tmp_path, status=status)
     assert reason in done.stderr and not done.stdout
+
+
+def test_too_little_memory_for_the_ranks_is_a_warning(tmp_path):
+    (tmp_path / "small.toml").write_text('memory = "500 MB"\ntasks_per_node = 4')
+    done = run("submit", "--cluster", "small.toml", "--dry-run", "--", "solve", "site", cwd=tmp_path)
+    assert "the profile's `memory` is 500 MB" in done.stderr and "--mem=477M" in done.stdout
 
 
 def test_a_machine_without_slurm_is_told_so(tmp_path):

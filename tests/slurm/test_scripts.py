@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,16 +12,11 @@ from hpcgreen.parallel.executor import open_executor
 from hpcgreen.parallel.slurm import queue, script
 from hpcgreen.parallel.slurm.profile import Profile
 from hpcgreen.progress import SILENT
-from tests.slurm_support import AWKWARD, job_field, release_when_requeued
+from tests.slurm_support import AWKWARD, job_field, release_when_requeued, write_profile
 from tests.support import run
 from tests.tasks import wait_until
 
 pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
-
-
-def _profile(text):
-    Path("profile.toml").write_text(f'interface = "lo"\n{text}')
-    return "profile.toml"
 
 
 def test_sbatch_reads_an_awkward_option_as_it_was_written():
@@ -30,7 +26,7 @@ def test_sbatch_reads_an_awkward_option_as_it_was_written():
 
 
 def test_a_refusal_is_shown_in_the_words_of_sbatch():
-    profile = _profile('partition = "nowhere"')
+    profile = write_profile('partition = "nowhere"')
     assert (
         "invalid partition specified: nowhere"
         in run("submit", "--cluster", profile, "--", "init", status=2).stderr
@@ -40,7 +36,7 @@ def test_a_refusal_is_shown_in_the_words_of_sbatch():
 
 
 def test_wait_passes_on_the_status_of_a_failed_job():
-    done = run("submit", "--cluster", _profile('setup = ["(exit 7)"]'), "--wait", "--", "init", status=7)
+    done = run("submit", "--cluster", write_profile('setup = ["(exit 7)"]'), "--wait", "--", "init", status=7)
     assert "FAILED" in done.stderr
 
 
@@ -67,8 +63,21 @@ def test_a_cancelled_job_saves_its_state_and_stays_cancelled():
     assert Path("saved").exists() and "requeueing" not in Path(f"slurm-{job}.out").read_text()
 
 
+def test_mpi_starts_on_two_nodes_whatever_lies_in_the_heap():
+    code = (
+        "import os; kept = [os.urandom(520 + size % 2500) for size in range(20_000)][::2]\n"
+        "from hpcgreen.parallel.mpi import launched_ranks\n"
+        "with launched_ranks() as ranks: print(sum(ranks.collect(1)))"
+    )
+    command = ["srun", "--nodes=2", "--ntasks=2", "--mpi=pmi2", "--wait=30", sys.executable, "-c", code]
+    printed = subprocess.check_output(
+        command, stdin=subprocess.DEVNULL, env=os.environ | {"UCX_TLS": "self,sm"}
+    )
+    assert printed.split() == [b"2", b"2"]
+
+
 def test_a_worker_job_that_reaches_its_walltime_is_replaced():
-    with open_executor(cluster=_profile("")) as executor:
+    with open_executor(cluster=write_profile()) as executor:
         [folder] = Path().glob(".hpcgreen-dask-*")
         assert [path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())] == [0, 0, 0]
         shared = executor.share("unset")
@@ -84,7 +93,7 @@ def test_a_worker_job_that_reaches_its_walltime_is_replaced():
 
 def test_worker_jobs_that_never_connect_end_the_wait():
     with (
-        open_executor(cluster=_profile('setup = ["no-such-module-command"]')) as executor,
+        open_executor(cluster=write_profile('setup = ["no-such-module-command"]')) as executor,
         pytest.raises(HpcgreenError, match=r"ended before a worker connected.*slurm-\d+\.out"),
     ):
         list(executor.map(abs, [1]))

@@ -9,6 +9,8 @@ from hpcgreen.parallel.slurm.profile import Profile
 
 _HPCGREEN = (sys.executable, "-P", "-m", "hpcgreen")
 _OVERWRITE = "--overwrite"
+# Ranks would wait for ever for one that was killed. Ending them at once would lose their exit status.
+_RANKS_STEP = ("--kill-on-bad-exit=0", "--wait=30")
 
 
 def resumable(profile: Profile, words: Sequence[str], launcher: Sequence[str] = ()) -> str:
@@ -18,7 +20,7 @@ def resumable(profile: Profile, words: Sequence[str], launcher: Sequence[str] = 
 
 def on_ranks(profile: Profile, words: Sequence[str]) -> str:
     mpi = [f"--mpi={profile.mpi}"] if profile.mpi else []
-    return resumable(profile, words, script.srun(profile, *mpi))
+    return resumable(profile, words, script.srun(profile, *mpi, *_RANKS_STEP))
 
 
 def on_workers(profile: Profile, words: Sequence[str]) -> str:
