@@ -8,7 +8,7 @@ import argparse
 
 import numpy as np
 
-from benchmarks.devito_scheme import DevitoMarch
+from benchmarks.devito_march import DevitoMarch
 from benchmarks.timing import MULTIPLIER, backward_solve, best_of_each
 from hpcgreen import load_scenario
 from hpcgreen.cli.output import print_table

@@ -46,7 +46,7 @@ def site(settings):
 @SCHEMES
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_kernel_equals_the_plain_scheme(scheme, variant):
-    scenario = site({"grid.scheme": scheme, "grid.cells": [3, 4, 7]} | VARIANTS[variant])
+    scenario = site({"grid.scheme": scheme, "grid.cells": [4, 3, 7]} | VARIANTS[variant])
     multipliers, counts = [0.5, 0.0, 3.0], build_coefficients(scenario, build_grid(scenario))
     plain = solve_plainly(scenario, multipliers, counts.steps, counts.control_steps)
     np.testing.assert_allclose(solve_backward(scenario, multipliers), plain, rtol=0, atol=1e-8)

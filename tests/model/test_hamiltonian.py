@@ -12,10 +12,17 @@ from hpcgreen.simulation.policy import Policy
 from tests.model.plain import Instant
 from tests.support import CASES
 
-SITE = load_scenario(CASES / "site.toml", {"horizon.length": "5 min", "grid.cells": [3, 2, 2]})
-EXAMPLES = settings(max_examples=40, deadline=None)
-LAYOUTS = pytest.mark.parametrize("layout", ["gaussian", "uniform"])
-EXPONENTS = pytest.mark.parametrize("exponents", [(0.8, 1.99), (2, 2), (2.01, 4.5)], ids=["<2", "2", ">2"])
+# A plane of this grid fills more than one vector, and the second starts inside a row.
+SITE = load_scenario(CASES / "site.toml", {"horizon.length": "5 min", "grid.cells": [4, 3, 2]})
+EXAMPLES = settings(max_examples=25, deadline=None)
+USUAL = {"renewable.curtail": False, "solver.method": "pointwise"}
+LOSSLESS = {"battery.charge_efficiency": 1, "battery.discharge_efficiency": 1}
+# The layout, the range of η, and what is held fixed. The last two have compiled code of their own.
+FAMILIES = {
+    f"{layout}, η from {exponents[0]}": (layout, exponents, {})
+    for layout in ("gaussian", "uniform")
+    for exponents in [(0.8, 1.99), (2, 2), (2.01, 4.5)]
+} | {"usual": ("gaussian", (2, 2), USUAL), "usual and lossless": ("gaussian", (2, 2), USUAL | LOSSLESS)}
 
 
 def between(low, high, *likely):
@@ -29,7 +36,8 @@ def decades(low, high):
 
 
 @st.composite
-def scenarios(draw, layout, exponents):
+def scenarios(draw, family):
+    layout, exponents, fixed = FAMILIES[family]
     sell, exponent, users = draw(between(-300, 300, 0)), draw(between(*exponents)), draw(between(50, 2000))
     return SITE.with_overrides(
         {
@@ -56,6 +64,7 @@ def scenarios(draw, layout, exponents):
             "battery.discharge_efficiency": draw(st.just(1) | between(0.5, 1)),
             "solver.method": draw(st.sampled_from(["pointwise"] * 4 + ["almost-sure"])),
         }
+        | fixed
     )
 
 
@@ -86,14 +95,11 @@ def assert_admissible(instant, controls, wind, limits):
     assert (controls.curtailed_power <= wind * scenario.renewable.curtail + 1e-7).all()
 
 
-@LAYOUTS
-@EXPONENTS
+@pytest.mark.parametrize("family", FAMILIES)
 @EXAMPLES
 @given(data=st.data(), worth=WORTHS, multiplier=MULTIPLIERS, seed=st.integers(0, 99))
-def test_the_policys_controls_are_admissible_and_none_are_cheaper(
-    layout, exponents, data, worth, multiplier, seed
-):
-    scenario = data.draw(scenarios(layout, exponents))
+def test_the_policys_controls_are_admissible_and_none_are_cheaper(family, data, worth, multiplier, seed):
+    scenario = data.draw(scenarios(family))
     instant, grid, random = Instant(scenario, 0.0), build_grid(scenario), np.random.default_rng(seed)
     charge, renewable = np.clip(random.uniform(-0.2, 1.2, (2, 24)), 0, 1)
     fading = 10 ** random.uniform(-1, 1.5, 24)
@@ -102,10 +108,8 @@ def test_the_policys_controls_are_admissible_and_none_are_cheaper(
 
     controls = Policy(scenario, value, np.full(2, multiplier))(0.0, charge, renewable, fading)
 
-    limits, power = (
-        instant.battery_limits(charge, scenario.solver.step),
-        controls.transmit_power * instant.users,
-    )
+    limits = instant.battery_limits(charge, scenario.solver.step)
+    power = controls.transmit_power * instant.users
     assert_admissible(instant, controls, renewable * scenario.renewable.capacity, limits)
     outage, threshold = instant.outage(power, fading), scenario.qos.outage_threshold
     assert controls.outage == pytest.approx(outage, abs=1e-9)
@@ -117,17 +121,16 @@ def test_the_policys_controls_are_admissible_and_none_are_cheaper(
     np.testing.assert_array_less(np.abs(cost - least), tolerance(instant, least, free))
 
 
-@LAYOUTS
-@EXPONENTS
+@pytest.mark.parametrize("family", FAMILIES)
 @EXAMPLES
-@given(data=st.data(), worths=st.tuples(WORTHS, WORTHS, WORTHS), multiplier=MULTIPLIERS)
-def test_the_kernel_finds_the_minimum_where_u_need_not_be_convex(layout, exponents, data, worths, multiplier):
+@given(data=st.data(), worths=st.tuples(*[WORTHS] * 4), multiplier=MULTIPLIERS)
+def test_the_kernel_finds_the_minimum_where_u_need_not_be_convex(family, data, worths, multiplier):
     """Wind and fading leave alone a u that depends on the charge only, so one short step adds Δt·H."""
-    scenario = data.draw(scenarios(layout, exponents))
+    scenario = data.draw(scenarios(family))
     scenario = scenario.with_overrides({"horizon.length": "10 s", "solver.step": "10 s"})
     instant, grid = Instant(scenario, scenario.solver.step / 2), build_grid(scenario)
     slopes = -np.array(worths) * scenario.battery.capacity
-    value = np.append(0, np.cumsum(slopes) / 3)
+    value = np.append(0, np.cumsum(slopes) / 4)
 
     with March(scenario, grid) as march:
         assert march.coefficients.steps.tolist() == [1]
@@ -138,6 +141,6 @@ def test_the_kernel_finds_the_minimum_where_u_need_not_be_convex(layout, exponen
     fading, renewable, charge = (
         axis.ravel() for axis in np.meshgrid(grid.fading, grid.renewable, grid.charge, indexing="ij")
     )
-    sides = np.tile(np.append(slopes, 0), 9), np.tile(np.append(0, slopes), 9)
+    sides = np.tile(np.append(slopes, 0), 12), np.tile(np.append(0, slopes), 12)
     least = instant.hamiltonian((charge, renewable, fading), sides, multiplier)
     np.testing.assert_array_less(np.abs(found - least), tolerance(instant, least))
