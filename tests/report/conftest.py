@@ -1,15 +1,11 @@
 import pytest
 
-from tests.report.pages import command
-from tests.stored.make import make_results
+from tests.report.pages import command, new_results
 
 
 @pytest.fixture(scope="session")
 def results(tmp_path_factory):
-    """A folder with a new result of each kind."""
-    folder = tmp_path_factory.mktemp("results")
-    make_results(folder)
-    return folder
+    return new_results(tmp_path_factory)
 
 
 @pytest.fixture(scope="session")

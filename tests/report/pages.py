@@ -1,13 +1,23 @@
-"""Running a command in this process, and reading a page as a browser would."""
+"""Making results, running a command in this process, and reading a page as a browser would."""
 
 import base64
 import contextlib
 import io
 from collections import defaultdict
+from functools import cache
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 from hpcgreen.cli.main import build_app
+from tests.stored.make import make_results
+
+
+@cache
+def new_results(tmp_path_factory):
+    """A folder with a result of each kind, made once a process."""
+    folder = tmp_path_factory.mktemp("results")
+    make_results(folder)
+    return folder
 
 
 def command(*arguments):

@@ -36,6 +36,7 @@ def totals_chart(test: xr.Dataset, scenario: Scenario) -> Chart:
         axes.axvline(0, color=style.GREY, linewidth=0.8)
     service.axvline(100 * epsilon, color=style.INK, linestyle="--", linewidth=1, label="Allowed (ε)")
     style.name_rows(costs, [str(name) for name in test["policy"].values])
+    service.set_xlim(left=0)
     service.grid(False, axis="y")
     service.tick_params(axis="y", length=0)
     costs.set(title="Cost", xlabel=f"Objective above that of {test['policy'].values[0]} (EUR)")
@@ -79,7 +80,7 @@ def _in_detail(test: xr.Dataset) -> tuple[xr.Dataset, float, str]:
     """The first days, their length in hours, and a remark if there are more."""
     ends = (test["day_start"] + test["day_hours"]).values
     days = max(1, int((ends <= _MOST_HOURS_IN_DETAIL).sum()))
-    remark = f" The first {days} of {len(ends)} days are drawn; `--csv` gives all." * (days < len(ends))
+    remark = f" The first {days} of {len(ends)} days are drawn; --csv gives all." * (days < len(ends))
     return test.isel(time=test["time"].values < ends[days - 1] - 1e-9), float(ends[days - 1]), remark
 
 
@@ -103,8 +104,8 @@ def operation_chart(test: xr.Dataset, scenario: Scenario) -> Chart:
     style.legend(figure, 5)
     caption = (
         "Means over the simulated fading. A violation is more than "
-        f"{percent(scenario.qos.outage_threshold)} of the users in outage. The plans keep ε over all the "
-        f"winds that the forecast allows, so one real wind may lie above it for a while.{remark}"
+        f"{percent(scenario.qos.outage_threshold)} of the users in outage. A plan weighs all the "
+        f"winds that the forecast allows, so with the one that came it may exceed ε for a while.{remark}"
     )
     return Chart("operation", "What each policy did", caption, figure)
 
@@ -114,7 +115,7 @@ def conditions_chart(test: xr.Dataset, scenario: Scenario) -> Chart:
     time = test["time"].values
     looks: style.Looks = {"linewidth": 1.2, "rasterized": len(time) > 3 * style.MOST_VECTOR_POINTS}
     wind.plot(time, 100 * test["forecast"], "--", color=style.INK, label="Forecast", **looks)
-    wind.plot(time, 100 * test["actual"], color=style.RED, label="What came", **looks)
+    wind.plot(time, 100 * test["actual"], color=style.PURPLE, label="What came", **looks)
     wind.set(title="Wind, as a share of its capacity", ylabel="Share (%)")
     for name, own in style.PRICES.items():
         prices.plot(time, 1e6 * test[name], **looks, **own)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.backtest import charts
 from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
@@ -111,7 +112,7 @@ def _plans_table(test: xr.Dataset, scenario: Scenario) -> Table:
 
 def _warnings(test: xr.Dataset) -> list[str]:
     met = test["plan_constraint_met"].values
-    if met.all() or test.attrs["method"] not in ("pointwise", "paper"):
+    if met.all() or test.attrs["method"] not in PROMISING_METHODS:
         return []
     return [f"{(~met).sum():,} of {counted(len(met), 'plan')} did not meet the constraint: see Plan by plan."]
 

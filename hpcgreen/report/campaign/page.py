@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.campaign import outcomes, tables
 from hpcgreen.report.campaign.pareto import pareto_chart
 from hpcgreen.report.campaign.profiles import violations_chart
@@ -84,7 +85,7 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
             complete["constraint_met"].sum(),
             complete[name].quantile([0.25, 0.5, 0.75]),
         )
-        promised = complete["method"].isin(["pointwise", "paper"]).all()
+        promised = complete["method"].isin(PROMISING_METHODS).all()
         detail = "completed runs" if promised else "not every method promises it"
         headlines += [
             Headline("Constraint met", f"{met:,} of {len(complete):,}", detail),

@@ -14,7 +14,7 @@ _MOST_EXAMPLES = 8
 
 
 def _cut(rows: int, most: int) -> str:
-    return f" These are the first {most} of {rows:,} rows: `--csv` gives every run." if rows > most else ""
+    return f" These are the first {most} of {rows:,} rows: --csv gives every run." if rows > most else ""
 
 
 def _outcome_header(runs: Runs) -> list[str]:

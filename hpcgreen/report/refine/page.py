@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.refine.charts import error_chart, values_chart
@@ -56,6 +57,14 @@ def _headlines(study: xr.Dataset, finest: xr.Dataset) -> list[Headline]:
     ]
 
 
+def _warnings(study: xr.Dataset) -> list[str]:
+    warnings = [] if study["asymptotic"] else [study.attrs["verdict"]]
+    missed = int((~study["constraint_met"]).sum())
+    if missed and study.attrs["method"] in PROMISING_METHODS:
+        warnings.append(f"The constraint is not met on {counted(missed, 'grid')}: see the table.")
+    return warnings
+
+
 def build_page(path: Path) -> Page:
     study = open_result(path, "refine").load()
     levels = [study.isel(level=index) for index in range(study.sizes["level"])]
@@ -66,9 +75,11 @@ def build_page(path: Path) -> Page:
         f"value from {fixed(levels[0]['grid_value'])} to {fixed(levels[-1]['grid_value'])} EUR with the "
         f"{study.attrs['method']} method."
     )
+    if np.isfinite(study["error_estimate"]):
+        answer += f" The finest value's error is estimated at {number(study['error_estimate'], 2)} EUR."
     return Page(
         kind="Grid study",
-        warnings=[] if study["asymptotic"] else [verdict],
+        warnings=_warnings(study),
         answer=[f"{answer} {verdict}" if study["asymptotic"] else answer, study.attrs["leaves_out"]],
         headlines=_headlines(study, levels[-1]),
         sections={

@@ -24,7 +24,7 @@ def _wind(axes: Axes, solved: Solved) -> None:
     solved.line(axes, 100 * solved["forecast"], False, label="Forecast", **looks)
     if renewable.actual is not None and renewable.actual.end > 0:
         known = time[time <= renewable.actual.end]
-        axes.plot(known, 100 * renewable.actual(known), color=style.RED, linewidth=1.2, label="What came")
+        axes.plot(known, 100 * renewable.actual(known), color=style.PURPLE, linewidth=1.6, label="What came")
     axes.set(title=f"Wind, of a capacity of {quantity(renewable.capacity, 'W')}", ylabel="Share (%)")
 
 

@@ -9,14 +9,18 @@ from hpcgreen.report.spreadsheet import column_title, columns_along, time_column
 from hpcgreen.report.wording import familiar_unit, quantity
 from hpcgreen.store.variables import PROFILES
 
-# Short bursts on a few paths would otherwise flatten the mean.
-_MOST_BAND_HEIGHT = 4
 _POWERS = {
     "consumed_power": "Consumed by the station",
     "battery_power": "Taken from the wind and the battery",
     "grid_power": "Bought from the grid",
     "sold_power": "Sold to the grid",
 }
+
+
+def _top_without_bursts(band: np.ndarray, usual: float) -> float | None:
+    """Where to cut a band whose short bursts would flatten the mean."""
+    top = 2.5 * usual
+    return top if band.max() > 4 * usual > 0 and np.mean(band > top) < 0.2 else None
 
 
 def schedule_chart(solved: Solved) -> Chart:
@@ -27,11 +31,11 @@ def schedule_chart(solved: Solved) -> Chart:
     for axes, (name, title) in zip(every, _POWERS.items(), strict=False):
         solved.band(axes, name, factor)
         usual = max(solved.quantile(name, 0.75).max(), solved[f"{name}_mean"].max())
-        is_cut = highest[name] > _MOST_BAND_HEIGHT * usual > 0
-        cut = f" (the band is cut: it reaches {quantity(highest[name], 'W')})" * bool(is_cut)
+        top = _top_without_bursts(solved.quantile(name, 0.975), usual) or highest[name]
+        cut = f" (the band is cut: it reaches {quantity(highest[name], 'W')})" * bool(top < highest[name])
         axes.set(title=title + cut, ylabel=f"Power ({unit})")
         # A flow that is nil but for rounding must not fill its panel.
-        top = factor * max(2.5 * usual if is_cut else highest[name], 1e-3 * max(highest.values()), 1e-3)
+        top = factor * max(top, 1e-3 * max(highest.values()), 1e-3)
         axes.set_ylim(-0.03 * top, 1.05 * top)
     if has_battery:
         solved.band(every[-1], "charge", 100, held=False)
