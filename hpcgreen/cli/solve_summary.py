@@ -1,5 +1,6 @@
 """A solve's outcome in an operator's words."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -42,6 +43,14 @@ def _energies(energy: dict[str, float]) -> list[str]:
     ]
 
 
+def _applied(summary: dict[str, Any], hours: float) -> str:
+    earned, bought = summary["applied_money"], summary["applied_energy_bought"]
+    return (
+        f"In the first {hours:g} h, until the next plan, it {'earns' if earned >= 0 else 'loses'} "
+        f"{_money(abs(earned))} and buys {_energy(bought)}."
+    )
+
+
 def _verdict(summary: dict[str, Any]) -> str:
     method, met = summary["method"], summary["constraint_met"]
     if method == "paper":
@@ -80,8 +89,9 @@ def describe_solve(summary: dict[str, Any], scenario: "Scenario") -> str:
     sections = {
         "Money": _costs(summary, scenario.objective.weight),
         "Energy": _energies(summary["energy_wh"]),
+        "Applied": [_applied(summary, horizon.apply)] if horizon.apply < horizon.length else [],
         "Service": _service(summary, scenario),
-        "Advice": [summary["advice"]] if summary["advice"] else [],
+        "Advice": re.split(r"(?<=[.;]) ", summary["advice"]) if summary["advice"] else [],
         "Result": [f"{summary['result']} (see `hpcgreen report` and `hpcgreen act`)"],
     }
     lines = [

@@ -80,6 +80,8 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "energy_bought": ("Wh", "energy bought"),
         "energy_sold": ("Wh", "energy sold"),
         "energy_curtailed": ("Wh", "wind energy that is spilled"),
+        "applied_money": ("EUR", "users' payments and sales less purchases, within horizon.apply"),
+        "applied_energy_bought": ("Wh", "energy bought within horizon.apply"),
         "max_violation": ("1", "highest violation probability over all decision times"),
         "max_violation_bound": ("1", "its upper bound, 95 % over all times at once"),
         "constraint_met": ("1", "whether the chance constraint is met"),

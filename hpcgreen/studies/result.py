@@ -19,7 +19,6 @@ from hpcgreen.simulation.forward import BAND_QUANTILES, BANDED, Tally
 from hpcgreen.store.variables import variable
 
 _LIBRARIES = ("numba", "numpy", "scipy", "xarray", "zarr")
-_DISAGREEMENT = 0.05
 
 
 @cache
@@ -53,7 +52,12 @@ def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally)
     def total(rate: Floats) -> float:
         return float(rate[:-1].sum() * course.hours)
 
-    objective = scenario.objective
+    objective, applied = (
+        scenario.objective,
+        np.clip((scenario.horizon.apply - course.times) / course.hours, 0, 1),
+    )
+    purchases, sales = inputs.buy_price * mean["bought"], inputs.sell_price * mean["sold"]
+    payments = inputs.tariff * inputs.users * (1 - mean["outage"])
     return {
         **{f"{name}_mean": values for name, values in means.items()},
         **{f"{name}_band": values.T for name, values in bands.items()},
@@ -61,18 +65,20 @@ def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally)
         "curtailed_power_mean": mean["curtailed"],
         "cost": tally.costs.mean(),
         "cost_standard_error": tally.costs.std(ddof=1) / np.sqrt(paths),
-        "purchase_cost": total(inputs.buy_price * mean["bought"]),
+        "purchase_cost": total(purchases),
         "emission_cost": total(
             objective.emission_linear * mean["bought"] + objective.emission_quadratic * mean["bought_squared"]
         ),
-        "user_revenue": total(inputs.tariff * inputs.users * (1 - mean["outage"])),
-        "sales_revenue": total(inputs.sell_price * mean["sold"]),
+        "user_revenue": total(payments),
+        "sales_revenue": total(sales),
         "terminal_worth": terminal_price(scenario) * scenario.battery.capacity * mean["charge"][-1],
         "energy_consumed": total(means["consumed_power"]),
         "energy_battery": total(mean["from_bus"]),
         "energy_bought": total(mean["bought"]),
         "energy_sold": total(mean["sold"]),
         "energy_curtailed": total(mean["curtailed"]),
+        "applied_money": total((payments + sales - purchases) * applied),
+        "applied_energy_bought": total(mean["bought"] * applied),
     }
 
 
@@ -108,20 +114,3 @@ def result_variables(scenario: Scenario, course: Course, solution: Solution, tal
         "history_dual_value": np.array([solution.grid_value]),
     }
     return {name: variable(name, values) for name, values in data.items()} | solution.variables
-
-
-def grid_advice(scenario: Scenario, variables: dict[str, Any]) -> str:
-    """Empty unless the grid's value and the simulation disagree by more than 5 %, and more than noise."""
-    gap, cost, noise, value = (
-        float(variables[name][1])
-        for name in ("discretisation_estimate", "cost", "cost_standard_error", "grid_value")
-    )
-    if abs(gap) <= max(_DISAGREEMENT * min(abs(cost), abs(value)), 4 * noise):
-        return ""
-    charge, renewable, fading = scenario.grid.cells
-    scheme = " --set grid.scheme=central" if scenario.grid.scheme == "upwind" else ""
-    return (
-        f"The grid's value and the simulation differ by {abs(gap):,.4g} EUR, so a finer grid may find a "
-        f'cheaper policy. Try --set grid.cells="[{4 * charge}, {2 * renewable}, {2 * fading}]"{scheme}; '
-        "the charge axis usually matters most, and `hpcgreen refine --axis` shows whether it does here."
-    )

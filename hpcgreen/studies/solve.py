@@ -31,8 +31,9 @@ from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles
 from hpcgreen.store.variables import variable
+from hpcgreen.studies.advice import advice
 from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.result import grid_advice, result_variables, versions
+from hpcgreen.studies.result import result_variables, versions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +81,7 @@ def _compute(
         "scenario": json.dumps(scenario.resolved()),
         "seed": scenario.solver.seed,
         "versions": versions(),
-        "advice": grid_advice(scenario, variables),
+        "advice": advice(scenario, variables),
         "ranks": ranks.size,
         **{f"seconds_{part}": seconds for part, seconds in bench.seconds.items()},
         "seconds_total": earlier + time.perf_counter() - started,
