@@ -136,7 +136,7 @@ def include_zero(axes: Axes) -> None:
 
 
 def whole_ticks(axis: Axis) -> None:
-    axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def name_rows(axes: Axes, names: list[str]) -> None:

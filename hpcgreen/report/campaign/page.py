@@ -76,7 +76,7 @@ def _outcome(runs: Runs) -> str:
 def _headlines(runs: Runs, counts: dict) -> list[Headline]:
     complete = runs.complete
     headlines = [
-        Headline("Runs complete", f"{len(complete):,} of {counts['runs']:,}", f"{counts['left']:,} left"),
+        Headline("Runs complete", f"{len(complete):,}", f"of {counts['runs']:,}; {counts['left']:,} left"),
         Headline("Runs failed", f"{counts['failed']:,}", "infeasible ones included"),
     ]
     if len(complete):
@@ -86,9 +86,9 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
             complete[name].quantile([0.25, 0.5, 0.75]),
         )
         promised = complete["method"].isin(PROMISING_METHODS).all()
-        detail = "completed runs" if promised else "not every method promises it"
+        detail = f"of {len(complete):,}" + "; not every method promises it" * (not promised)
         headlines += [
-            Headline("Constraint met", f"{met:,} of {len(complete):,}", detail),
+            Headline("Constraint met", f"{met:,}", detail),
             Headline(f"Median {text}", f"{money(median)} EUR", f"quartiles {money(low)}, {money(high)}"),
         ]
     return headlines
