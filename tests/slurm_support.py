@@ -19,7 +19,7 @@ def job_field(job, field):
 
 
 def release_when_requeued(job):
-    """SLURM holds a requeued job back for two minutes."""
+    """SLURM holds a requeued job back for two minutes, and refuses to start it in the second of its end."""
 
     def has_run():
         shown = subprocess.check_output(["scontrol", "show", "job", str(job)], text=True)
@@ -27,4 +27,4 @@ def release_when_requeued(job):
         return "JobState=PENDING" in shown and "Restarts=1" in shown
 
     wait_until(has_run)
-    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
+    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now+2"], check=True)

@@ -1,11 +1,10 @@
-"""From `--workers`, `--scheduler`, `--cluster` or a client to a Dask executor."""
+"""Dask executors on local workers, on a caller's client, and on a scheduler that is already running."""
 
 import json
 import pkgutil
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,10 @@ from typing import Any
 from distributed import Client, Security, SpecCluster, Status
 
 from hpcgreen import __version__
-from hpcgreen.errors import HpcgreenError, InputError, InputWarning
+from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel import private
 from hpcgreen.parallel.dask_executor import DaskExecutor
 from hpcgreen.parallel.environment import without_launcher
-from hpcgreen.parallel.executor import ALLOCATION, available_cores
 from hpcgreen.parallel.sealed import other_version
 
 _CONNECT_SECONDS = 10
@@ -30,19 +28,13 @@ def _require_a_nanny(cluster: SpecCluster) -> None:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[DaskExecutor]:
-    if workers > (cores := available_cores()):
-        warnings.warn(
-            f"{workers} workers share {cores} core(s): more than --workers {cores} gains nothing",
-            InputWarning,
-            stacklevel=1,
-        )
+def local(workers: int) -> Iterator[DaskExecutor]:
     security = Security.temporary()
     scheduler = {
         "cls": private.PrivateScheduler,
         "options": private.scheduler_options(private.LOOPBACK, security),
     }
-    options = {**private.nanny_options(private.LOOPBACK, security), "silence_logs": private.QUIET}
+    options = private.nanny_options(private.LOOPBACK, security)
     nannies = {number: {"cls": private.PrivateNanny, "options": options} for number in range(workers)}
     with (
         without_launcher(),
@@ -64,7 +56,7 @@ def _require_our_version(client: Client) -> None:
 
 
 @contextmanager
-def _borrowed(client: Any) -> Iterator[DaskExecutor]:
+def borrowed(client: Any) -> Iterator[DaskExecutor]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError(f"client must be a running, synchronous distributed.Client, not {client!r}")
     _require_our_version(client)
@@ -88,7 +80,7 @@ def _scheduler_address(scheduler: str) -> str:
 
 
 @contextmanager
-def _existing(scheduler: str) -> Iterator[DaskExecutor]:
+def existing(scheduler: str) -> Iterator[DaskExecutor]:
     address = _scheduler_address(scheduler)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -97,23 +89,5 @@ def _existing(scheduler: str) -> Iterator[DaskExecutor]:
             f"cannot reach a Dask scheduler at {address}: {error}. Check that it runs; "
             "a tls:// one needs its credentials in Dask's configuration (distributed.comm.tls)."
         ) from None
-    with client, _borrowed(client) as executor:
+    with client, borrowed(client) as executor:
         yield executor
-
-
-def connect(
-    workers: int | None, scheduler: str | None, cluster: str | Path | None, client: Any
-) -> AbstractContextManager[DaskExecutor]:
-    if workers:
-        return _local(workers)
-    if cluster is not None:
-        from hpcgreen.parallel.slurm.worker_jobs import worker_jobs
-
-        return worker_jobs(Path(cluster))
-    if scheduler is None:
-        return _borrowed(client)
-    if str(scheduler).startswith(ALLOCATION):
-        from hpcgreen.parallel.slurm.allocation import across_allocation
-
-        return across_allocation(scheduler.removeprefix(ALLOCATION))
-    return _existing(str(scheduler))

@@ -15,7 +15,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.parallel.executor import Executor, Result, Task, raise_if_stopped
+from hpcgreen.parallel.in_process import Executor, Result, Task, raise_if_stopped
 from hpcgreen.parallel.sealed import Sealed, SharedValue, run_task
 
 _TASKS_PER_WORKER = 2  # one runs, one waits: a worker never idles for a round trip

@@ -1,6 +1,7 @@
-"""The environment variables that workers and jobs get, and those that they must not inherit."""
+"""What workers and jobs inherit from this process, and what they must not."""
 
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -44,3 +45,13 @@ def without_launcher() -> Iterator[None]:
         for name in (*ONE_THREAD, "MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED"):
             os.environ.pop(name, None)
         os.environ.update(before)
+
+
+@contextmanager
+def signals_blocked() -> Iterator[None]:
+    """A helper process started in the block outlives the signals that ask a run to save its state."""
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGUSR1))
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)

@@ -1,22 +1,16 @@
 """Where independent tasks run: in this process, or on Dask workers. Both give the same results."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from hpcgreen.errors import InputError, Stopped
-from hpcgreen.signals import stop_requested
+from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.parallel.in_process import IN_PROCESS, Executor
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 ALLOCATION = "srun:"  # `--scheduler srun:INTERFACE` starts Dask across the enclosing SLURM job
-
-
-def raise_if_stopped() -> None:
-    if stop_requested():
-        raise Stopped("stopped by a signal: repeat the command to resume")
 
 
 def available_cores() -> int:
@@ -24,41 +18,6 @@ def available_cores() -> int:
     from dask.system import cpu_count
 
     return min(cpu_count(), int(os.environ.get("SLURM_CPUS_ON_NODE") or cpu_count()))
-
-
-class Executor:
-    """Runs tasks one after another in this process; the Dask executor overrides how."""
-
-    distributed = False
-    workers = 1
-
-    def share(self, value: Any) -> Any:
-        """A handle to pass to the maps. The value reaches each worker once, and goes with the handle."""
-        return value
-
-    def map_unordered(
-        self, function: Callable[..., Result], tasks: Iterable[Task], *handles: Any
-    ) -> Iterator[tuple[Task, Result | Exception]]:
-        """Each task with `function(task, *shared values)` or its error, as they finish; lazy in `tasks`."""
-        for task in tasks:
-            raise_if_stopped()
-            outcome: Result | Exception
-            try:
-                outcome = function(task, *handles)
-            except Stopped:
-                raise
-            except Exception as error:
-                outcome = error
-            yield task, outcome
-
-    def map(self, function: Callable[..., Result], tasks: Iterable[Any], *handles: Any) -> Iterator[Result]:
-        """`function(task, *shared values)` in the tasks' order; a task's error is raised."""
-        for task in tasks:
-            raise_if_stopped()
-            yield function(task, *handles)
-
-
-IN_PROCESS = Executor()
 
 
 def require_one_source(
@@ -70,6 +29,29 @@ def require_one_source(
         raise InputError(f"{' and '.join(given)} each say where the workers come from: give one of them")
     if workers is not None and workers < 0:
         raise InputError(f"--workers is {workers}: give 0 or more")
+
+
+def _connect(
+    workers: int | None, scheduler: str | None, cluster: str | Path | None, client: Any
+) -> AbstractContextManager[Executor]:
+    from hpcgreen.parallel import connection
+
+    if workers:
+        if workers > (cores := available_cores()):
+            message = f"{workers} workers share {cores} core(s): more than --workers {cores} gains nothing"
+            warnings.warn(message, InputWarning, stacklevel=1)
+        return connection.local(workers)
+    if cluster is not None:
+        from hpcgreen.parallel.slurm.worker_jobs import worker_jobs
+
+        return worker_jobs(Path(cluster))
+    if scheduler is None:
+        return connection.borrowed(client)
+    if str(scheduler).startswith(ALLOCATION):
+        from hpcgreen.parallel.slurm.allocation import across_allocation
+
+        return across_allocation(scheduler.removeprefix(ALLOCATION))
+    return connection.existing(str(scheduler))
 
 
 @contextmanager
@@ -87,7 +69,5 @@ def open_executor(
     if not workers and scheduler is None and cluster is None and client is None:
         yield IN_PROCESS
         return
-    from hpcgreen.parallel.connection import connect
-
-    with connect(workers, scheduler, cluster, client) as executor:
+    with _connect(workers, scheduler, cluster, client) as executor:
         yield executor

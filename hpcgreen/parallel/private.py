@@ -8,6 +8,7 @@ import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import psutil
 from distributed import Nanny, Scheduler, Security, Worker
 
 from hpcgreen.errors import InputError
-from hpcgreen.parallel.environment import ONE_THREAD
+from hpcgreen.parallel.environment import ONE_THREAD, signals_blocked
 
 LOOPBACK = "127.0.0.1"
 QUIET = logging.CRITICAL  # Dask logs a traceback for each lost worker, which we recover from
@@ -51,6 +52,12 @@ class PrivateWorker(Worker):
 
 class PrivateNanny(Nanny):
     """Starts one worker, and another whenever that one dies."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        # Launchers signal all descendants, and Python's helper process would die noisily of SIGUSR1.
+        with signals_blocked():
+            resource_tracker.ensure_running()
+        super().__init__(*arguments, **options)
 
     async def kill(self, *arguments: Any, **options: Any) -> None:
         """A worker has nothing to save, and one that is asked to close while it starts fails noisily."""
@@ -98,6 +105,7 @@ def nanny_options(host: str, security: Security) -> dict[str, Any]:
         "protocol": "tls",
         "security": security,
         "worker_class": PrivateWorker,
+        "silence_logs": QUIET,
         "nthreads": 1,
         "env": ONE_THREAD,
         "memory_limit": 0,  # a task's memory cannot be spilled, so a limit would only pause it for ever

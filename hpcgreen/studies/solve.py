@@ -161,7 +161,13 @@ def root_executor(ranks: Ranks, **source: Any) -> Iterator[Executor]:
     with ExitStack() as stack:
         opened = [IN_PROCESS]
         ranks.on_root(lambda: opened.append(stack.enter_context(open_executor(**source))))
-        yield opened[-1]
+        try:
+            yield opened[-1]
+        except HpcgreenError as error:
+            # Dismissing workers takes a while, in which the other ranks must not give the root up.
+            ranks.share_failure(error)
+            ranks.on_root(stack.close)
+            raise
 
 
 @contextmanager

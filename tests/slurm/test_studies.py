@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -48,7 +49,8 @@ def signal_when(condition, submitted):
     subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
     release_when_requeued(job)
     assert queue.wait_for(job, SILENT) == ("COMPLETED", 0), log_of(submitted)
-    assert "Traceback" not in log_of(submitted)
+    assert not re.search("Traceback|Abort|Killed|Warning", log_of(submitted)), log_of(submitted)
+    assert not list(Path().glob(".hpcgreen-dask-*"))
 
 
 def has_a_run(out):
@@ -100,7 +102,6 @@ def test_a_submitted_campaign_requeues_on_a_signal_and_repeats_no_run(campaign):
     log = log_of(submitted)
     assert 0 < json.loads(log[log.index("{\n") :])["resumed"] < RUNS
     assert_same_result(out, alone)
-    assert not list(Path().glob(".hpcgreen-dask-*"))
 
 
 def test_a_campaign_on_worker_jobs_outlasts_the_loss_of_all_its_workers(campaign):

@@ -12,9 +12,9 @@ from hpcgreen.errors import HpcgreenError, InputError, Stopped
 from hpcgreen.parallel import private
 from hpcgreen.parallel.dask_executor import DaskExecutor
 from hpcgreen.parallel.environment import outside_any_job
-from hpcgreen.parallel.slurm.worker import WORKER_STEP, worker_command
+from hpcgreen.parallel.slurm.worker import UNTIL_EOF, WORKER_STEP, worker_command
 
-_EXIT_SECONDS = 5
+_EXIT_SECONDS = 15
 
 
 def _step_options() -> tuple[int, list[str]]:
@@ -40,35 +40,32 @@ def _require_alive(step: subprocess.Popen) -> None:
         raise HpcgreenError(f"srun's workers ended with status {step.returncode}: see the lines above")
 
 
-def _end(step: subprocess.Popen) -> None:
-    """Workers leave when the scheduler closes; `srun` ends those that had not joined yet."""
-    with suppress(subprocess.TimeoutExpired):
-        step.wait(_EXIT_SECONDS)
-    step.terminate()
-    step.wait()
+@contextmanager
+def _worker_step(command: list[str]) -> Iterator[subprocess.Popen]:
+    """The workers leave before their scheduler does; `srun` ends those that are slow to."""
+    step = subprocess.Popen(
+        [*command, UNTIL_EOF], env=outside_any_job(), stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+    )
+    try:
+        yield step
+    finally:
+        with suppress(subprocess.TimeoutExpired):
+            step.communicate(timeout=_EXIT_SECONDS)
+        step.terminate()
+        step.wait()
 
 
 @contextmanager
 def across_allocation(interface: str) -> Iterator[DaskExecutor]:
     workers, options = _step_options()
     host = private.interface_address(interface)
-    step = None
     with private.private_settings(), private.shared_credentials() as credentials:
         security = private.read_credentials(credentials)
         scheduler = {"cls": private.PrivateScheduler, "options": private.scheduler_options(host, security)}
-        try:
-            with (
-                SpecCluster(scheduler=scheduler, security=security, silence_logs=private.QUIET) as cluster,
-                Client(cluster, set_as_default=False) as client,
-            ):
-                command = worker_command(cluster.scheduler_address, credentials, interface)
-                step = subprocess.Popen(
-                    ["srun", *options, *WORKER_STEP, *command],
-                    env=outside_any_job(),
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                )
+        with (
+            SpecCluster(scheduler=scheduler, security=security, silence_logs=private.QUIET) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            command = worker_command(cluster.scheduler_address, credentials, interface)
+            with _worker_step(["srun", *options, *WORKER_STEP, *command]) as step:
                 yield DaskExecutor(client, workers, tend=partial(_require_alive, step))
-        finally:
-            if step is not None:
-                _end(step)

@@ -7,7 +7,6 @@ While MPI starts, this file runs as a relay between the two that offers shorter 
 
 import os
 import select
-import signal
 import socket
 import subprocess
 import sys
@@ -25,16 +24,6 @@ def _relay(server: socket.socket, client: socket.socket) -> None:
             (client if source is server else server).sendall(message.replace(_OFFERED, _FITTING))
 
 
-def _start_relay(*descriptors: int) -> subprocess.Popen:
-    """It inherits the blocked signals, and so outlives one that asks the job to save its state."""
-    usual = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGUSR1))
-    try:
-        command = [sys.executable, "-I", "-S", __file__, *map(str, descriptors)]
-        return subprocess.Popen(command, pass_fds=descriptors)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-
-
 @contextmanager
 def short_pmi_lines() -> Iterator[None]:
     """Initialize MPI within this block. After it, MPI's descriptor leads straight to SLURM again."""
@@ -42,9 +31,12 @@ def short_pmi_lines() -> Iterator[None]:
     if nodes == "1" or descriptor < 0 or "mpi4py.MPI" in sys.modules:
         yield
         return
+    from hpcgreen.parallel.environment import signals_blocked  # the relay has the standard library alone
+
     server, (near, far) = os.dup(descriptor), socket.socketpair()
-    with near, far:
-        relay = _start_relay(server, far.fileno())
+    with near, far, signals_blocked():
+        ends = server, far.fileno()
+        relay = subprocess.Popen([sys.executable, "-I", "-S", __file__, *map(str, ends)], pass_fds=ends)
         os.dup2(near.fileno(), descriptor)
     try:
         yield

@@ -1,8 +1,9 @@
-"""The program that `srun` starts for each Dask worker: `worker ADDRESS CREDENTIALS INTERFACE`."""
+"""What `srun` starts for each Dask worker: `worker ADDRESS CREDENTIALS INTERFACE [--until-eof]`."""
 
 import asyncio
 import logging
 import os
+import select
 import sys
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hpcgreen.signals import deferred_stop, stop_requested
 
 # Options of `srun`: workers are no MPI ranks, and one that ends does not take the others with it.
 WORKER_STEP = ("--mpi=none", "--kill-on-bad-exit=0", "--wait=0")
+UNTIL_EOF = "--until-eof"  # the client dismisses the worker by closing its standard input
 _CONNECT_SECONDS = 120
 
 
@@ -31,20 +33,24 @@ def job_of(worker_name: str) -> str:
     return worker_name.partition("-")[0]
 
 
-async def _serve(address: str, credentials: str, interface: str) -> int:
+async def _serve(address: str, credentials: str, interface: str, *flags: str) -> int:
     from hpcgreen.parallel import private
 
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    def is_dismissed() -> bool:
+        return stop_requested() or (UNTIL_EOF in flags and bool(select.select([sys.stdin], [], [], 0)[0]))
+
+    logging.getLogger("distributed").setLevel(private.QUIET)
     name = f"{os.environ['SLURM_JOB_ID']}-{os.environ['SLURM_PROCID']}"
     security = private.read_credentials(Path(credentials))
     options = private.nanny_options(private.interface_address(interface), security)
-    with without_launcher(), private.private_settings():
-        async with private.PrivateNanny(
-            address, name=name, death_timeout=_CONNECT_SECONDS, silence_logs=logging.ERROR, **options
-        ) as nanny:
-            closed = asyncio.ensure_future(nanny.finished())
-            while not (closed.done() or stop_requested()):
-                await asyncio.wait([closed], timeout=0.2)
+    if not is_dismissed():
+        with without_launcher(), private.private_settings():
+            async with private.PrivateNanny(
+                address, name=name, death_timeout=_CONNECT_SECONDS, **options
+            ) as nanny:
+                closed = asyncio.ensure_future(nanny.finished())
+                while not (closed.done() or is_dismissed()):
+                    await asyncio.wait([closed], timeout=0.2)
     # The status tells the client that the job was signalled, when only its steps were.
     return Stopped.exit_status if stop_requested() else 0
 

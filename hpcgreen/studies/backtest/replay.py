@@ -8,7 +8,7 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats, aligned_zeros, padded
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.inputs import Inputs, inputs_at
-from hpcgreen.parallel.executor import raise_if_stopped
+from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation import motion
 from hpcgreen.simulation.decision import empty_states

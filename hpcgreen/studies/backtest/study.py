@@ -14,7 +14,7 @@ import xarray as xr
 from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import InputError
 from hpcgreen.model.inputs import Floats, decision_times
-from hpcgreen.parallel.executor import IN_PROCESS, Executor
+from hpcgreen.parallel.in_process import IN_PROCESS, Executor, raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
@@ -120,6 +120,7 @@ def check_backtest(
     inputs = schedule.inputs() | {"paths": paths, "plans": len(schedule.plans)}
     is_done = directory.require_claimable(out, KIND, inputs, overwrite)
     for plan in () if is_done else schedule.plans:
+        raise_if_stopped()
         check_solvable(plan.scenario, ranks, this_machine, _solve_folder(plan.scenario, out, ranks))
     return schedule, inputs, is_done
 
