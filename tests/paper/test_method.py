@@ -91,7 +91,10 @@ def test_a_first_multiplier_starts_the_initialization():
 
 class Interrupter(Progress):
     def __init__(self, at=None):
-        self.at, self.labels = at, []
+        self.at, self.labels, self.said = at, [], []
+
+    def say(self, message):
+        self.said.append(message)
 
     def begin(self, label, total):
         self.labels.append(label)
@@ -106,6 +109,14 @@ def test_a_stopped_search_resumes_to_the_bit_and_repeats_no_iteration(tmp_path):
     resumed = run_solve(scenario, out, progress=(log := Interrupter()))
     assert log.labels[0].startswith("Iteration 6,")
     xr.testing.assert_equal(resumed, run_solve(scenario, None))
+
+
+@pytest.mark.parametrize(("epsilon", "warned"), [(0.1, False), (0.001, True)])
+def test_too_few_paths_for_the_tolerance_are_pointed_out_at_once(epsilon, warned):
+    with pytest.raises(Stopped):
+        scenario = load_scenario("site", PAPER | SHORT | {"qos.epsilon": epsilon})
+        run_solve(scenario, None, progress=(log := Interrupter("Iteration 1,")))
+    assert any("Raise solver.paths" in message for message in log.said) == warned
 
 
 def test_out_of_iterations_says_so_and_exits_with_3(tmp_path):
