@@ -41,7 +41,7 @@ def solve_by_paper(bench: Workbench, first_multiplier: Floats | None = None) -> 
         settings = settings.model_copy(update={"initial_multiplier": float(np.mean(first_multiplier))})
     if oracle.paths * scenario.solver.tolerance * scenario.qos.epsilon < 1:
         bench.progress.say(
-            f"One of {oracle.paths:,} paths weighs more than the tolerance on ε, so the paper's test may fail "
+            f"One of {oracle.paths:,} paths weighs more than the tolerance on ε, so the test may fail "
             "or pass by chance. Raise solver.paths, or use the method pointwise."
         )
     search = search_multiplier(
