@@ -20,7 +20,7 @@ from hpcgreen.hjb import halos
 from hpcgreen.parallel.mpi import launched_ranks
 
 PLANE_NODES = (16, 49**2, 129**2, 257**2)
-GRIDS = (128, 256, 512)
+GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
 RANKS = (2, 8, 32, 64, 128, 256, 512)
 WORTHWHILE = 0.7  # the efficiency below which more ranks are said not to pay
 

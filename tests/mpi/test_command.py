@@ -82,20 +82,18 @@ def test_ranks_that_share_no_file_system_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("failing", "error", "status", "tracebacks"),
-    [((2,), "MemoryError('no room')", 1, 1), ((1, 2), "InputError('no room')", 2, 0)],
+    ("ranks", "failing", "said"), [(3, "1 2", ["hpcgreen: rank 1: no room"]), (2, "0 1", [])]
 )
-def test_ranks_that_fail_while_others_wait_end_the_job_with_one_message(failing, error, status, tracebacks):
+def test_an_unforeseen_failure_ends_the_job_and_is_shown_once(tmp_path, ranks, failing, said):
     program = (
-        "from hpcgreen import InputError\n"
-        "from hpcgreen.parallel.mpi import launched_ranks\n"
-        "with launched_ranks() as ranks:\n"
-        f"    if ranks.index in {failing}: raise {error}\n"
-        "    ranks.collect(None)\n"
+        "import os, hpcgreen.cli.main, hpcgreen.studies.solve\n"
+        "def fail(*_): raise MemoryError('no room')\n"
+        f"if os.environ['PMI_RANK'] in {failing!r}: hpcgreen.studies.solve.build_course = fail\n"
+        "hpcgreen.cli.main.main()\n"
     )
-    done = start(sys.executable, "-c", program, ranks=3)
-    assert messages(done) == [f"hpcgreen: rank {failing[0]}: no room"]
-    assert (done.returncode, done.stderr.count("Traceback")) == (status, tracebacks)
+    done = start(sys.executable, "-c", program, "solve", "site", *OPTIONS, "--out", tmp_path, ranks=ranks)
+    assert done.returncode and messages(done) == said
+    assert done.stderr.count("Traceback") == done.stderr.count("MemoryError: no room") == 1
 
 
 def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_path):
