@@ -18,6 +18,12 @@ from tests.tasks import wait_until
 
 pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
 
+SAVES_ON_A_SIGNAL = [
+    "bash",
+    "-c",
+    "trap 'touch saved; exit 75' TERM USR1; touch started; while :; do sleep 0.1; done",
+]
+
 
 def test_sbatch_reads_an_awkward_option_as_it_was_written():
     profile = Profile(options=[f"--comment={AWKWARD}", "--hold"])
@@ -50,13 +56,15 @@ def test_a_job_requeues_itself_a_bounded_number_of_times():
     assert "requeueing" in log and "max_requeues is used up" in log
 
 
+def test_slurm_itself_signals_a_job_before_its_walltime():
+    # SLURM looks at walltimes every half minute.
+    profile = Profile(time="10 min", save_time="595 s", max_requeues=0)
+    job = queue.sbatch(script.requeueing_script(profile, "name", SAVES_ON_A_SIGNAL, overwrite=False))
+    assert queue.wait_for(job, SILENT) == ("FAILED", 75)
+
+
 def test_a_cancelled_job_saves_its_state_and_stays_cancelled():
-    command = [
-        "bash",
-        "-c",
-        "trap 'touch saved; exit 75' TERM USR1; touch started; while :; do sleep 0.1; done",
-    ]
-    job = queue.sbatch(script.requeueing_script(Profile(), "name", command, overwrite=False))
+    job = queue.sbatch(script.requeueing_script(Profile(), "name", SAVES_ON_A_SIGNAL, overwrite=False))
     wait_until(Path("started").exists)
     subprocess.run(["scancel", job], check=True)
     assert queue.wait_for(job, SILENT).name == "CANCELLED"

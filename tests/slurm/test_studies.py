@@ -30,7 +30,7 @@ pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
 TWO_NODES = 'nodes = 2\nmpi = "pmi2"\nsetup = ["export UCX_TLS=self,sm"]'
 # Long enough to be still running when a signal arrives.
 SLOW = TINY | {"grid.cells": [40, 40, 15], "solver.tolerance": 0.9}
-RUNS = 200
+RUNS = 300
 
 
 def submit(profile, *words, wait=False, **options):
