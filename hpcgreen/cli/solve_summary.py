@@ -56,7 +56,7 @@ def _verdict(summary: dict[str, Any]) -> str:
     if method == "paper":
         return (
             f"The paper's test on interval averages {'passed' if met else 'FAILED: it ran out of iterations'}"
-            f"; the worst of {summary['intervals']} intervals has "
+            f". On fresh paths the worst of {summary['intervals']} intervals has "
             f"{_chance(summary['max_interval_violation'])}."
         )
     if method != "pointwise":

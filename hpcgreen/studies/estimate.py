@@ -18,13 +18,14 @@ from hpcgreen.model.feasibility import require_feasible
 from hpcgreen.model.initial import initial_renewable
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import is_rare
+from hpcgreen.simulation.euler_route import euler_steps
 from hpcgreen.simulation.tally import BLOCK, SUMS
 from hpcgreen.store.values import chunk_times, stored_bytes
 
 _PROGRAM_BYTES = 350e6
 _BYTES_A_PATH = 280
 # Rough costs on one core of a 2023 server, in seconds.
-_LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 6e-9, 45e-9, 1e-4
+_LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 3e-9, 45e-9, 1e-4
 _TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
 # Products of three such numbers are still finite.
 _LARGEST_COEFFICIENT = 1e100
@@ -143,6 +144,6 @@ def check_solvable(
     backward = nodes * (steps * _LINEAR_NODE + controls * _CONTROL_NODE) / ranks + shape[0] * _DECISION_TIME
     marches = (1 + (method == "pointwise")) * (1 + is_rare(scenario.qos.epsilon))
     forward = marches * shape[0] * _paths(scenario) * _PATH_STEP / ranks
-    return Estimate(
-        nodes, shape[0] - 1, steps, memory, disk, _TYPICAL_SOLVES.get(method, 1) * backward + forward
-    )
+    subgradient = euler_steps(scenario) * _DECISION_TIME if method == "paper" else 0.0
+    seconds = _TYPICAL_SOLVES.get(method, 1) * (backward + subgradient) + forward
+    return Estimate(nodes, shape[0] - 1, steps, memory, disk, seconds)
