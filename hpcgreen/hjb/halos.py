@@ -4,9 +4,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from hpcgreen.compiled.jit import kernel
+from hpcgreen.compiled.lanes import intrinsic
 from hpcgreen.parallel.ranks import Exchange
 
 

@@ -98,7 +98,7 @@ class ValueFiles:
 
     def declare(self) -> None:
         """Make the chunks a zarr array."""
-        import zarr
+        import zarr.codecs
 
         for leftover in [*(self.result / VALUE).glob(".*.draft"), self.result / VALUE / "zarr.json"]:
             leftover.unlink(missing_ok=True)
