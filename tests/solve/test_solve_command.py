@@ -1,13 +1,18 @@
 """`hpcgreen solve`: what it prints, its exit statuses, and what it does to `--out`."""
 
+import json
+import os
+import pty
 import re
 import shutil
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
-from tests.support import PROVIDER_DATA, SHORT, as_options, needs_provider_data, run_json
+from tests.support import HPCGREEN, PROVIDER_DATA, SHORT, as_options, needs_provider_data, run_json
 
 SOLVE = ("solve", "site", *as_options(SHORT))
 PROMISED = {
@@ -37,6 +42,27 @@ def test_json_has_the_promised_keys_and_progress_goes_to_standard_error(hpcgreen
     assert found["cost"] == xr.open_zarr("site.zarr")["cost"].values
     assert found["time_steps"] == hpcgreen("check", *SOLVE[1:], "--json").json["time_steps"]
     assert "backward solve" in done.err and "\x1b" not in done.err
+
+
+def test_a_terminal_gets_a_bar_that_stays_out_of_the_json(tmp_path):
+    screen, terminal = pty.openpty()
+    how = {
+        "cwd": tmp_path,
+        "env": os.environ | {"TERM": "xterm"},
+        "stdout": subprocess.PIPE,
+        "stderr": terminal,
+    }
+    with (
+        subprocess.Popen([HPCGREEN, *SOLVE, "--json"], **how) as process,
+        os.fdopen(screen, "rb", 0) as display,
+    ):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # how Linux says that the terminal has closed
+            while more := display.read(4096):
+                shown += more
+        assert json.load(process.stdout)["status"] == "complete"
+    assert b"Pass 1: backward solve" in shown and b"%" in shown and b"\x1b[" in shown
 
 
 def test_the_summary_tells_money_energy_service_and_the_result(hpcgreen, stored):
