@@ -1,7 +1,5 @@
 """A station whose backtest takes a fraction of a second a day."""
 
-import numpy as np
-
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.studies.backtest.study import run_backtest
 from tests.support import CASES
@@ -29,9 +27,3 @@ def quick_scenario(changes=()):
 
 def backtest(out, days, changes=(), **options):
     return run_backtest(quick_scenario(changes), days, PATHS, out, **options).load()
-
-
-def assert_same_bits(first, second):
-    assert set(first.variables) == set(second.variables)
-    for name in first.variables:
-        np.testing.assert_array_equal(first[name].values, second[name].values, err_msg=name)

@@ -144,3 +144,11 @@ def test_a_threshold_out_of_reach_counts_against_every_policy(tmp_path):
     for totals in (result.sel(policy="almost-sure"), result.sel(policy="rule")):
         assert abs(totals.violation_frequency - expected) < 4 * totals.violation_frequency_standard_error
         assert totals.violation_frequency_standard_error < np.sqrt(expected / PATHS) / 2
+
+
+def test_with_no_battery_there_is_nothing_to_plan(tmp_path):
+    bare = {"battery.capacity": "0 Wh", "solver.method": "paper"}
+    result = backtest(tmp_path / "out.zarr", 2, bare)
+    assert result.policy.values.tolist() == ["paper", "almost-sure", "unconstrained", "rule"]
+    for name in ("daily_money", "daily_emission_cost", "energy_sold"):
+        np.testing.assert_allclose(result[name].sel(policy="almost-sure"), result[name].sel(policy="rule"))

@@ -14,7 +14,8 @@ from hpcgreen.errors import InputError
 from hpcgreen.progress import Progress
 from hpcgreen.studies.backtest.results import describe_status
 from hpcgreen.studies.backtest.study import run_backtest
-from tests.backtest.days import PATHS, QUICK, SITE, assert_same_bits, backtest, quick_scenario
+from tests.backtest.days import PATHS, QUICK, SITE, backtest, quick_scenario
+from tests.comparing import assert_same_result
 from tests.support import HPCGREEN, run, run_json
 
 pytestmark = pytest.mark.xdist_group("backtest-command")
@@ -101,13 +102,13 @@ def test_a_stopped_backtest_resumes_to_the_bit(station, whole, tmp_path, sent, s
     first_day.write_bytes(first_day.read_bytes()[:1000])  # as after a power cut
     watcher = Watcher(out / ".work" / "plan-0-pointwise.npz")
     written = watcher.file.stat().st_mtime_ns
-    assert_same_bits(run_backtest(quick_scenario(), DAYS, PATHS, out, progress=watcher), whole[1])
+    assert_same_result(run_backtest(quick_scenario(), DAYS, PATHS, out, progress=watcher), whole[1])
     assert watcher.written == written, "a saved plan was solved again"
 
 
 def test_two_ranks_give_the_same_bits(station, tmp_path):
     run("backtest", station, "--days", 2, "--paths", PATHS, "--out", tmp_path / "two.zarr", ranks=2)
-    assert_same_bits(xr.open_zarr(tmp_path / "two.zarr"), backtest(tmp_path / "one.zarr", 2))
+    assert_same_result(xr.open_zarr(tmp_path / "two.zarr"), backtest(tmp_path / "one.zarr", 2))
 
 
 def test_a_plan_that_fails_its_verification_gives_status_3(station, tmp_path):
