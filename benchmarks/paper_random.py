@@ -31,18 +31,20 @@ def main() -> None:
     rows = []
     for method in methods:
         runs = dataset.isel(run=dataset["method"].values == method)
+        averages = runs["max_interval_violation"].values if method == "paper" else None
         rows.append(
             [
                 method,
                 f"{(runs['run_status'].values == 'complete').sum()} of {runs.sizes['run']}",
                 str(runs["constraint_met"].values.sum()),
+                "" if averages is None else str((averages <= limit).sum()),
                 str((runs["max_violation_bound"].values <= limit).sum()),
                 f"{np.nanmax(runs['max_violation']):.3f}",
                 f"{np.nanmedian(runs['hjb_solves']):.0f} ({np.nanmax(runs['hjb_solves']):.0f})",
                 f"{np.nansum(runs['seconds']):.0f}",
             ]
         )
-    header = ["method", "solved", "own test met", "met at every time", "worst violation"]
+    header = ["method", "solved", "own test met", "on every interval", "at every time", "worst violation"]
     print_table([*header, "HJB solves: median (most)", "seconds"], rows)
 
 
