@@ -16,21 +16,22 @@ _PACKAGE = Path(__file__).parent.parent
 _COMPILED_IMPORT = re.compile(r"^from hpcgreen\.((?:compiled|model|hjb|simulation)\.\w+) import", re.M)
 # Compiled code never allocates, so it can do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compiler: Any = functools.partial(numba.njit, **_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Compile into each caller. Not callable from Python."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiler(forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def outline(function: Function) -> Function:
     """Compile once for all callers: for long or rarely taken code. Not callable from Python."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiler(no_cpython_wrapper=True)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, and keep it on disk for the next run."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = _compiler(nogil=True)(function)
     folder = _cache_folder(Path(function.__code__.co_filename))
     if folder is not None:
         config: Any = numba.config

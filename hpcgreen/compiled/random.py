@@ -44,7 +44,8 @@ class Purpose(IntEnum):
 
 def stream_keys(seed: int, purpose: Purpose, index: int, count: int) -> NDArray[np.uint64]:
     """`count` independent keys, one for each time step as a rule. `index` tells repeated uses apart."""
-    return np.random.SeedSequence(seed, spawn_key=(int(purpose), index)).generate_state(count, np.uint64)
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), index))
+    return np.asarray(sequence.generate_state(count, np.uint64), np.uint64)
 
 
 @inline

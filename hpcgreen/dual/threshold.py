@@ -84,7 +84,7 @@ def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: 
 
     def counted(time: int, extra_costs: Floats, faded: np.ndarray, _: Floats) -> float:
         expected = epsilon * sample.paths
-        candidates = _dearest(extra_costs, max(int(expected), np.count_nonzero(faded)) + 2)
+        candidates = _dearest(extra_costs, int(max(expected, float(np.count_nonzero(faded)))) + 2)
         violated = extra_costs > least_threshold(candidates, None, expected)
         allowance, noise[time] = _counted_allowance(epsilon, violated, faded)
         aim[time] = caution.aim(noise[time])

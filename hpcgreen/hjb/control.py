@@ -28,7 +28,7 @@ def tabulate(slab: Slab, moment: Moment, k: int, price: float) -> None:
     """What does not depend on u: least costs for a usual moment, and otherwise `Balances`."""
     link, supplies, table = link_at(moment.radio, spread(slab.fading[k])), slab.supplies, slab.tables[k]
     bounds = power_bounds(moment, link)
-    for at in range(0, supplies.count[0], WIDTH):
+    for at in range(0, supplies.in_use[0], WIDTH):
         power = load(supplies.powers, at)
         if is_usual(moment):
             store(table, at, cost_at_rest(usual(moment), link, bounds, power, price))

@@ -8,13 +8,12 @@ Hamiltonian. Split, every step is u + Δt·Lu, and a few of them are followed by
 battery limits Δτ. Either way the step is monotone.
 """
 
-
 from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, load, store
 from hpcgreen.hjb.coefficients import Coefficients
 from hpcgreen.hjb.control import Update, control, tabulate
 from hpcgreen.hjb.halos import finish, start
-from hpcgreen.hjb.slab import Slab
+from hpcgreen.hjb.slab import Slab, prepare
 from hpcgreen.model.moment import moment_of
 
 
@@ -66,6 +65,8 @@ def steps(
     count, outer = len(slab.fading), min(halos[0].requests, 1)
     inner, edges = (outer, count - outer, 1), (0, count * outer, max(count - 1, 1))
     for index in range(span[0], span[1]):
+        if index == 0:
+            prepare(slab, coefficients, interval)
         start(halos[turn])
         for phase, planes in enumerate((inner, edges)):
             if phase:

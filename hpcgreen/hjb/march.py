@@ -59,10 +59,10 @@ class March:
 
     def compile(self) -> None:
         """Have the kernels ready, so that a timing does not count their loading."""
-        prepare(self._slab, self.coefficients, 0)
         if self._threads == 1:
             kernel.steps(self._slab, self.coefficients, 0, 0.0, 0, (0, 0), self._halos)
         else:
+            prepare(self._slab, self.coefficients, 0)
             kernel.step(self._slab, self.coefficients, 0, 0.0, 0, 0, (0, 0, 1))
             halos.start(Exchange())
             halos.finish(Exchange())
@@ -73,7 +73,6 @@ class March:
         """From the end of a decision step to its start. A long one calls `safe_point` on the way."""
         slab, coefficients, price = self._slab, self.coefficients, float(multiplier)
         steps = int(coefficients.steps[interval])
-        prepare(slab, coefficients, interval)
         for first in range(0, steps, self._stride):
             if first:
                 safe_point()
@@ -89,7 +88,9 @@ class March:
         def advance(planes: tuple[int, int, int]) -> None:
             kernel.step(self._slab, self.coefficients, interval, price, index, self._turn, planes)
 
-        for index in indices:  # noqa: B007
+        for index in indices:
+            if index == 0:
+                prepare(self._slab, self.coefficients, interval)
             halos.start(self._halos[self._turn])
             for_each(advance, self._interior, self._threads)
             halos.finish(self._halos[self._turn])

@@ -32,7 +32,7 @@ class Supplies(NamedTuple):
     """The bus powers at which a plane's table is wanted. Most nodes of a row share theirs."""
 
     powers: Floats
-    count: NDArray[np.int64]  # one number: how many of them are in use
+    in_use: NDArray[np.int64]  # one number: how many of them count
     of_entry: NDArray[np.uint32]  # for each entry of a table; never above the entry's own index
 
 
@@ -83,7 +83,7 @@ def _list_supplies(plane: Plane, supplies: Supplies) -> None:
                     supplies.powers[count] = power
                     last, count = count, count + 1
                 supplies.of_entry[entry + lane] = last
-    supplies.count[0] = count
+    supplies.in_use[0] = count
 
 
 @kernel

@@ -26,6 +26,7 @@ _PROGRAM_BYTES = 350e6
 _BYTES_A_PATH = 280
 # Rough costs on one core of a 2023 server, in seconds.
 _LINEAR_NODE, _CONTROL_NODE, _PATH_STEP, _DECISION_TIME = 0.6e-9, 3e-9, 45e-9, 1e-4
+_SEARCHED_MINIMUM, _SCANNED_MINIMUM = 10, 20  # times slower than the closed form
 _TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
 # Products of three such numbers are still finite.
 _LARGEST_COEFFICIENT = 1e100
@@ -102,7 +103,7 @@ def _require_steps(steps: int, limit: int) -> None:
         raise InputError(
             f"a backward solve needs at least {steps:,} time steps, and the limit is {limit:,} "
             "(limits.steps). They grow with grid.cells, with the battery's power over its capacity, with the "
-            "reversion rates and as renewable.clip falls. Change those, or raise the limit: "
+            "reversion rates, and as renewable.clip or solver.step falls. Change those, or raise the limit: "
             f"--set limits.steps={steps}."
         )
 
@@ -146,4 +147,6 @@ def check_solvable(
     forward = marches * shape[0] * _paths(scenario) * _PATH_STEP / ranks
     subgradient = euler_steps(scenario) * _DECISION_TIME if method == "paper" else 0.0
     seconds = _TYPICAL_SOLVES.get(method, 1) * (backward + subgradient) + forward
+    if (exponent := scenario.radio.path_loss_exponent) != 2:
+        seconds *= _SEARCHED_MINIMUM if exponent > 2 else _SCANNED_MINIMUM
     return Estimate(nodes, shape[0] - 1, steps, memory, disk, seconds)

@@ -40,7 +40,8 @@ class Solved:
             low, high = 0.0, 50.0
             for _ in range(40):
                 middle = (low + high) / 2
-                low, high = (middle, high) if self.policy(hour, 0, 0, floor + middle).violated else (low, middle)
+                violated = self.policy(hour, 0, 0, floor + middle).violated
+                low, high = (middle, high) if violated else (low, middle)
             edges.append(low)
         return stats.gamma.cdf(edges, self.scenario.fading.shape)
 
@@ -78,7 +79,11 @@ def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
     missed, widths = np.zeros(2), []
     for seed in range(seeds):
         sums = solved.sums(sample, seed)
-        bounds = tilted_bounds(sums, epsilon, RISK, ceiling) if sample.tilted else plain_bounds(sums, epsilon, RISK)
+        bounds = (
+            tilted_bounds(sums, epsilon, RISK, ceiling)
+            if sample.tilted
+            else plain_bounds(sums, epsilon, RISK)
+        )
         missed += (bounds.upper < truth).any(), (bounds.lower > truth).any()
         widths.append(np.median(bounds.upper - truth))
     assert missed.max() <= RISK * seeds
