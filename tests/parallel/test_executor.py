@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 
+import dask
 import psutil
 import pytest
 from distributed import Client, LocalCluster, Security
@@ -24,7 +25,9 @@ pytestmark = pytest.mark.xdist_group("executor")
 
 @pytest.fixture(scope="module")
 def local():
-    with open_executor(workers=2) as executor:
+    # As on a slow file system, a killed worker's replacement starts later than Dask would wait for it.
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10 ms"})
+    with impatient, open_executor(workers=2) as executor:
         yield executor
 
 

@@ -44,6 +44,11 @@ class _WorkerJob(SLURMJob):
             self.refusal = error
         await ProcessInterface.start(self)
 
+    async def close(self) -> None:
+        """dask-jobqueue leaves the status as it was, which fails the cluster's check when it closes."""
+        await super().close()
+        await ProcessInterface.close(self)
+
 
 class _Arrivals(SchedulerPlugin):
     def __init__(self) -> None:
