@@ -95,7 +95,8 @@ class DaskExecutor(Executor):
     ) -> futures.Future:
         call = Sealed((function, task, [handle.name for handle in handles]))
         future = self.client.submit(run_task, call, key=f"hpcgreen-{uuid.uuid4().hex}")
-        return asyncio.run_coroutine_threadsafe(_outcome(future), self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        return asyncio.run_coroutine_threadsafe(_outcome(future), loop.asyncio_loop)
 
     def _stream(
         self, call: Callable[[Any], futures.Future], tasks: Iterator[Any], alone: bool = False

@@ -130,7 +130,7 @@ def worker_jobs(profile_path: Path) -> Iterator[DaskExecutor]:
         security = private.read_credentials(credentials)
         with (
             SLURMCluster(
-                job_cls=_WorkerJob,
+                job_cls=_WorkerJob,  # type: ignore[arg-type]  # annotated as an instance
                 profile=profile,
                 credentials=credentials,
                 cores=1,  # these three are required, and only the script that we replace would use them
