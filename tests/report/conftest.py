@@ -5,7 +5,7 @@ from tests.report.pages import command, new_results
 
 @pytest.fixture(scope="session")
 def results(tmp_path_factory):
-    return new_results(tmp_path_factory)
+    return new_results(tmp_path_factory.getbasetemp())
 
 
 @pytest.fixture(scope="session")

@@ -13,9 +13,10 @@ from tests.stored.make import make_results
 
 
 @cache
-def new_results(tmp_path_factory):
+def new_results(base):
     """A folder with a result of each kind, made once a process."""
-    folder = tmp_path_factory.mktemp("results")
+    folder = base / "results"
+    folder.mkdir()
     make_results(folder)
     return folder
 
