@@ -73,27 +73,30 @@ def _overhead(measured: Measured, workers: int) -> str:
 
 
 def runs_table(runs: int) -> None:
-    few, many = measure(runs // 10, 2, TINY), measure(runs, 2, TINY)
+    counts = (2, runs // 10, runs)
+    bare, few, many = measured = [measure(count, 2, TINY) for count in counts]
     rows = [
         [str(count), f"{m.seconds:.1f}", _overhead(m, 2), f"{m.megabytes:.0f}", str(m.files)]
-        for count, m in ((runs // 10, few), (runs, many))
+        for count, m in zip(counts, measured, strict=True)
     ]
     print("Tiny runs on two workers")
     print_table(["runs", "seconds", "orchestration", "client's peak MB", "files"], rows)
     print(f"time for ten times the runs: {many.seconds / few.seconds:.1f} (target: about 10)")
+    net = (many.seconds - bare.seconds) / (few.seconds - bare.seconds)
+    print(f"the same without the start and the end, which two runs show: {net:.1f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
     parser.add_argument("--only", choices=["workers", "runs"], help="one of the two tables")
-    parser.add_argument("--site-runs", type=int, default=200, help="runs for the table of workers")
+    parser.add_argument("--site-runs", type=int, default=80, help="runs for the table of workers")
     arguments = parser.parse_args()
     measure(1, 0, TINY)  # compiles, if that is still to do
     if arguments.only != "runs":
         workers_table(2 if arguments.quick else arguments.site_runs)
     if arguments.only != "workers":
-        runs_table(100 if arguments.quick else 10_000)
+        runs_table(500 if arguments.quick else 10_000)
 
 
 if __name__ == "__main__":
