@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from hpcgreen.data.cells import Cell, Cells, tidy
 from hpcgreen.data.numbers import is_missing, is_number
@@ -49,7 +49,7 @@ def find_table(cells: Cells, notes: list[str], cautions: list[str]) -> Table:
     header = [[tidy(cell) for cell in row] for row in rows[top:first]]
     body, lines = _dated_rows(rows[first:], lines[first:], key, rows[:first], notes)
     width = _check_widths(body, lines, header, cells, cautions)
-    columns: list[Sequence[Cell]] = list(zip_longest(*body, fillvalue=""))[:width]
+    columns: list[Sequence[Cell]] = list(islice(zip_longest(*body, fillvalue=""), width))
     columns += [("",) * len(body)] * (width - len(columns))
     parts = [[row[i] for row in header if i < len(row) and row[i]] for i in range(width)]
     names = [part[0] if part else f"column {i + 1}" for i, part in enumerate(parts)]

@@ -91,11 +91,12 @@ def _check_backtest(command: Command, profile: Profile) -> None:
 
 def _check_campaign(command: Command, _: Profile) -> None:
     from hpcgreen.studies.campaign.loading import load_campaign
+    from hpcgreen.studies.campaign.study import require_resumable
 
     if command.given["--export-run"] is not None:
         raise InputError("--export-run only prints a scenario: run it without `submit`")
     campaign = load_campaign(command.given["FILE"], command.settings)
-    directory.require_claimable(command.out, command.name, campaign.inputs(), command.overwrites)
+    require_resumable(campaign, command.out, command.overwrites)
 
 
 def _check_inputs_exist(command: Command) -> None:

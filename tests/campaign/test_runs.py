@@ -14,7 +14,7 @@ from hpcgreen.studies.campaign import execution, profiles
 from hpcgreen.studies.campaign.journal import journal_path
 from hpcgreen.studies.campaign.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset, describe_status, export_run
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.study import require_resumable, run_campaign
 from hpcgreen.studies.campaign.summary import summarize
 from hpcgreen.studies.solve import run_solve
 from tests.campaign.tiny import OUT_OF_REACH, assert_same, sampled, write
@@ -87,7 +87,9 @@ def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_pat
     assert np.array_equal(open_result(tmp_path / "grown.zarr")["seconds"][: len(seconds)], seconds)
     assert ("sobol" in summarize(tmp_path / "grown.zarr")) == (design == "sobol")
     with pytest.raises(InputError, match="would drop: give at least 4,"):
-        run_campaign(few, tmp_path / "grown.zarr")
+        require_resumable(few, tmp_path / "grown.zarr", overwrite=False)
+    require_resumable(few, tmp_path / "grown.zarr", overwrite=True)
+    require_resumable(few, tmp_path / "new.zarr", overwrite=False)
 
 
 def test_failed_runs_are_solved_again_on_request_and_results_kept(tmp_path):

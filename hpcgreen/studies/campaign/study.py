@@ -54,14 +54,9 @@ def run_campaign(
     design, inputs = campaign.design, campaign.inputs()
     with directory.claim(out, KIND, inputs, overwrite) as is_complete:
         attributes = directory.read_attributes(out)
-        size = attributes.get("sampling_runs", design.size)
-        if design.size < size and design.size < (least := size if is_complete else _size_begun(out, design)):
-            raise InputError(
-                f"{out} holds finished runs that sampling.runs = {design.size} would drop: give at least "
-                f"{least}, choose another --out, or add --overwrite."
-            )
+        _require_no_run_dropped(out, design)
         if is_complete:
-            if size == design.size and not (retry_failed and attributes["failed"]):
+            if attributes["sampling_runs"] == design.size and not (retry_failed and attributes["failed"]):
                 return design.runs
             _restore_journal(out)
         with journal_path(out).open("a+b") as file:
@@ -83,11 +78,25 @@ def run_campaign(
         return design.runs - len(left)
 
 
-def _size_begun(out: Path, design: Design) -> int:
-    """The least `sampling.runs` that keeps every run in the journal."""
-    with journal_path(out).open("a+b") as file:
-        last = max((outcome.run for _, outcome in read_journal(file)), default=0)
-    return last // (design.runs // design.size) + 1
+def require_resumable(campaign: Campaign, out: Path, overwrite: bool) -> None:
+    """Refuse an `out` that `run_campaign` would refuse, touching nothing."""
+    directory.require_claimable(out, KIND, campaign.inputs(), overwrite)
+    if not overwrite and (out / "zarr.json").exists():
+        _require_no_run_dropped(out, campaign.design)
+
+
+def _require_no_run_dropped(out: Path, design: Design) -> None:
+    attributes = directory.read_attributes(out)
+    least = attributes.get("sampling_runs", 0)
+    if design.size < least and attributes["status"] != directory.COMPLETE:
+        with journal_path(out).open("rb") as file:
+            last = max((outcome.run for _, outcome in read_journal(file)), default=0)
+        least = last // (design.runs // design.size) + 1
+    if design.size < least:
+        raise InputError(
+            f"{out} holds finished runs that sampling.runs = {design.size} would drop: give at least "
+            f"{least}, choose another --out, or add --overwrite."
+        )
 
 
 def _restore_journal(out: Path) -> None:

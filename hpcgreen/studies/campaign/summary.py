@@ -21,7 +21,7 @@ def _members(dataset: xr.Dataset) -> dict[str, list[int]]:
     columns = {name: dataset[name].values for name in ("variant", "method", *keys)}
     varied = [name for name in ("variant", "method") if len(set(columns[name])) > 1]
     members = defaultdict(list)
-    for run in np.flatnonzero(dataset["run_status"].values == COMPLETE):
+    for run in np.flatnonzero(dataset["run_status"].values == COMPLETE).tolist():
         point = [_setting(key, columns[key][run], dataset[key].attrs["units"]) for key in keys]
         members[", ".join([*(columns[name][run] for name in varied), *point]) or "all runs"].append(run)
     return members
