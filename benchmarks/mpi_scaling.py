@@ -67,13 +67,14 @@ def exchange_planes(repeats: int) -> None:
 
 
 def halo_table(repeats: int) -> tuple[float, float]:
-    """Gives the cost of a message and of a byte."""
+    """Gives the cost of a message and of a byte, fitted to the least relative error."""
     command = [*launcher(2), sys.executable, "-m", "benchmarks.mpi_scaling", "--exchange", str(repeats)]
     seconds = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
     sizes = 8 * np.array(PLANE_NODES)
     rows = [[f"{size / 1e3:.1f}", f"{1e6 * each:.1f}"] for size, each in zip(sizes, seconds, strict=True)]
     print_table(["halo, kB", "exchange, µs"], rows)
-    return seconds[0], (seconds[-1] - seconds[0]) / (sizes[-1] - sizes[0])
+    byte, message = np.polyfit(sizes, seconds, 1, w=1 / np.array(seconds))
+    return message, byte
 
 
 def ratio_table(

@@ -1,8 +1,6 @@
 """Ranks on MPI: the only user of mpi4py."""
 
-import ctypes
 import functools
-import itertools
 import os
 import sys
 import time
@@ -15,6 +13,7 @@ import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.launcher import launcher_size
+from hpcgreen.parallel.planes import exchanges
 from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, Result
 from hpcgreen.parallel.slurm.pmi import short_pmi_lines
 
@@ -41,35 +40,6 @@ def _unless_failed(outcome: Result | HpcgreenError) -> Result:
     if isinstance(outcome, HpcgreenError):
         raise outcome
     return outcome
-
-
-def _address(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
-
-
-@contextmanager
-def _exchanges(mpi: Any, world: Any, copies: np.ndarray) -> Iterator[tuple[Exchange, Exchange]]:
-    sides = [side for side in ((world.rank - 1, 0, 1), (world.rank + 1, -1, -2)) if 0 <= side[0] < world.size]
-    receives = [[world.Recv_init(copy[halo], rank) for rank, halo, _ in sides] for copy in copies]
-    sends = [[world.Send_init(copy[edge], rank) for rank, _, edge in sides] for copy in copies]
-    # By the copy that receives, then the one that sends. A handle is an int in MPICH, a pointer in Open MPI.
-    handles = np.array(
-        [[[each.handle for each in ins + outs] for outs in sends] for ins in receives], np.uint64
-    )
-    handles = handles.astype(f"u{mpi._sizeof(mpi.Request)}")
-    statuses = np.zeros(handles.shape[-1] * mpi._sizeof(mpi.Status), np.uint8)
-    library = ctypes.CDLL(mpi.__file__)  # a search in it goes on into the MPI library that it loaded
-    functions = library.MPI_Startall, library.MPI_Testall, ctypes.CDLL(None).sched_yield
-
-    def exchange(turn: int) -> Exchange:
-        buffers = (array.ctypes.data for array in (handles[turn, turn], handles[turn, 1 - turn], statuses))
-        return Exchange._make([handles.shape[-1], *buffers, np.zeros(1, np.intc), *map(_address, functions)])
-
-    try:
-        yield exchange(0), exchange(1)
-    finally:
-        for request in itertools.chain(*receives, *sends):
-            request.Free()
 
 
 class _World(Ranks):
@@ -110,7 +80,7 @@ class _World(Ranks):
         return received if self.index < len(parts) else []
 
     def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
-        return _exchanges(self._mpi, self._planes, copies)
+        return exchanges(self._mpi, self._planes, copies)
 
     def _have_all_failed(self) -> bool:
         everyone, deadline = self._failures.Ibarrier(), time.monotonic() + _GRACE_SECONDS

@@ -30,7 +30,7 @@ def solve_until_killed(scenario, out, processor_seconds):
 def main(folder, seed):
     chance, kills = random.Random(seed), {}
     for method in ("pointwise", "paper"):
-        settings = SHORT | {"solver.method": method, "grid.cells": [30, 20, 20], "run.threads": 1}
+        settings = SHORT | {"solver.method": method, "grid.cells": [20, 14, 14], "run.threads": 1}
         scenario, out = hpcgreen.load_scenario("site", settings), folder / method
         hpcgreen.solve(scenario)
         began = time.process_time()

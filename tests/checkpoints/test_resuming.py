@@ -16,7 +16,7 @@ from hpcgreen.hjb import march
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.signals import deferred_stop
 from hpcgreen.studies.solve import run_solve
-from hpcgreen.studies.stored import describe_status
+from hpcgreen.studies.summary import describe_status
 from tests.comparing import assert_same_result
 from tests.interruptions import Listener, fill_disk_at
 from tests.support import HPCGREEN, ROOT, SHORT, as_options, run

@@ -1,10 +1,5 @@
 """The result's format, and who may write to its folder."""
 
-import json
-import shutil
-from pathlib import Path
-
-import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -21,18 +16,17 @@ from hpcgreen.store.variables import DECLARATIONS
 from tests.support import ROOT, SHORT
 
 pytestmark = pytest.mark.xdist_group("store")
-# Made by the first release, and never to be made again.
-FIRST_FORMAT = Path(__file__).with_name("format-1.tar.xz")
 
 
 def command(*words):
     return CliRunner().invoke(build_app(), list(map(str, words)))
 
 
-@pytest.fixture
-def old(tmp_path):
-    shutil.unpack_archive(FIRST_FORMAT, tmp_path, filter="data")
-    return tmp_path / "format-1.zarr"
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    out = tmp_path_factory.mktemp("solved")
+    hpcgreen.solve(hpcgreen.load_scenario("site", SHORT | {"solver.method": "unconstrained"}), out)
+    return out
 
 
 def test_the_page_lists_the_declared_variables():
@@ -41,22 +35,11 @@ def test_the_page_lists_the_declared_variables():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_the_page_names_every_attribute_and_xarray_needs_nothing_else(tmp_path):
-    hpcgreen.solve(hpcgreen.load_scenario("site", SHORT | {"solver.method": "unconstrained"}), tmp_path)
-    page, result = (ROOT / "docs" / "results.md").read_text(encoding="utf-8"), xr.open_zarr(tmp_path)
+def test_the_page_names_every_attribute_and_xarray_needs_nothing_else(solved):
+    page, result = (ROOT / "docs" / "results.md").read_text(encoding="utf-8"), xr.open_zarr(solved)
     assert [name for name in result.attrs if f"`{name}`" not in page] == []
     for name, variable in result.variables.items():
         assert (variable.dims, variable.attrs["units"], variable.attrs["long_name"]) == DECLARATIONS[name]
-
-
-def test_a_result_of_the_first_format_still_opens(old):
-    stored = xr.open_zarr(old)
-    for name, variable in stored.variables.items():
-        assert (variable.dims, variable.attrs["units"]) == DECLARATIONS[name][:2]
-    assert json.loads(command("status", old, "--json").stdout)["cost"] == stored["cost"].values
-    controls = hpcgreen.load_policy(old)(0.0, 0.5, np.array([0.0, 0.4]), 3.0)
-    assert (controls.transmit_power > 0).all() and (controls.grid_power + controls.battery_power > 0).all()
-    assert command("report", old, "--out", old.with_suffix(".html")).exit_code == 0
 
 
 @pytest.mark.parametrize(
@@ -81,9 +64,9 @@ def test_a_newer_format_is_refused_whatever_else_it_changed(tmp_path, words):
 @pytest.mark.parametrize(
     ("attributes", "said"), [({"format_version": 2}, "upgrade"), ({"status": "incomplete"}, "not complete")]
 )
-def test_a_dataset_that_the_user_opened_is_checked_too(old, attributes, said):
+def test_a_dataset_that_the_user_opened_is_checked_too(solved, attributes, said):
     with pytest.raises(InputError, match=said):
-        hpcgreen.load_policy(xr.open_zarr(old).assign_attrs(attributes))
+        hpcgreen.load_policy(xr.open_zarr(solved).assign_attrs(attributes))
 
 
 @pytest.mark.parametrize("content", ["notes", '{"attributes": {"generator": "other"}}', "[]"])

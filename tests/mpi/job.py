@@ -28,6 +28,7 @@ CASES = {
     "one plane a rank, and idle ranks": {"grid.cells": [5, 4, 3], "solver.paths": 300},
     "threads": {"grid.cells": [4, 4, 23], "horizon.length": "2 h"},
 }
+PLANE_NODES = (16, 2416, 50_000)  # one short message, several, and one long
 # Each job takes one solve on from where the last left it, until this stage, and so many units of it.
 RELAY = {2: ("Pass 1: backward", 7), 3: ("Pass 2: backward", 9), 4: ("Verifying", 1)}
 
@@ -36,15 +37,16 @@ def scenario_of(case):
     return hpcgreen.load_scenario("site", BASE | CASES[case])
 
 
-def halo_owners(ranks):
-    """Fill each slab with its rank, and see whose numbers arrive."""
-    copies = np.full((2, 4, 16), -1.0)
+def halo_owners(ranks, nodes):
+    """Fill each slab with its rank and see whose numbers arrive. The slope shows a misplaced piece."""
+    copies, slope = np.full((2, 4, nodes), -1.0), 10 * np.arange(nodes)
     copies[0, 1], copies[0, 2] = ranks.index, ranks.index + 0.5
+    copies += slope
     with ranks.halos(copies) as (first, second):
         halos.start(first)
         halos.finish(first)
         halos.finish(second)
-    return [np.unique(plane).tolist() for plane in copies[0, [0, -1]]]
+    return [np.unique(plane - slope).tolist() for plane in copies[0, [0, -1]]]
 
 
 def ending(ranks, out, listener):
@@ -74,7 +76,7 @@ def main(folder):
                 run_solve(scenario_of(case), own / case, ranks=ranks, threads=2)
             else:
                 hpcgreen.solve(scenario_of(case), own / case)
-        seen = {"halos": halo_owners(ranks)}
+        seen = {f"halos of {nodes}": halo_owners(ranks, nodes) for nodes in PLANE_NODES}
         # The second of nine chunks from the end is rank 1's to write.
         filler = DiskFiller(own / "full" / "value" / "c.7.0.0.0") if is_last else Listener()
         seen["full"] = ending(ranks, own / "full", filler)

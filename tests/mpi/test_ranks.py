@@ -11,7 +11,7 @@ import xarray as xr
 from hpcgreen.studies.solve import run_solve
 from tests.comparing import assert_same_result
 from tests.interruptions import Listener
-from tests.mpi.job import CASES, scenario_of
+from tests.mpi.job import CASES, PLANE_NODES, scenario_of
 from tests.support import ROOT, launcher
 
 pytestmark = [pytest.mark.xdist_group("ranks"), pytest.mark.timeout(900)]
@@ -57,9 +57,10 @@ def test_safe_points_and_timed_checkpoints_change_no_bit(folder, size):
 
 
 @on_each_size
-def test_a_halo_holds_the_neighbours_nearest_plane(folder, size):
+@pytest.mark.parametrize("nodes", PLANE_NODES)
+def test_a_halo_holds_the_neighbours_nearest_plane(folder, size, nodes):
     expected = [[[rank - 0.5 if rank else -1], [rank + 1 if rank + 1 < size else -1]] for rank in range(size)]
-    assert seen(folder, size, "halos") == expected
+    assert seen(folder, size, f"halos of {nodes}") == expected
 
 
 @on_each_size
