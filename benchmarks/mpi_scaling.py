@@ -8,18 +8,15 @@ import json
 import math
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.launching import launcher, solve_unconstrained, warm_up
+from benchmarks.on_two_ranks import EXAMPLES, PLANE_NODES
 from hpcgreen.cli.output import print_table
-from hpcgreen.hjb import halos
-from hpcgreen.parallel.mpi import launched_ranks
 
-PLANE_NODES = (16, 49**2, 129**2, 257**2)
 GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
 RANKS = (2, 8, 32, 64, 128, 256, 512)
 WORTHWHILE = 0.7  # the efficiency below which more ranks are said not to pay
@@ -47,31 +44,22 @@ class Costs(NamedTuple):
         )
 
 
-def exchange_planes(repeats: int) -> None:
-    """On each of two ranks. The planes are written anew each time, as in a march, or they would be cached."""
-    with launched_ranks() as ranks:
-        medians = []
-        for nodes in PLANE_NODES:
-            copies, seconds = np.zeros((2, 3, nodes)), []
-            with ranks.halos(copies) as (first, second):
-                for repeat in range(repeats):
-                    copies[0, 1] = repeat
-                    began = time.perf_counter()
-                    halos.start(first)
-                    halos.finish(first)
-                    seconds.append(time.perf_counter() - began)
-                    halos.finish(second)
-            medians.append(float(np.median(seconds)))
-        if ranks.is_root:
-            print(json.dumps(medians))
+def turns_table(cells: int, repeats: int) -> list[float]:
+    """Gives the seconds of an exchange, by the plane's size."""
+    command = [*launcher(2), sys.executable, "-m", "benchmarks.on_two_ranks", str(cells), str(repeats)]
+    found = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
+    rows = [[example, *(f"{ratio:.2f}" for ratio in found[example])] for example in EXAMPLES]
+    print(f"The march at {cells} cells an axis, one rank and two in turns (target: a ratio of at least 1.7)")
+    print_table(["", "ratio", "with no halos"], rows)
+    print("Well under 2 with no halos, the machine did not give two whole cores, and no figure below holds.")
+    return found["halos"]
 
 
-def halo_table(repeats: int) -> tuple[float, float]:
+def halo_table(seconds: list[float]) -> tuple[float, float]:
     """Gives the cost of a message and of a byte, fitted to the least relative error."""
-    command = [*launcher(2), sys.executable, "-m", "benchmarks.mpi_scaling", "--exchange", str(repeats)]
-    seconds = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
     sizes = 8 * np.array(PLANE_NODES)
     rows = [[f"{size / 1e3:.1f}", f"{1e6 * each:.1f}"] for size, each in zip(sizes, seconds, strict=True)]
+    print()
     print_table(["halo, kB", "exchange, µs"], rows)
     byte, message = np.polyfit(sizes, seconds, 1, w=1 / np.array(seconds))
     return message, byte
@@ -81,15 +69,14 @@ def ratio_table(
     cells: int, rounds: int, message: float, byte: float, folder: Path | None
 ) -> dict[str, Costs]:
     costs, rows = {}, []
-    for example in ("site", "paper"):
-        warm_up(example, folder)
+    for example in EXAMPLES:
         settings = {"grid.cells": cells, "solver.verification_paths": 1000}
         runs = [solve_unconstrained(example, settings, ranks, folder).summary for ranks in (1, 2) * rounds]
         one, two = (min(run["seconds"]["hjb"] for run in runs[first::2]) for first in (0, 1))
         cost = costs[example] = Costs(one / (runs[0]["time_steps"] * (cells + 1) ** 3), message, byte)
         figures = one, two, one / two, cost.speed_up(cells, 2), 1e9 * cost.node
         rows.append([example, *(f"{figure:.2f}" for figure in figures)])
-    print(f"\nBackward solve at {cells} cells an axis, best of {rounds} (target: a ratio of at least 1.7)")
+    print(f"\n`seconds.hjb` of the whole command at {cells} cells an axis, best of {rounds}")
     print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted", "ns a node"], rows)
     return costs
 
@@ -115,13 +102,10 @@ def main() -> None:
     parser.add_argument("--latency", type=float, help="predict for a network with so many µs a message")
     parser.add_argument("--bandwidth", type=float, help="and with so many GB/s for each rank")
     parser.add_argument("--folder", type=Path, help="where each result of 550 MB lies meanwhile")
-    parser.add_argument("--exchange", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.exchange:
-        exchange_planes(arguments.exchange)
-        return
     cells, rounds, repeats = (12, 1, 50) if arguments.quick else (48, 3, 2000)
-    message, byte = halo_table(repeats)
+    warm_up("site", arguments.folder)
+    message, byte = halo_table(turns_table(cells, repeats))
     costs = ratio_table(cells, rounds, message, byte, arguments.folder)
     if arguments.latency is not None:
         message = 1e-6 * arguments.latency
