@@ -113,6 +113,8 @@ def nanny_options(host: str, security: Security) -> dict[str, Any]:
 
 
 def private_settings() -> dask.config.set:
+    # For good: Dask's own silencing ends before its last connections have closed.
+    logging.getLogger("distributed").setLevel(QUIET)
     return dask.config.set(
         {
             # After this Dask gives up a worker for good, even if its replacement is starting.
