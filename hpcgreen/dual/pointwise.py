@@ -33,12 +33,14 @@ def _one_pass(bench: Workbench, grid_multiplier: Floats, number: int) -> dict[st
     paths = min(_PASS_PATHS, bench.scenario.solver.paths or _PASS_PATHS)
     sample = violation_sample(bench.course.epsilon, Purpose.PASSES, 0, paths)
     at_epsilon = _promise(bench, RISK).caution(paths, 16 * _PASS_PATHS)._replace(headroom=0.0, margin=0.0)
-    choice = choose_threshold(bench, sample, at_epsilon, f"Pass {number}: forward march")
+    choice = choose_threshold(
+        bench, sample, at_epsilon, f"Pass {number}: forward march", costed=not sample.tilted
+    )
     scale = max(choice.threshold.sum(), grid_multiplier.sum(), 1e-300)
     return {
         "grid_value": grid_value,
         "threshold": choice.threshold,
-        "cost": np.nan if sample.tilted else choice.tally.costs.mean(),
+        "cost": np.nan if sample.tilted else choice.costs.mean(),
         "change": np.abs(choice.threshold[:-1] - grid_multiplier).sum() / scale,
         "scatter": choice.noise * np.sqrt(sample.paths),
     }

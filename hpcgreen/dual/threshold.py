@@ -13,7 +13,7 @@ from hpcgreen.dual.caution import Caution
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.simulation.bounds import FEWEST_FADES
 from hpcgreen.simulation.ensemble import Ensemble, Sample
-from hpcgreen.simulation.forward import Tally, joined, simulate_choosing
+from hpcgreen.simulation.forward import simulate_choosing
 from hpcgreen.simulation.tally import BLOCK
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
@@ -26,7 +26,7 @@ class Choice(NamedTuple):
     threshold: Floats
     aim: Floats
     noise: Floats
-    tally: Tally
+    costs: Floats  # by path; empty unless asked for
 
 
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
@@ -75,7 +75,9 @@ def _weighted_allowance(
     return bases[np.argmin(noises)].sum(), min(noises) * np.sqrt(len(hits))
 
 
-def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: str) -> Choice:
+def choose_threshold(
+    bench: Workbench, sample: Sample, caution: Caution, label: str, costed: bool = False
+) -> Choice:
     """Allow violations with the probability ε at each time, or with as much less as `caution` asks."""
     course, ranks, epsilon = bench.course, bench.ranks, bench.course.epsilon
     aim, noise = np.ones(len(course.times)), np.zeros(len(course.times))
@@ -118,5 +120,7 @@ def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: 
     bench.progress.begin(label, len(course.times))
     with bench.timing("simulation"):
         blocks = ranks.share_of(sample.blocks)
-        threshold, tally = simulate_choosing(course, bench.values, choose, sample, blocks, bench.threads)
-        return Choice(threshold, aim, noise, joined(ranks.collect(tally)))
+        threshold, costs = simulate_choosing(
+            course, bench.values, choose, sample, blocks, bench.threads, costed
+        )
+        return Choice(threshold, aim, noise, np.concatenate(ranks.collect(costs)))

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
+from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import Floats, aligned_rows, padded
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import Grid, build_grid
 from hpcgreen.model.inputs import decision_times, full_battery_worth, inputs_at
 from hpcgreen.model.timeline import moments
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation import decision, motion, tally, tilting
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation import decision, motion, tilting
+from hpcgreen.simulation.decision import Flows, States
+from hpcgreen.simulation.motion import move_charge, move_fading, move_renewable
+from hpcgreen.simulation.tally import BLOCK, SUMS, Ledger, account, count_violations
 
 # Below this, plain paths hold too few violations.
 _RARE_EPSILON = 0.03
@@ -83,6 +86,29 @@ def violation_sample(epsilon: float, purpose: Purpose, repeat: int, paths: int) 
     return Sample(purpose, repeat, max(-(-paths // BLOCK), _FEWEST_TILTED_BLOCKS) * BLOCK, tilted=True)
 
 
+# Threads take turns at the interpreter between two kernels, so the short ones are called together.
+@kernel
+def _draw(transitions: np.ndarray, time: int, first_path: int, states: States) -> None:
+    move_fading(transitions, time, first_path, states)
+    move_renewable(transitions, time, first_path, states)
+
+
+@kernel
+def _book(
+    moments: np.ndarray,
+    time: int,
+    hours: float,
+    deep_fade: float,
+    ledger: Ledger,
+    states: States,
+    flows: Flows,
+    sums: np.ndarray,
+) -> None:
+    count_violations(deep_fade, ledger.weights, states, flows, sums)
+    account(moments, time, hours, ledger, states, flows, sums)
+    move_charge(moments, time, hours, flows.outflow, states)
+
+
 class Ensemble:
     """At each time in turn: `arrive`, `weigh`, then `act`. Tilted paths count violations only."""
 
@@ -93,8 +119,8 @@ class Ensemble:
         lanes = padded(self.paths)
         self.states, self.options = decision.empty_states(lanes), decision.empty_options(lanes)
         self.flows = decision.empty_flows(lanes)
-        self.ledger = tally.Ledger._make(aligned_rows(2, lanes))
-        self.sums = np.zeros((len(course.times), len(blocks)), tally.SUMS)
+        self.ledger = Ledger._make(aligned_rows(2, lanes))
+        self.sums = np.zeros((len(course.times), len(blocks)), SUMS)
         self.states.charge[:] = course.initial_charge
         self.ledger.weights[: self.paths] = 1.0
         if sample.tilted:
@@ -110,9 +136,9 @@ class Ensemble:
             tilting.resample(*step, BLOCK, ahead, weights, self.states, self._spare)
             self.states, self._spare = self._spare, self.states
             tilting.move_tilted(*step, self._ladder, ahead, weights, self.states)
+            move_renewable(*step, self.states)
         else:
-            motion.move_fading(*step, self.states)
-        motion.move_renewable(*step, self.states)
+            _draw(*step, self.states)
 
     def weigh(self, time: int, slopes: decision.Slopes) -> None:
         decision.weigh(self._course.moments, time, self._course.hours, slopes, self.states, self.options)
@@ -122,10 +148,12 @@ class Ensemble:
         course, states, flows, sums = self._course, self.states, self.flows, self.sums[time]
         hours = course.hours if time < len(course.times) - 1 else 0.0
         decision.settle(course.moments, time, float(multiplier), states, self.options, flows)
-        tally.count_violations(course.deep_fade, self.ledger.weights, states, flows, sums)
-        if not self._tilted:
-            tally.account(course.moments, time, hours, self.ledger, states, flows, sums)
-        motion.move_charge(course.moments, time, hours, flows.outflow, states)
+        _book(course.moments, time, hours, course.deep_fade, self.ledger, states, flows, sums)
+
+    def follow(self, time: int, multiplier: float) -> None:
+        """As `act`, but book nothing."""
+        course = self._course
+        motion.follow(course.moments, time, course.hours, float(multiplier), self.options, self.states)
 
     def final_costs(self) -> Floats:
         return (self.ledger.costs - self._course.full_battery_worth * self.states.charge)[: self.paths]

@@ -19,6 +19,8 @@ BANDED = ("transmitted", "from_bus", "bought", "sold", "charge", "renewable", "e
 _BLOCKS_AN_ENSEMBLE = 4
 # An ensemble runs through a stretch of times before the next has its turn, or the threads meet.
 _NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 18, 16
+# Where the threads must meet at every time, waking one takes as long as a step of several blocks.
+_BLOCKS_WORTH_A_MEETING = 16
 
 
 class Values(Protocol):
@@ -99,15 +101,20 @@ def simulate_choosing(
     choose: Callable[[int, list[Ensemble]], float],
     sample: Sample,
     blocks: range,
-    threads: int = 1,
-) -> tuple[Floats, Tally]:
-    """Let `choose` set each time's threshold once the paths have weighed their options, and give them all."""
+    threads: int,
+    costed: bool,
+) -> tuple[Floats, Floats]:
+    """Let `choose` set each time's threshold once the paths have weighed their options.
+
+    Gives the thresholds, and each path's cost if `costed`.
+    """
+    threads = max(min(threads, len(blocks) // _BLOCKS_WORTH_A_MEETING), 1)
     ensembles = _ensembles(course, sample, blocks, threads)
     multiplier = np.zeros(len(course.times))
 
     def step(ensemble: Ensemble) -> None:
         if time:
-            ensemble.act(time - 1, multiplier[time - 1])
+            (ensemble.act if costed else ensemble.follow)(time - 1, multiplier[time - 1])
         ensemble.arrive(time)
         ensemble.weigh(time, slopes)
 
@@ -116,6 +123,4 @@ def simulate_choosing(
             slopes = slopes_of(course.grid, values[time])
             for_each(step, ensembles, threads)
         multiplier[time] = choose(time, ensembles)
-    for ensemble in ensembles:
-        ensemble.act(time, multiplier[time])
-    return multiplier, _tally(course, ensembles, np.zeros(0))
+    return multiplier, np.concatenate([[], *(each.final_costs() for each in ensembles if costed)])

@@ -3,17 +3,17 @@
 import numpy as np
 
 from hpcgreen.compiled.elementary import clip
-from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
+from hpcgreen.compiled.jit import inline, kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, load, spread, store, where
 from hpcgreen.compiled.random import Purpose, stream_keys, streams
 from hpcgreen.model.battery import charge_rate
 from hpcgreen.model.fading import next_excess
 from hpcgreen.model.initial import initial_renewable
 from hpcgreen.model.inputs import forecast_at
-from hpcgreen.model.moment import moment_of
+from hpcgreen.model.moment import Battery, moment_of
 from hpcgreen.model.renewable import RenewableStep, next_renewable, transition_moments
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.decision import States
+from hpcgreen.simulation.decision import Options, States
 
 # How the state at a time follows from the one before; the first record draws the initial state.
 TRANSITION = np.dtype(
@@ -42,13 +42,31 @@ def keyed(table: np.ndarray, seed: int, purpose: Purpose, index: int = 0) -> np.
     return table
 
 
+@inline
+def _next_charge(battery: Battery, charge: Lanes, outflow: Lanes, hours: float) -> Lanes:
+    # The flow limits keep it inside but for rounding.
+    return clip(charge + charge_rate(battery, outflow) * hours, 0.0, 1.0)
+
+
+@kernel
+def follow(
+    moments: np.ndarray, time: int, hours: float, multiplier: float, options: Options, states: States
+) -> None:
+    """`settle` and `move_charge` in one, for when the other flows are not wanted."""
+    battery, free, complying = moment_of(moments[time]).battery, options.free, options.complying
+    for path in range(0, len(states.charge), WIDTH):
+        violated = load(options.extra_cost, path) > multiplier
+        outflow = where(violated, load(free.outflow, path), load(complying.outflow, path))
+        store(states.charge, path, _next_charge(battery, load(states.charge, path), outflow, hours))
+
+
 @kernel
 def move_charge(moments: np.ndarray, time: int, hours: float, outflow: Floats, states: States) -> None:
     battery = moment_of(moments[time]).battery
     for path in range(0, len(states.charge), WIDTH):
-        charge = load(states.charge, path) + charge_rate(battery, load(outflow, path)) * hours
-        # The flow limits keep it inside but for rounding.
-        store(states.charge, path, clip(charge, 0.0, 1.0))
+        store(
+            states.charge, path, _next_charge(battery, load(states.charge, path), load(outflow, path), hours)
+        )
 
 
 @kernel

@@ -90,6 +90,7 @@ def write_variables(path: Path, variables: Mapping[str, tuple], attributes: Mapp
                 dtype=str if data.dtype.kind in "OU" else data.dtype,
                 fill_value=np.nan if data.dtype.kind == "f" else None,
                 chunk_key_encoding={"name": "default", "separator": "."},
+                compressors=None,
                 dimension_names=dimensions,
                 attributes=labels,
             )[...] = data
