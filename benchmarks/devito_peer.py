@@ -35,16 +35,16 @@ def own_steps(scenario: Scenario) -> tuple[np.ndarray, float]:
     slab, alone, turn, seconds = build_slab(scenario, grid, range(planes)), (Exchange(), Exchange()), 0, 0.0
     slab.values[0, 1:-1, : rows * row] = np.tile(-full_battery_worth(scenario) * grid.charge, rows)
 
-    def run(first: int, last: int) -> tuple[int, float]:
+    def run(interval: int, first: int, last: int) -> tuple[int, float]:
         began = time.thread_time()
         after = kernel.steps(slab, coefficients, interval, MULTIPLIER, turn, (first, last), alone)
         return after, time.thread_time() - began
 
     for interval, steps in reversed(list(enumerate(coefficients.steps.tolist()))):
         # Step 0 makes the tables and its result is dropped. The pattern of steps repeats without them.
-        run(0, 1)
-        call = run(0, 0)[1]
-        turn, spent = run(steps, 2 * steps)
+        run(interval, 0, 1)
+        call = run(interval, 0, 0)[1]
+        turn, spent = run(interval, steps, 2 * steps)
         seconds += spent - call
     return slab.values[turn, 1:-1, : rows * row].reshape(grid.shape), seconds
 

@@ -20,9 +20,8 @@ def main() -> None:
     for cells in GRIDS:
         value, seconds = grid_value(settings | {"grid.cells": cells}, "printed", solved.multiplier.values)
         rows.append([str(cells), f"{value:.0f}", f"{value / cost - 1:+.1%}", f"{seconds:.2f}"])
-    print(
-        f"The policy from [40, 20, 20] costs {cost:.1f} ± {solved.cost_standard_error.item():.1f} EUR. With its λ:"
-    )
+    error = solved.cost_standard_error.item()
+    print(f"The policy from [40, 20, 20] costs {cost:.1f} ± {error:.1f} EUR. With its λ:")
     print_table(["cells", "grid value (EUR)", "above the cost", "seconds"], rows)
 
 
