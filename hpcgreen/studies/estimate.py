@@ -76,7 +76,9 @@ def _machine_memory() -> float:
 
 def _free_disk(out: Path) -> float:
     existing = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
-    return shutil.disk_usage(existing).free
+    usage = shutil.disk_usage(existing)
+    # Some file systems report no size at all; writing to them tells whether there is room.
+    return usage.free if usage.total else math.inf
 
 
 def _require_bytes(

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from tests.support import HPCGREEN, PROVIDER_DATA, SHORT, as_options, needs_provider_data, run_json
+from tests.support import HPCGREEN, PROVIDER_DATA, SHORT, as_options, needs_provider_data, run, run_json
 
 SOLVE = ("solve", "site", *as_options(SHORT))
 PROMISED = {
@@ -175,3 +175,8 @@ def test_a_real_day_is_solved_from_the_providers_files(tmp_path):
     )
     # The example `site` is a rounded copy of these two days.
     assert found["cost"] == pytest.approx(-155.87, rel=0.01)
+
+
+def test_a_file_system_that_reports_no_size_is_not_called_full():
+    message = run("solve", "site", "--out", "/proc/hpcgreen-test.zarr", status=2).stderr
+    assert "/proc/hpcgreen-test.zarr" in message and "of disk" not in message
