@@ -12,7 +12,7 @@ Oracle = Callable[[np.ndarray], tuple[float, np.ndarray]]
 The subgradient is divided by the intervals' length: it is each one's mean violation probability, less ε.
 """
 
-INITIALIZATION, LMBM, SUBGRADIENT = STAGES = ("initialization", "lmbm", "subgradient")
+INITIALIZATION, LMBM, SUBGRADIENT = "initialization", "lmbm", "subgradient"
 
 
 class Iterate(NamedTuple):
