@@ -92,10 +92,8 @@ def _verified(bench: Workbench, last_pass: Entry) -> tuple[Floats, Verification,
     return chosen["threshold"], verification, outcome
 
 
-def solve_pointwise(bench: Workbench, first_multiplier: Floats | None = None) -> Solution:
-    times = len(bench.course.times)
-    start = np.zeros(times) if first_multiplier is None else np.asarray(first_multiplier, float)
-    grid_multiplier, passes = _passes(bench, start[: times - 1])
+def solve_pointwise(bench: Workbench, first_multiplier: Floats) -> Solution:
+    grid_multiplier, passes = _passes(bench, first_multiplier[: len(bench.course.times) - 1])
     grid_value = bench.solve_backward(grid_multiplier)
     threshold, verification, outcome = _verified(bench, passes[-1])
     history = {

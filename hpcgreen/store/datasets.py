@@ -16,7 +16,7 @@ import zarr
 
 from hpcgreen.errors import InputError
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
-from hpcgreen.store.files import sync, write_atomically
+from hpcgreen.store.files import sync, write_atomically, write_errors
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,7 +73,8 @@ def write_dataset(path: Path, dataset: "xr.Dataset", status: str = COMPLETE) -> 
     def write(draft: Path, attributes: dict) -> None:
         dataset.assign_attrs(attributes).to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
 
-    _publish(path, write, dataset.attrs, status)
+    with write_errors(path):
+        _publish(path, write, dataset.attrs, status)
 
 
 def write_variables(path: Path, variables: Mapping[str, tuple], attributes: Mapping[str, Any]) -> None:
@@ -95,7 +96,8 @@ def write_variables(path: Path, variables: Mapping[str, tuple], attributes: Mapp
                 attributes=labels,
             )[...] = data
 
-    _publish(path, write, attributes, COMPLETE)
+    with write_errors(path):
+        _publish(path, write, attributes, COMPLETE)
 
 
 def _require_complete(path: Path, kind: str | None) -> None:

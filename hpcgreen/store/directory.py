@@ -73,6 +73,11 @@ def read_attributes(path: Path) -> dict[str, Any]:
     return attributes
 
 
+def state(path: Path, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """What `status` says of any kind of result."""
+    return {"kind": attributes["kind"], "status": attributes["status"], "running": is_running(path)}
+
+
 def holds(path: Path, kind: str) -> bool:
     """Whether there is a result of this kind, finished or not."""
     return _attributes_if_ours(path) is not None and read_attributes(path)["kind"] == kind

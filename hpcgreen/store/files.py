@@ -12,6 +12,10 @@ from hpcgreen.errors import HpcgreenError
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE)
 
 
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
+
+
 def draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name}.draft")
 

@@ -8,6 +8,22 @@ class Declaration(NamedTuple):
     units: str
     long_name: str
 
+    @property
+    def labels(self) -> dict[str, str]:
+        return {"units": self.units, "long_name": self.long_name}
+
+    def holding(self, data: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
+        """In the form that `xarray.Dataset` takes."""
+        return self.dimensions, data, self.labels
+
+
+def declared(by_dimensions: dict[tuple[str, ...], dict[str, tuple[str, str]]]) -> dict[str, Declaration]:
+    return {
+        name: Declaration(dimensions, *texts)
+        for dimensions, group in by_dimensions.items()
+        for name, texts in group.items()
+    }
+
 
 # Each has its `_mean` over the paths, and its `_band` of quantiles.
 PROFILES = {
@@ -98,17 +114,12 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "euler_steps": ("1", "Euler–Maruyama steps of the subgradient's paths"),
     },
 }
-DECLARATIONS = {
-    name: Declaration(dimensions, *labels)
-    for dimensions, group in _BY_DIMENSIONS.items()
-    for name, labels in group.items()
-}
+DECLARATIONS = declared(_BY_DIMENSIONS)
 
 
 def labels(name: str) -> dict[str, str]:
-    return {"units": DECLARATIONS[name].units, "long_name": DECLARATIONS[name].long_name}
+    return DECLARATIONS[name].labels
 
 
 def variable(name: str, data: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-    """In the form that `xarray.Dataset` takes."""
-    return DECLARATIONS[name].dimensions, data, labels(name)
+    return DECLARATIONS[name].holding(data)

@@ -20,6 +20,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import is_rare
 from hpcgreen.simulation.euler_route import euler_steps
 from hpcgreen.simulation.tally import BLOCK, SUMS
+from hpcgreen.store.files import nearest_existing
 from hpcgreen.store.values import chunk_times, stored_bytes
 
 _PROGRAM_BYTES = 350e6
@@ -75,8 +76,7 @@ def _machine_memory() -> float:
 
 
 def _free_disk(out: Path) -> float:
-    existing = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
-    usage = shutil.disk_usage(existing)
+    usage = shutil.disk_usage(nearest_existing(out))
     # Some file systems report no size at all; writing to them tells whether there is room.
     return usage.free if usage.total else math.inf
 

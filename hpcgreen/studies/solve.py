@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 KIND = "solve"
 
 
-def _by_method(bench: Workbench, first_multiplier: Floats | None) -> Solution:
+def _by_method(bench: Workbench, first_multiplier: Floats) -> Solution:
     method = bench.scenario.solver.method
     if method == "pointwise":
         return solve_pointwise(bench, first_multiplier)
@@ -92,7 +92,7 @@ def _compute(
 def _store(out: Path, variables: dict[str, Any], attributes: dict[str, Any], values: ValueFiles) -> None:
     with directory.write_errors(out):
         values.declare()
-        write_variables(out, variables, attributes)
+    write_variables(out, variables, attributes)
 
 
 def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, ranks: Ranks) -> bool:
@@ -156,13 +156,16 @@ def run_solve(
 
 
 @contextmanager
-def root_executor(ranks: Ranks, **source: Any) -> Iterator[Executor]:
-    """`open_executor` on the root rank, which alone talks to Dask."""
+def open_resources(
+    scenario: Scenario, ranks: Ranks, progress: Progress, **source: Any
+) -> Iterator[Resources]:
+    """`source` is for `open_executor`, which runs on the root rank: that alone talks to Dask."""
     with ExitStack() as stack:
         opened = [IN_PROCESS]
         ranks.on_root(lambda: opened.append(stack.enter_context(open_executor(**source))))
+        threads = scenario.run.threads or default_threads(opened[-1].distributed)
         try:
-            yield opened[-1]
+            yield Resources(ranks, opened[-1], threads, progress)
         except HpcgreenError as error:
             # Dismissing workers takes a while, in which the other ranks must not give the root up.
             ranks.share_failure(error)
@@ -178,9 +181,8 @@ def launched_resources(
     if is_done_or_solvable(scenario, out, overwrite, ranks):
         progress.say(f"{out} is already complete")
         source = {}
-    with root_executor(ranks, **source) as executor:
-        threads = scenario.run.threads or default_threads(executor.distributed)
-        yield Resources(ranks, executor, threads, progress)
+    with open_resources(scenario, ranks, progress, **source) as resources:
+        yield resources
 
 
 def solve(

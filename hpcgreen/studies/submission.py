@@ -15,6 +15,7 @@ from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.scenario.overrides import parse_settings
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
+from hpcgreen.store.files import nearest_existing
 
 
 class Command(NamedTuple):
@@ -47,7 +48,7 @@ class Command(NamedTuple):
 
 
 def _require_writable(out: Path) -> None:
-    nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
+    nearest = nearest_existing(out)
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError(f"cannot write to {out}: {nearest} is not a folder that you may write to")
 

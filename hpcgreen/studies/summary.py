@@ -33,7 +33,7 @@ def summarize(path: Path) -> dict[str, Any]:
 
 def describe_status(path: Path) -> dict[str, Any]:
     attributes = directory.read_attributes(path)
-    status = {"kind": "solve", "status": attributes["status"], "running": directory.is_running(path)}
+    status = directory.state(path, attributes)
     if attributes["status"] == directory.COMPLETE:
         return status | summarize(path)
     saved = [file.stem for file in directory.work_folder(path).glob("*.npz")]

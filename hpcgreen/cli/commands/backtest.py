@@ -1,6 +1,5 @@
 """`hpcgreen backtest`"""
 
-from functools import partial
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -33,16 +32,15 @@ def command(
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.backtest.results import summarize
     from hpcgreen.studies.backtest.study import run_backtest
-    from hpcgreen.studies.solve import root_executor
 
     out = out or options.default_out(source, options.OUT_SUFFIXES["backtest"])
     with launched_ranks() as ranks, show_progress(quiet) as progress:
         scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))
         for note in scenario.notes():
             progress.say(note)
-        opener = partial(root_executor, ranks, workers=workers, scheduler=scheduler, cluster=cluster)
+        dask = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
         dataset = run_backtest(
-            scenario, days, paths, out, overwrite=overwrite, ranks=ranks, opener=opener, progress=progress
+            scenario, days, paths, out, overwrite=overwrite, ranks=ranks, progress=progress, **dask
         )
     if ranks.is_root:
         summary = summarize(dataset, out)

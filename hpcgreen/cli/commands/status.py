@@ -24,17 +24,21 @@ def _text(value: Any) -> str:
 
 def command(result: options.ResultPath, as_json: options.Json = False, quiet: options.Quiet = False) -> None:
     """Say what is done, failed or left in a result, also while it is being made."""
-    from hpcgreen.store.directory import COMPLETE, is_running, read_attributes
+    from hpcgreen.store.directory import COMPLETE, read_attributes, state
 
     attributes = read_attributes(result)
-    status = {"kind": attributes["kind"], "status": attributes["status"], "running": is_running(result)}
+    status = state(result, attributes)
     if attributes["kind"] in _DESCRIBERS:
         status = importlib.import_module(_DESCRIBERS[attributes["kind"]]).describe_status(result)
     if as_json:
         print_json(status)
         return
-    state = "running" if status["running"] else "stopped: repeat the command that started it, and it resumes"
-    print(f"The {status['kind']} in {result} is {COMPLETE if status['status'] == COMPLETE else state}.\n")
+    unfinished = (
+        "running" if status["running"] else "stopped: repeat the command that started it, and it resumes"
+    )
+    print(
+        f"The {status['kind']} in {result} is {COMPLETE if status['status'] == COMPLETE else unfinished}.\n"
+    )
     rows = [
         [name.replace("_", " "), _text(value)]
         for name, value in status.items()

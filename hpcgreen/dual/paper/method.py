@@ -33,11 +33,11 @@ def _history(search: Search) -> dict[str, Any]:
     }
 
 
-def solve_by_paper(bench: Workbench, first_multiplier: Floats | None = None) -> Solution:
+def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
     """The mean of `first_multiplier`, unless it is zero, takes the place of the initialization's start."""
     scenario, times, oracle = bench.scenario, bench.course.times, DualFunction(bench)
     settings = scenario.solver.paper
-    if first_multiplier is not None and np.any(first_multiplier):
+    if np.any(first_multiplier):
         settings = settings.model_copy(update={"initial_multiplier": float(np.mean(first_multiplier))})
     if oracle.paths * scenario.solver.tolerance * scenario.qos.epsilon < 1:
         bench.progress.say(

@@ -42,7 +42,7 @@ def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
 
 def describe_status(path: Path) -> dict[str, Any]:
     attributes = directory.read_attributes(path)
-    status = {"kind": KIND, "status": attributes["status"], "running": directory.is_running(path)}
+    status = directory.state(path, attributes)
     if attributes["status"] == directory.COMPLETE:
         summary = summarize(open_result(path), path)
         return status | summary | {"plans_done": summary["plans"]}

@@ -2,8 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,12 @@ import xarray as xr
 from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import InputError
 from hpcgreen.model.inputs import Floats, decision_times
-from hpcgreen.parallel.in_process import IN_PROCESS, Executor, raise_if_stopped
+from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL, Ranks
-from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
-from hpcgreen.store.files import write_errors
 from hpcgreen.store.journal import Journal
 from hpcgreen.studies.backtest.assembly import OF_EACH_PLAN, Track, assemble
 from hpcgreen.studies.backtest.replay import first_state, replay
@@ -29,7 +26,7 @@ from hpcgreen.studies.backtest.results import KIND, RULE, entry_name
 from hpcgreen.studies.backtest.rule import Rule
 from hpcgreen.studies.backtest.schedule import Schedule, build_schedule
 from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.solve import run_solve
+from hpcgreen.studies.solve import open_resources, run_solve
 from hpcgreen.studies.stored import load_policy
 
 BASELINES = ("almost-sure", "unconstrained", RULE)
@@ -54,7 +51,7 @@ def _solve_folder(scenario: Scenario, out: Path, ranks: int) -> Path | None:
 def _solve_and_replay(
     schedule: Schedule, number: int, name: str, track: Track, out: Path, resources: Resources
 ) -> dict[str, Any]:
-    plan, (ranks, executor, threads, progress) = schedule.plans[number], resources
+    plan, ranks = schedule.plans[number], resources.ranks
     if name == RULE:
         return ranks.on_root(lambda: replay(plan, number, Rule(plan.scenario), track.state))
     changes = {"battery.initial_charge": track.state["charge"].mean().clip(0, 1), "solver.method": name}
@@ -69,11 +66,8 @@ def _solve_and_replay(
     solved = run_solve(
         scenario,
         folder and folder / f"{entry_name(number, name)}.zarr",
-        ranks=ranks,
-        executor=executor,
-        progress=progress,
         first_multiplier=start,
-        threads=threads,
+        **resources._asdict(),
     )
     figures = {key: solved[key].values for key in ("multiplier", *OF_EACH_PLAN)}
     entry = figures | ranks.on_root(lambda: replay(plan, number, load_policy(solved), track.state))
@@ -133,10 +127,10 @@ def run_backtest(
     *,
     overwrite: bool = False,
     ranks: Ranks = SERIAL,
-    opener: Callable[[], AbstractContextManager[Executor]] = lambda: nullcontext(IN_PROCESS),
     progress: Progress = SILENT,
+    **source: Any,
 ) -> xr.Dataset:
-    """Run or resume, on all ranks at once. `opener` gives the solves' executor, if any solve is left."""
+    """Run or resume, on all ranks at once. `source` says where Dask workers come from."""
     check = partial(check_backtest, scenario, days, paths, out, overwrite, ranks.size)
     schedule, inputs, is_done = ranks.on_root(check)
     with ExitStack() as stack:
@@ -144,13 +138,7 @@ def run_backtest(
         if is_done or ranks.on_root(lambda: stack.enter_context(claim)):
             progress.say(f"{out} is already complete")
         else:
-            with opener() as executor:
-                threads = scenario.run.threads or default_threads(executor.distributed)
-                tracks = _follow(schedule, paths, out, Resources(ranks, executor, threads, progress))
-            ranks.on_root(lambda: _store(out, assemble(schedule, tracks)))
+            with open_resources(scenario, ranks, progress, **source) as resources:
+                tracks = _follow(schedule, paths, out, resources)
+            ranks.on_root(lambda: write_dataset(out, assemble(schedule, tracks)))
     return open_result(out, KIND)
-
-
-def _store(out: Path, dataset: xr.Dataset) -> None:
-    with write_errors(out):
-        write_dataset(out, dataset)

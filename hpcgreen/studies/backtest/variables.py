@@ -3,7 +3,6 @@
 from typing import Any
 
 from hpcgreen.store import variables as of_solve
-from hpcgreen.store.variables import Declaration
 
 INPUTS = ("forecast", "buy_price", "sell_price", "users")
 PROFILES = (
@@ -65,13 +64,8 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "plan_constraint_met": ("1", "whether it met the chance constraint, under the model's wind"),
     },
 }
-DECLARATIONS = {
-    name: Declaration(dimensions, *labels)
-    for dimensions, group in _BY_DIMENSIONS.items()
-    for name, labels in group.items()
-}
+DECLARATIONS = of_solve.declared(_BY_DIMENSIONS)
 
 
 def variable(name: str, data: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-    dimensions, units, long_name = DECLARATIONS[name]
-    return dimensions, data, {"units": units, "long_name": long_name}
+    return DECLARATIONS[name].holding(data)

@@ -53,7 +53,7 @@ def campaign_dataset(path: Path) -> xr.Dataset:
 
 def describe_status(path: Path) -> dict[str, Any]:
     attributes = directory.read_attributes(path)
-    summary = {"kind": "campaign", "status": attributes["status"], "running": directory.is_running(path)}
+    summary = directory.state(path, attributes)
     if "sampling_runs" not in attributes:
         return summary | {"runs": None, "completed": 0, "failed": 0, "left": None, "failures": []}
     with _opened(path) as dataset:

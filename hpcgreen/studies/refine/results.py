@@ -79,6 +79,6 @@ def describe_status(path: Path) -> dict[str, Any]:
     attributes = directory.read_attributes(path)
     cells, is_complete = attributes.get("cells", []), attributes["status"] == directory.COMPLETE
     completed = sum(is_complete or is_solved(level_path(path, count)) for count in cells)
-    status = {"kind": KIND, "status": attributes["status"], "running": directory.is_running(path)}
+    status = directory.state(path, attributes)
     status |= {"cells": cells, "levels_completed": completed, "levels_left": len(cells) - completed}
     return status | summarize(open_result(path, KIND), path) if is_complete else status

@@ -9,7 +9,6 @@ import xarray as xr
 
 from hpcgreen.errors import InputError
 from hpcgreen.parallel.ranks import SERIAL, Ranks
-from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
@@ -79,19 +78,15 @@ def run_refine(
         return open_result(out, KIND)
     with ExitStack() as stack:
         ranks.on_root(lambda: _open(stack, ladder, out, overwrite))
-        executor = stack.enter_context(solve.root_executor(ranks, **source))
-        threads = ladder.scenario.run.threads or default_threads(executor.distributed)
+        resources = stack.enter_context(solve.open_resources(ladder.scenario, ranks, progress, **source))
         multiplier = None
         for number, cells in enumerate(ladder.cells, 1):
             progress.say(f"Level {number} of {len(ladder.cells)}: {cells} cells")
             level = solve.run_solve(
                 ranks.on_root(partial(ladder.level, cells)),
                 level_path(out, cells),
-                ranks=ranks,
-                executor=executor,
-                progress=progress,
                 first_multiplier=multiplier,
-                threads=threads,
+                **resources._asdict(),
             )
             multiplier = level["multiplier"].values
         ranks.on_root(lambda: write_dataset(out, assemble(ladder, out)))
