@@ -1,0 +1,33 @@
+"""The commands whose results each release leaves behind. They run among the files of `inputs`."""
+
+import shlex
+from pathlib import Path
+
+INPUTS = Path(__file__).parent / "inputs"
+FINISHED = {
+    "lossless": "solve station.toml",
+    "lossy": "solve small.toml --set radio.path_loss_exponent=3.2 --set users.spread=40m "
+    "--set battery.charge_efficiency=0.9 --set battery.discharge_efficiency=0.85",
+    "paper": "solve small.toml --set solver.method=paper --set grid.scheme=upwind",
+    "negative": "solve negative.toml --set solver.method=fixed --set solver.multiplier=0.05EUR/h",
+    "curtailed": "solve negative.toml --set renewable.curtail=true --set battery.charge_efficiency=0.9",
+    "uniform": "solve small.toml --set users.layout=uniform --set solver.method=almost-sure",
+    "certain-wind": "solve small.toml --set renewable.alpha=0 --set renewable.clip=0.2 "
+    "--set battery.terminal_value=auto",
+    "example": "solve site --set horizon.length=1h --set solver.step=20min --set solver.tolerance=0.5",
+    "refine": "refine station.toml --cells 2,4,8 --axis charge --set horizon.length=1h",
+    "campaign": "campaign campaign.toml --workers 0",
+    "sobol": "campaign sobol.toml --workers 0",
+    "backtest": "backtest days.toml --days 2 --paths 256",
+}
+# The same commands, stopped by a signal as they write this file.
+STOPPED_AT = {
+    "lossless": ".work/pass-1.npz",
+    "refine": "levels/4.zarr/.work/pass-1.npz",
+    "campaign": "runs/3.zarr/zarr.json",
+    "backtest": ".work/plan-0-rule.npz",
+}
+
+
+def arguments(name):
+    return [*shlex.split(FINISHED[name]), "--out", f"{name}.zarr"]
