@@ -19,6 +19,9 @@ class Measure:
     example: str | None = None
     auto: bool = False
     is_series: bool = False
+    holds: bool = False  # a file's row holds through its interval, and does not run into the next
+    is_switch: bool = False  # 0 or 1
+    is_actual: bool = False  # what really happened: only a backtest needs it, and as far as it goes
     # These bound a series, or a number that may be "auto"; pydantic bounds the others.
     at_least: float | None = None
     above: float | None = None
@@ -95,6 +98,6 @@ class Section(BaseModel):
                 value = format_quantity(value, unit)
             elif isinstance(value, tuple):
                 value = list(value)
-            if value is not None:
+            if value is not None and value != {}:
                 table[name] = value
         return table

@@ -8,6 +8,8 @@ from typing import Any
 import tomli_w
 from pydantic import PrivateAttr
 
+from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
+from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.document import Document
 from hpcgreen.scenario.keys import SERIES_KEYS
 from hpcgreen.scenario.tables import Tables
@@ -15,16 +17,31 @@ from hpcgreen.scenario.validation import validate
 
 
 class Scenario(Tables):
-    """Frozen. Attributes are named as the keys (`scenario.battery.capacity`), in h, W, Wh, EUR and m."""
+    """Frozen. Attributes are named as the keys (`scenario.battery.capacity`), in h, W, Wh, m, L and money."""
 
     _document: Document = PrivateAttr()
+    _currency: str = PrivateAttr()
 
     @classmethod
     def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
-        tables = validate(document, None if earlier is None else (earlier._document, earlier))
+        tables, money = validate(document, None if earlier is None else (earlier._document, earlier))
         scenario = cls.model_construct(**dict(tables))
-        scenario._document = document
+        scenario._document, scenario._currency = document, money
         return scenario
+
+    @property
+    def currency(self) -> str:
+        """The ISO code, or the sign, in which all its money is counted."""
+        return self._currency
+
+    @property
+    def has_radio(self) -> bool:
+        """False for a metered load."""
+        return self.station.load is None
+
+    @property
+    def has_mains(self) -> bool:
+        return any(self.mains.available.values)
 
     def with_overrides(self, overrides: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
         """A checked copy with these dotted keys changed, and paths in them relative to `folder`.
@@ -38,13 +55,19 @@ class Scenario(Tables):
         return self._document.value(key)
 
     def notes(self) -> list[str]:
-        """What had to be assumed in reading the data files, such as their time zone: a line a series."""
-        series = {key: attrgetter(key)(self) for key in SERIES_KEYS if self.as_given(key) is not None}
-        return [f"{key}: {' '.join(item.notes)}" for key, item in series.items() if item.notes]
+        """What had to be assumed, such as a data file's time zone: a line a key."""
+        series = {key: attrgetter(key)(self) for key in SERIES_KEYS}
+        own = {key: item for key, item in series.items() if key != "market.sell" or self.as_given(key)}
+        read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if item and item.notes]
+        return read + list(meanings(self, self._document, self.currency))
 
     def resolved(self) -> dict[str, Any]:
         """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""
-        return self.written()
+        written = in_currency(self.written(), self.currency)
+        for key in () if self.has_radio else RADIO_KEYS:
+            table, name = key.split(".")
+            written[table].pop(name, None)
+        return {name: table for name, table in written.items() if table}
 
     def inputs(self) -> dict[str, Any]:
         """The part of `resolved` on which the answer depends."""

@@ -34,6 +34,7 @@ class Series:
     repeat: bool = False
     shortfall: str | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    currencies: frozenset[str] = field(default=frozenset(), compare=False)
 
     def __call__(self, hours: ArrayLike) -> np.ndarray:
         times = np.asarray(hours, dtype=float)
@@ -49,6 +50,26 @@ class Series:
         if self.interpolation == "polynomial":
             return np.asarray(self._polynomial(times))
         return np.asarray(np.interp(times, knots, values))
+
+    def means(self, edges: np.ndarray) -> np.ndarray:
+        """The mean between each two of the rising times `edges`."""
+        if self.is_constant:
+            return np.full(len(edges) - 1, self.values[0])
+        knots = self._points[0]
+        if self.repeat and self.every:
+            knots = np.arange(edges[0] // self.every, edges[-1] / self.every) * self.every
+        nearest = np.searchsorted(edges, knots + TIME_TOLERANCE).clip(1) - 1
+        inner = knots[(knots > edges[nearest] + TIME_TOLERANCE) & (knots < edges[-1] - TIME_TOLERANCE)]
+        cuts = np.union1d(edges, inner)
+        middles, lengths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        values = self(middles)
+        if self.interpolation == "polynomial":  # Gauss's rule; the middle is exact for the others
+            offset = lengths * math.sqrt(0.15)
+            values = (8 * values + 5 * self(middles - offset) + 5 * self(middles + offset)) / 18
+        first = np.searchsorted(cuts, edges[:-1])
+        # Taken from the first piece's value, so that a series that holds gives that very number.
+        excess = (values - np.repeat(values[first], np.diff(np.append(first, len(values))))) * lengths
+        return values[first] + np.add.reduceat(excess, first) / np.diff(edges)
 
     @property
     def is_constant(self) -> bool:

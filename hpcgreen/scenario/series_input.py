@@ -15,8 +15,6 @@ from hpcgreen.scenario.series import Interpolation, Series
 from hpcgreen.scenario.series_files import read_rows, reader_keys, split_settings
 from hpcgreen.scenario.units import factor, parse_quantity, scaled
 
-# It is needed only as far as a backtest applies it, and by a solve not at all.
-_MAY_END_EARLY = "renewable.actual"
 _PAPER_DEGREE = 7
 # Meters report a little below zero when idle turbines draw power, and installed power is a round figure.
 _SHARE_SLACK = 0.01
@@ -38,7 +36,9 @@ class SeriesTable(Section):
     )
     scale: float = setting(1, "Multiplies the values.")
     add: Any = setting(None, "A constant that is added after `scale`.")
-    interpolation: Interpolation | None = setting(None, "Unset: `step` for prices from a file, or `linear`.")
+    interpolation: Interpolation | None = setting(
+        None, "Unset: `linear`; `step` for a file's prices, load and sun."
+    )
     degree: int | None = setting(None, "Degree of the least-squares `polynomial`. Unset: 7.", ge=0, le=30)
 
 
@@ -61,7 +61,7 @@ def resolve_series(key: str, written: Any, horizon: Horizon | None) -> Series | 
         return None
     if series.end < horizon.length - TIME_TOLERANCE:
         shortfall = series.shortfall or _shortfall(series, horizon)
-        if key != _MAY_END_EARLY:
+        if not measure.is_actual:
             raise InputError(shortfall)
         series = replace(series, shortfall=f"{key}: {shortfall}")
     _check_values(series, measure, horizon)
@@ -118,7 +118,7 @@ def _convert(
     target = measure.unit
     if table.installed is not None:
         if measure.at_most is None:
-            raise InputError("`installed` is for the renewable share only")
+            raise InputError("`installed` is for shares of the wind and the sun only")
         target = "W"
     ratio = factor(unit, target)
     if ratio is None and target == "W" and (ratio := factor(unit, "Wh")) is not None:
@@ -174,8 +174,8 @@ def _inline(table: SeriesTable, measure: Measure) -> Series:
 
 def _from_file(key: str, table: SeriesTable, settings: dict[str, Any], horizon: Horizon) -> Series:
     measure = measure_of(KEYS[key])
-    interpolation = table.interpolation or ("step" if key.startswith("market.") else "linear")
-    lengths = (horizon.length, horizon.apply, 0.0) if key == _MAY_END_EARLY else (horizon.length,)
+    interpolation = table.interpolation or ("step" if measure.holds else "linear")
+    lengths = (horizon.length, horizon.apply, 0.0) if measure.is_actual else (horizon.length,)
     options = settings | {"column": table.column, "timezone": table.timezone or horizon.timezone}
     rows = read_rows(str(table.file), options | {"unit": table.unit}, horizon, lengths)
     values = _convert(rows.values, rows.unit, rows.durations, table, measure).tolist()

@@ -1,4 +1,4 @@
-"""Text such as "10 kWh" to a number in the product's units: h, W, Wh, EUR and m."""
+"""Text such as "10 kWh" to a number in the product's units: h, W, Wh, m, L and money."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from hpcgreen.errors import InputError
+from hpcgreen.scenario.currency import as_money, with_sign_last
 
 # A registry of our own builds in milliseconds, and has no unit that a typing error could land on.
 _DEFINITIONS = """
@@ -23,7 +24,7 @@ gibi- = 2**30 = Gi-
 tebi- = 2**40 = Ti-
 hour = [time] = h = hr
 watt = [power] = W
-EUR = [currency] = _ = euro = Euro = eur
+EUR = [currency]
 meter = [length] = m = metre
 byte = [information] = B
 minute = hour / 60 = min
@@ -35,6 +36,8 @@ watt_hour = watt * hour = Wh
 joule = watt * second = J
 cent = EUR / 100 = ct = Cent
 hectare = 1e4 * meter**2 = ha
+liter = meter**3 / 1000 = L = l = litre
+gallon = 3.785411784 * liter = gal
 percent = 0.01
 """
 # Importing pint takes half a second, which a scenario in these units is spared.
@@ -45,7 +48,8 @@ COMMON_FACTORS = {
     "Wh": {"kWh": 1e3, "MWh": 1e6, "W*day": 24.0},
     "m**2": {"km**2": 1e6},
     "EUR/h": {"EUR/day": 1 / 24},
-    "EUR/Wh": {"EUR/kWh": 1e-3, "EUR/MWh": 1e-6, "EUR/(W*day)": 1 / 24},
+    "L/Wh": {"L/kWh": 1e-3},
+    "EUR/Wh": {"ct/kWh": 1e-5, "EUR/kWh": 1e-3, "EUR/MWh": 1e-6, "EUR/(W*day)": 1 / 24},
     "EUR/(W**2*h)": {"EUR/(kW**2*h)": 1e-6, "EUR/(W**2*day)": 1 / 24},
 }
 # The number is read here because pint would drop a decimal comma and take "7,5 kW" for 75 kW.
@@ -61,7 +65,7 @@ def _registry() -> Any:
 
 
 def _parse_unit(unit: str) -> Any:
-    text = re.sub(r"^(/|per\s)", "1/", unit.strip()).replace("€", "EUR").replace("%", "percent")
+    text = re.sub(r"^(/|per\s)", "1/", unit.strip()).replace("%", "percent")
     try:
         if re.search(r"[0-9,.^]|\*\*", _POWER.sub("", re.sub(r"^1\s*(/|$)", "", text))):
             raise ValueError(text)
@@ -80,6 +84,7 @@ def factor_from_pint(unit: str, target: str) -> float | None:
 
 def factor(unit: str, target: str) -> float | None:
     """What one `unit` is in `target`, or None if they measure different things. "" is a pure number."""
+    unit = as_money(unit)
     if unit == target:
         return 1.0
     return COMMON_FACTORS.get(target, {}).get(unit) or factor_from_pint(unit, target)
@@ -87,7 +92,7 @@ def factor(unit: str, target: str) -> float | None:
 
 def split_quantity(text: str) -> tuple[float, str]:
     """The number and the unit's text."""
-    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    match = _QUANTITY.fullmatch(with_sign_last(text.strip().replace("−", "-")))
     if match is None:
         raise InputError(f'"{text}" does not start with a number')
     if re.match(r"[,.']?\d", match[2]) and not re.match(r"1\s*/", match[2]):

@@ -1,34 +1,40 @@
 """Checks a scenario as written, and finds all that is wrong with it at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
+from hpcgreen.scenario import currency
+from hpcgreen.scenario.conflicts import STAND_IN, conflicts, replaced_by_load
 from hpcgreen.scenario.document import OVERRIDES, Document, nested
-from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
+from hpcgreen.scenario.fields import measure_of
+from hpcgreen.scenario.horizon import Horizon
 from hpcgreen.scenario.keys import KEYS, SERIES_KEYS, TABLES, explain_errors, nearest_name, unknown_key
 from hpcgreen.scenario.series import Series
-from hpcgreen.scenario.series_input import describe_time, resolve_series
-from hpcgreen.scenario.tables import Tables
-from hpcgreen.scenario.units import format_quantity
+from hpcgreen.scenario.series_input import resolve_series
+from hpcgreen.scenario.sky import default_ceiling
+from hpcgreen.scenario.tables import Grid, Tables
 
-_STAND_IN = Series((1.0,))
 _HOW_TO_GIVE = {
-    "renewable.forecast": 'is missing: write a share such as 0.3, or start the file with extends = "site"',
-    "market.buy": 'is missing: write a price such as "200 EUR/MWh", or start the file with extends = "site"',
+    "renewable.forecast": "is missing: write a share such as 0.3, or leave [renewable] out for no wind",
+    "market.buy": 'is missing: write a price such as "200 EUR/MWh", or mains.available = 0 for no mains',
 }
+_CELLS = "grid.cells"
 
 
-def validate(document: Document, earlier: tuple[Document, Tables] | None = None) -> Tables:
-    """Series that are unchanged since `earlier` are taken from it, so that their files are not needed."""
-    problems = {key: _misplaced(key) for key in document.entries if key not in KEYS}
-    values = {key: entry.value for key, entry in document.entries.items() if key in KEYS}
+def validate(document: Document, earlier: tuple[Document, Tables] | None = None) -> tuple[Tables, str]:
+    """The tables and their currency.
+
+    Series that are unchanged since `earlier` are taken from it, so that their files are not needed.
+    """
+    values, problems = _values(document)
     # What is wrong is replaced by its default, so that the checks which do not involve it still run.
-    values |= dict.fromkeys(SERIES_KEYS, _STAND_IN)
+    values |= dict.fromkeys(SERIES_KEYS, STAND_IN)
     try:
         tables = Tables.model_validate(nested(values))
     except ValidationError as error:
@@ -39,19 +45,67 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     if horizon.apply > horizon.length and document.layer("horizon.apply") < document.layer("horizon.length"):
         horizon = horizon.model_copy(update={"apply": horizon.length})
     is_sound = not {"horizon.start", "horizon.timezone", "horizon.length"} & problems.keys()
-    series = _all_series(document, horizon if is_sound else None, earlier, problems)
-    changes: dict[str, Any] = {"horizon": horizon}
-    for key, value in series.items():
-        table, name = key.split(".")
-        changes[table] = changes.get(table, getattr(tables, table)).model_copy(update={name: value})
-    tables = tables.model_copy(update=changes)
+    series = _all_series(document, tables, horizon if is_sound else None, earlier, problems)
+    tables = _with_series(tables.model_copy(update={"horizon": horizon}), series)
     unchecked = set(problems) | (set() if is_sound else set(SERIES_KEYS))
-    for keys, message in _conflicts(tables):
+    for keys, message in conflicts(tables, document):
         if unchecked.isdisjoint(keys):
             problems[keys[0]] = message
+    money = _one_currency(document, series, problems)
     if problems:
         raise InputError(_report(document, problems))
-    return tables
+    if tables.solar.capacity and tables.solar.alpha and tables.solar.ceiling is None:
+        tables = _with_series(tables, {"solar.ceiling": default_ceiling(tables, document)})
+    return tables, money
+
+
+def _values(document: Document) -> tuple[dict[str, Any], dict[str, str]]:
+    """The values of the keys that count, and what is wrong with the names of the others."""
+    values, problems, replaced = {}, {}, replaced_by_load(document)
+    for key, entry in document.entries.items():
+        if key in KEYS:
+            values[key] = entry.value
+        elif not key.startswith(f"{_CELLS}."):
+            problems[key] = _misplaced(key)
+    by_axis = {
+        key.removeprefix(f"{_CELLS}."): entry.value
+        for key, entry in document.entries.items()
+        if key.startswith(f"{_CELLS}.") and entry.layer >= document.layer(_CELLS)
+    }
+    if by_axis:
+        with suppress(ValidationError):  # which is then met again, and reported
+            values[_CELLS] = Grid(cells=values.get(_CELLS)).cells_by_axis | by_axis
+    if not any(key.startswith("renewable.") for key in values):
+        values["renewable.capacity"] = "0 W"
+    return {key: value for key, value in values.items() if key not in replaced}, problems
+
+
+def _with_series(tables: Tables, series: Mapping[str, Series | None]) -> Tables:
+    changes: dict[str, Any] = {}
+    for key, value in series.items():
+        table, name = key.split(".")
+        changes.setdefault(table, {})[name] = value
+    return tables.model_copy(
+        update={table: getattr(tables, table).model_copy(update=new) for table, new in changes.items()}
+    )
+
+
+def _one_currency(document: Document, series: Mapping[str, Series | None], problems: dict[str, str]) -> str:
+    first_key: dict[str, str] = {}
+    for key, entry in document.entries.items():
+        with currency.watching() as seen:
+            if found := series.get(key):
+                seen |= found.currencies
+            elif key in KEYS and currency.MONEY in measure_of(KEYS[key]).unit:
+                currency.as_money(str(entry.value))
+        first_key |= {name: key for name in seen if name not in first_key}
+    first, *others = currency.distinct(first_key) or [currency.MONEY]
+    for other in others:
+        problems.setdefault(
+            first_key[other],
+            f"is in {other}, and {first_key[first]} is in {first}: a scenario has one currency",
+        )
+    return first
 
 
 def _within(key: str, problems: Mapping[str, str]) -> bool:
@@ -80,8 +134,32 @@ def _misplaced(key: str) -> str:
     return unknown_key(key, [*KEYS, *TABLES, "extends"])
 
 
+def _is_needed(key: str, tables: Tables, series: Mapping[str, Series | None]) -> bool:
+    if key == "renewable.forecast":
+        return tables.renewable.capacity > 0
+    return any((series.get("mains.available") or STAND_IN).values)
+
+
+def _resolved(key: str, written: Any, horizon: Horizon | None) -> Series:
+    is_switch = measure_of(KEYS[key]).is_switch
+    if is_switch and isinstance(written, bool):
+        written = int(written)
+    elif is_switch and isinstance(written, dict):
+        written = {"interpolation": "step"} | written
+    with currency.watching() as seen:
+        series = resolve_series(key, written, horizon)
+    if series is None:
+        return STAND_IN
+    if is_switch and (other := set(series.values) - {0.0, 1.0}):
+        raise InputError(f"should be 0 or 1, not {min(other):g}")
+    if is_switch and not series.is_constant and series.interpolation != "step":
+        raise InputError('.interpolation: should be "step", as the mains is either up or down')
+    return replace(series, currencies=frozenset(seen)) if seen else series
+
+
 def _all_series(
     document: Document,
+    tables: Tables,
     horizon: Horizon | None,
     earlier: tuple[Document, Tables] | None,
     problems: dict[str, str],
@@ -89,14 +167,22 @@ def _all_series(
     if earlier and (horizon is None or earlier[1].horizon.written() != horizon.written()):
         earlier = None
     series: dict[str, Series | None] = {}
+    replaced = replaced_by_load(document)
+    replaced_earlier = replaced_by_load(earlier[0]) if earlier else ()
     for key in SERIES_KEYS:
-        written = document.value(key, KEYS[key].default)
+        written = KEYS[key].default if key in replaced else document.value(key, KEYS[key].default)
         table, name = key.split(".")
         if key in _HOW_TO_GIVE and key not in document.entries:
-            problems[key] = _HOW_TO_GIVE[key]
+            series[key] = Series((0.0,), measure_of(KEYS[key]).unit)
+            if _is_needed(key, tables, series):
+                problems[key] = _HOW_TO_GIVE[key]
         elif written is None:
-            series[key] = series.get("market.buy", _STAND_IN) if key == "market.sell" else None
-        elif earlier and earlier[0].entries.get(key) is document.entries.get(key):
+            series[key] = series.get("market.buy", STAND_IN) if key == "market.sell" else None
+        elif (
+            earlier
+            and earlier[0].entries.get(key) is document.entries.get(key)
+            and (key in replaced) == (key in replaced_earlier)
+        ):
             series[key] = getattr(getattr(earlier[1], table), name)
         else:
             when = horizon
@@ -104,50 +190,10 @@ def _all_series(
                 problems["horizon.start"] = 'is needed to read a series from a file, as in "2024-04-09 00:00"'
                 when = None
             try:
-                series[key] = resolve_series(key, written, when) or _STAND_IN
+                series[key] = _resolved(key, written, when)
             except InputError as error:
                 problems[key] = str(error)
     return series
-
-
-def _conflicts(tables: Tables) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Each broken rule between keys: the keys, with the one to blame first, and the message."""
-    horizon, solver, users, renewable = tables.horizon, tables.solver, tables.users, tables.renewable
-    steps = horizon.length / solver.step
-    if not 0.5 < steps < 1e15 or abs(steps - round(steps)) > TIME_TOLERANCE * steps:
-        yield (
-            ("solver.step", "horizon.length"),
-            f"{solver.step * 60:g} min does not go a whole number of times into horizon.length, "
-            f"{horizon.length:g} h: change one of them",
-        )
-    if horizon.apply > horizon.length:
-        yield (
-            ("horizon.apply", "horizon.length"),
-            f"{horizon.apply:g} h is longer than horizon.length, {format_quantity(horizon.length, 'h')}",
-        )
-    if users.min > users.max and users.count is None:
-        yield ("users.min", "users.max"), f"{users.min:g} is more than users.max, {users.max:g}"
-    if solver.method == "fixed" and solver.multiplier is None:
-        yield ("solver.multiplier",), 'the method `fixed` needs it: write it like "0.5 EUR/h"'
-    spread = 2 * renewable.alpha * renewable.reversion * renewable.lead_time
-    if spread >= 1 and renewable.initial is None:
-        yield (
-            ("renewable.lead_time", "renewable.alpha", "renewable.reversion", "renewable.initial"),
-            f"2 · alpha · reversion · lead_time is {spread:.3g}, and no share has so wide a law: bring it "
-            "below 1, or give the observed share as renewable.initial",
-        )
-    buy, sell = tables.market.buy, tables.market.sell
-    if sell is not buy and _STAND_IN is not buy and _STAND_IN is not sell:
-        hours = np.union1d(buy.turning_hours(horizon.length), sell.turning_hours(horizon.length))
-        buying, selling = buy(hours), sell(hours)
-        above = np.flatnonzero(selling - buying > 1e-12 * np.abs(buying).max(initial=0))
-        if above.size:
-            worst = above[np.argmax((selling - buying)[above])]
-            yield (
-                ("market.sell", "market.buy"),
-                f"{selling[worst] * 1e6:.6g} EUR/MWh is above market.buy, {buying[worst] * 1e6:.6g} EUR/MWh, "
-                f"at {describe_time(horizon, hours[worst])}: selling may not pay more than buying costs",
-            )
 
 
 def _report(document: Document, problems: Mapping[str, str]) -> str:

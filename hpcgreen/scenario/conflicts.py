@@ -1,0 +1,168 @@
+"""The rules between keys: what is refused, and what is given a meaning that the user should know."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcgreen.scenario.currency import MONEY
+from hpcgreen.scenario.document import Document
+from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series_input import describe_time
+from hpcgreen.scenario.tables import Tables
+from hpcgreen.scenario.units import format_quantity
+
+# The keys, with the one to blame first, and the message.
+Conflict = tuple[tuple[str, ...], str]
+# In place of a series that could not be read.
+STAND_IN = Series((1.0,))
+RADIO_KEYS = (
+    *(f"station.{name}" for name in ("power_scaling", "offset_power", "max_transmit_power")),
+    *(key for key in KEYS if key.rpartition(".")[0] in ("radio", "users", "fading")),
+    "qos.outage_threshold",
+    "qos.worst_outage",
+)
+PLACE_KEYS = ("solar.latitude", "solar.longitude", "solar.tilt", "solar.azimuth")
+_LOAD = "station.load"
+_MOST_STEPS = 2_000_000  # a solve is refused long before
+
+
+def replaced_by_load(document: Document) -> tuple[str, ...]:
+    """The radio's keys in files that one with a metered load extends."""
+    return tuple(key for key in RADIO_KEYS if 0 <= document.layer(key) < document.layer(_LOAD))
+
+
+def _of_the_horizon(tables: Tables) -> Iterator[Conflict]:
+    horizon, solver = tables.horizon, tables.solver
+    steps = horizon.length / solver.step
+    if not 0.5 < steps < 1e15 or abs(steps - round(steps)) > TIME_TOLERANCE * steps:
+        yield (
+            ("solver.step", "horizon.length"),
+            f"{solver.step * 60:g} min does not go a whole number of times into horizon.length, "
+            f"{horizon.length:g} h: change one of them",
+        )
+    if horizon.apply > horizon.length:
+        yield (
+            ("horizon.apply", "horizon.length"),
+            f"{horizon.apply:g} h is longer than horizon.length, {format_quantity(horizon.length, 'h')}",
+        )
+
+
+def _of_the_solver(tables: Tables) -> Iterator[Conflict]:
+    solver = tables.solver
+    if solver.method == "fixed" and solver.multiplier is None:
+        yield ("solver.multiplier",), 'the method `fixed` needs it: write it like "0.5 EUR/h"'
+    if solver.gap is not None and not solver.certify:
+        yield ("solver.gap", "solver.certify"), "needs the bound, which solver.certify = false leaves out"
+
+
+def _of_the_station(tables: Tables, document: Document) -> Iterator[Conflict]:
+    users, qos = tables.users, tables.qos
+    if _LOAD in document.entries:
+        if beside := [key for key in RADIO_KEYS if document.layer(key) >= document.layer(_LOAD)]:
+            yield (_LOAD,), f"replaces the radio, its users and the fading: remove it, or {', '.join(beside)}"
+    elif "station.actual_load" in document.entries:
+        yield ("station.actual_load",), f"needs {_LOAD}; a radio's real traffic is users.actual"
+    if users.min > users.max and users.count is None:
+        yield ("users.min", "users.max"), f"{users.min:g} is more than users.max, {users.max:g}"
+    if qos.worst_outage < qos.outage_threshold:
+        yield (
+            ("qos.worst_outage", "qos.outage_threshold"),
+            f"{qos.worst_outage:g} is less than qos.outage_threshold, {qos.outage_threshold:g}",
+        )
+
+
+def _excess(lower: Series, upper: Series, length: float) -> float | None:
+    """The hour at which `lower` is furthest above `upper`, if it ever is."""
+    if lower is upper or STAND_IN is lower or STAND_IN is upper:
+        return None
+    hours = np.union1d(upper.turning_hours(length), lower.turning_hours(length))
+    excess = lower(hours) - upper(hours)
+    is_above = excess.max(initial=0) > 1e-12 * np.abs(upper(hours)).max(initial=0)
+    return float(hours[excess.argmax()]) if is_above else None
+
+
+def _of_the_weather(tables: Tables, document: Document) -> Iterator[Conflict]:
+    for name, table in (("renewable", tables.renewable), ("solar", tables.solar)):
+        spread = 2 * table.alpha * table.reversion * table.lead_time
+        if spread >= 1 and table.initial is None:
+            yield (
+                tuple(f"{name}.{key}" for key in ("lead_time", "alpha", "reversion", "initial")),
+                f"2 · alpha · reversion · lead_time is {spread:.3g}, and no share has so wide a law: bring "
+                f"it below 1, or give the observed share as {name}.initial",
+            )
+    forecast, ceiling = tables.solar.forecast, tables.solar.ceiling
+    if tables.solar.capacity and forecast is None:
+        yield ("solar.forecast",), "is missing, and solar.capacity needs it: write a share, or name a file"
+    if forecast is not None and "solar.capacity" not in document.entries:
+        yield ("solar.capacity",), 'is missing, and solar.forecast is a share of it: write it like "8 kW"'
+    steps = round(tables.horizon.length / tables.solver.step)
+    if forecast and ceiling and STAND_IN is not forecast and 0 < steps < _MOST_STEPS:
+        edges = np.linspace(0, tables.horizon.length, steps + 1)
+        expected, most = forecast.means(edges), ceiling.means(edges)
+        if (expected - most)[worst := np.argmax(expected - most)] > 1e-12:
+            yield (
+                ("solar.forecast", "solar.ceiling", "solver.step"),
+                f"{expected[worst]:.4g} is above solar.ceiling, {most[worst]:.4g}, in the step from "
+                f"{describe_time(tables.horizon, edges[worst])}: no forecast can beat a clear sky",
+            )
+    missing = [key for key in PLACE_KEYS if key not in document.entries]
+    if 0 < len(missing) < len(PLACE_KEYS) and ceiling is None:
+        yield (missing[0],), f"is missing: the clear sky needs all of {', '.join(PLACE_KEYS)}"
+
+
+def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:
+    battery, mains, generator = tables.battery, tables.mains, tables.generator
+    if battery.initial_charge < battery.min_charge and battery.capacity:
+        yield (
+            ("battery.initial_charge", "battery.min_charge"),
+            f"{battery.initial_charge:g} is below battery.min_charge, {battery.min_charge:g}",
+        )
+    if not mains.repair_time and (mains.failure_rate or not mains.initial):
+        cause = "mains.failure_rate" if mains.failure_rate else "mains.initial = false"
+        yield ("mains.repair_time",), f'must be above 0 with {cause}: write it like "2 h"'
+    for name, example in (("fuel_price", "1.2 EUR/L"), ("fuel_per_energy", "0.27 L/kWh")):
+        if generator.capacity and getattr(generator, name) is None:
+            yield (
+                (f"generator.{name}",),
+                f'is missing, and generator.capacity needs it: write it like "{example}"',
+            )
+    if generator.fuel_price is not None and "generator.capacity" not in document.entries:
+        yield ("generator.capacity",), 'is missing beside generator.fuel_price: write it like "12 kW"'
+    buy, sell = tables.market.buy, tables.market.sell
+    if (hour := _excess(sell, buy, tables.horizon.length)) is not None:
+        unit = f"{min(buy.currencies | sell.currencies, default=MONEY)}/MWh"
+        yield (
+            ("market.sell", "market.buy"),
+            f"{sell(hour) * 1e6:.6g} {unit} is above market.buy, {buy(hour) * 1e6:.6g} {unit}, "
+            f"at {describe_time(tables.horizon, hour)}: selling may not pay more than buying costs",
+        )
+
+
+def conflicts(tables: Tables, document: Document) -> Iterator[Conflict]:
+    yield from _of_the_horizon(tables)
+    yield from _of_the_solver(tables)
+    yield from _of_the_station(tables, document)
+    yield from _of_the_weather(tables, document)
+    yield from _of_the_supply(tables, document)
+
+
+def meanings(tables: Tables, document: Document, currency: str) -> Iterator[str]:
+    if replaced := replaced_by_load(document):
+        yield f"{_LOAD}: it replaces the radio, so {replaced[0]} and the radio's other keys are not used."
+    if tables.renewable.capacity and not tables.renewable.alpha and tables.renewable.initial is not None:
+        yield "renewable.initial: it is not used, as alpha = 0 makes the wind its forecast."
+    if tables.solar.capacity and not tables.solar.alpha and tables.solar.initial is not None:
+        yield "solar.initial: it is not used, as alpha = 0 makes the sun its forecast."
+    has_emissions = tables.objective.weight < 1 and any(tables.mains.available.values)
+    matters = {
+        "users.tariff": tables.station.load is None,
+        "battery.terminal_value": tables.battery.capacity > 0,
+        "objective.emission_linear": has_emissions,
+        "objective.emission_quadratic": has_emissions,
+    }
+    for key in matters if currency != MONEY else ():
+        if matters[key] and key not in document.entries:
+            default = KEYS[key].default
+            yield f"{key}: its default, {default}, is taken as {default.replace(MONEY, currency)}. Set it."
