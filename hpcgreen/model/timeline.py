@@ -31,7 +31,7 @@ def moments(scenario: Scenario, inputs: Inputs) -> np.ndarray:
         "offset": station.offset_power,
         "sell": sell,
         "wind": np.maximum(sell, 0.0) if scenario.renewable.curtail else sell,
-        "grid": money * inputs.buy_price + emissions * objective.emission_linear,
+        "grid": money * inputs.buy_price + emissions * objective.emission_linear.values[0],
         "grid_curvature": curvature,
         "grid_elasticity": 0.5 / curvature,
         "max_charge_power": battery.max_charge_power * has_battery,

@@ -97,7 +97,7 @@ def _of_the_weather(tables: Tables, document: Document) -> Iterator[Conflict]:
         yield ("solar.forecast",), "is missing, and solar.capacity needs it: write a share, or name a file"
     if forecast is not None and "solar.capacity" not in document.entries:
         yield ("solar.capacity",), 'is missing, and solar.forecast is a share of it: write it like "8 kW"'
-    steps = round(tables.horizon.length / tables.solver.step)
+    steps = round(min(tables.horizon.length / tables.solver.step, _MOST_STEPS))
     if forecast and ceiling and STAND_IN is not forecast and 0 < steps < _MOST_STEPS:
         edges = np.linspace(0, tables.horizon.length, steps + 1)
         expected, most = forecast.means(edges), ceiling.means(edges)

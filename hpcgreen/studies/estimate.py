@@ -122,6 +122,19 @@ def check_solvable(
     scenario: Scenario, ranks: int = 1, this_machine: bool = True, out: Path | None = Path()
 ) -> Estimate:
     """Raise what would stop the solve; without `out` it is held in memory. Gives what it will take."""
+    if not (
+        scenario.has_radio
+        and isinstance(scenario.grid.cells, tuple)
+        and scenario.objective.emission_linear.is_constant
+        and scenario.mains
+        == type(scenario.mains).model_construct(
+            available=scenario.mains.available, failure_rate=0.0, repair_time=0.0
+        )
+        and all(scenario.mains.available.values)
+        and not (scenario.solar.capacity or scenario.generator.capacity or scenario.battery.min_charge)
+        and not (scenario.battery.wear_cost or scenario.market.noise.spread or scenario.users.noise.spread)
+    ):
+        raise InputError("the solver does not yet model this site's devices")
     shape, limits, method = _shape(scenario), scenario.limits, scenario.solver.method
     if ranks > shape[1]:
         raise InputError(

@@ -67,7 +67,8 @@ def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally)
         "cost_standard_error": tally.costs.std(ddof=1) / np.sqrt(paths),
         "purchase_cost": total(purchases),
         "emission_cost": total(
-            objective.emission_linear * mean["bought"] + objective.emission_quadratic * mean["bought_squared"]
+            objective.emission_linear.values[0] * mean["bought"]
+            + objective.emission_quadratic * mean["bought_squared"]
         ),
         "user_revenue": total(payments),
         "sales_revenue": total(sales),

@@ -59,7 +59,7 @@ class Instant:
 
     def energy_cost(self, bought, sold):
         objective = self.scenario.objective
-        emissions = objective.emission_linear * bought + objective.emission_quadratic * bought**2
+        emissions = objective.emission_linear.values[0] * bought + objective.emission_quadratic * bought**2
         return objective.weight * (self.buy * bought - self.sell * sold) + (1 - objective.weight) * emissions
 
     def revenue(self, power, fading):

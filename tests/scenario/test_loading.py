@@ -110,7 +110,7 @@ FAULTS = [
     ("renewable.capacity", "-1 kW", 'not "-1 kW"'),
     ("battery.initial_charge", True, "should be a number"),
     ("objective.weight", float("nan"), "finite"),
-    ("fading.shape", 1, "greater than 1"),
+    ("fading.shape", 0.4, "greater than or equal to 0.5"),
     ("fading.floor", "automatic", 'nor "auto"'),
     ("qos.epsilon", 0, "greater than or equal"),
     ("grid.cells", [10, 1, 10], "at least 2"),
@@ -154,7 +154,7 @@ def test_no_value_of_any_key_escapes_as_another_exception():
 
 def test_what_is_required_is_named(tmp_path):
     with pytest.raises(InputError, match=r"(?s)renewable\.forecast: is missing.*market\.buy: is missing"):
-        load_scenario(write(tmp_path / "empty.toml", ""))
+        load_scenario(write(tmp_path / "bare.toml", "[renewable]\nalpha = 0.1"))
     with pytest.raises(InputError, match=r"solver\.multiplier: the method `fixed` needs it"):
         load_scenario("site", {"solver.method": "fixed"})
 

@@ -12,8 +12,9 @@ from hpcgreen.scenario import units
 
 @pytest.fixture(scope="module")
 def standard_registry():
-    registry = pint.UnitRegistry()
+    registry = pint.UnitRegistry(on_redefinition="ignore")
     registry.define("EUR = [currency]")
+    registry.define("ct = EUR / 100")
     return registry
 
 

@@ -38,7 +38,8 @@ def _rates(scenario: Scenario, now: Inputs, controls: Controls) -> dict[str, Flo
         "outage": controls.outage,
         "violated": controls.violated,
         "purchase_cost": now.buy_price * bought,
-        "emission_cost": bought * (objective.emission_linear + objective.emission_quadratic * bought),
+        "emission_cost": bought
+        * (objective.emission_linear.values[0] + objective.emission_quadratic * bought),
         "user_revenue": now.tariff * now.users * (1 - controls.outage),
         "sales_revenue": now.sell_price * controls.sold_power,
     }

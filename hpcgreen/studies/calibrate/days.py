@@ -11,7 +11,7 @@ import pandas as pd
 
 from hpcgreen.data.reader import read_series
 from hpcgreen.errors import InputError, InputWarning
-from hpcgreen.scenario.tables import Renewable
+from hpcgreen.scenario.site_tables import Renewable
 from hpcgreen.scenario.units import factor, parse_quantity
 
 CLIP: float = Renewable.model_fields["clip"].default
