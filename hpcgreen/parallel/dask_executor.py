@@ -30,6 +30,17 @@ class _Handle:
 
 
 async def _outcome(future: Future) -> Any:
+    """A client fetches all results in one shared task; cancelling that would fail every later fetch."""
+    fetching = asyncio.ensure_future(_fetched(future))
+    try:
+        return await asyncio.shield(fetching)
+    except asyncio.CancelledError:
+        fetching.add_done_callback(lambda task: task.cancelled() or task.exception())  # lest it be logged
+        future.release()
+        raise
+
+
+async def _fetched(future: Future) -> Any:
     try:
         return (await future).content
     except KilledWorker as error:

@@ -216,3 +216,9 @@ def test_no_workers_means_no_dask():
         "with open_executor(workers=0) as executor: print(executor.distributed, 'dask' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "False"]
+
+
+def test_maps_that_are_abandoned_while_results_arrive_leave_the_client_whole(local):
+    for _ in range(80):
+        next(local.map_unordered(abs, itertools.count()))
+        assert list(local.map(abs, [-1])) == [1]
