@@ -1,5 +1,6 @@
 """What makes a Dask cluster fit for a shared machine: one address, TLS, no web server, one thread."""
 
+import gc
 import importlib.util
 import logging
 import os
@@ -38,6 +39,7 @@ class PrivateScheduler(Scheduler):
 
 class PrivateWorker(Worker):
     def __init__(self, *arguments: Any, silence_logs: int, **options: Any) -> None:
+        gc.set_threshold(50_000)  # the first task's imports make many objects and no garbage
         # Dask's own silencing ends before the worker has closed.
         logging.getLogger("distributed").setLevel(silence_logs)
         super().__init__(*arguments, silence_logs=silence_logs, **options)
@@ -119,6 +121,10 @@ def private_settings() -> dask.config.set:
         {
             # After this Dask gives up a worker for good, even if its replacement is starting.
             "distributed.deploy.lost-worker-timeout": "1000 days",
+            # These only watch Dask itself, and would wake each process fifty times a second.
+            "distributed.admin.tick.interval": "1 s",
+            "distributed.admin.system-monitor.interval": "5 s",
+            "distributed.admin.system-monitor.gil.enabled": False,
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],

@@ -186,3 +186,10 @@ def test_failed_runs_never_enter_the_indices_silently():
     withheld = sobol_indices(runs, plan)
     assert withheld["sobol_total"].isnull().all()
     assert "no indices are given" in withheld.attrs["sobol_note"]
+
+
+@pytest.mark.parametrize("law", ["uniform", "log_uniform"])
+def test_the_laws_written_out_give_scipys_bits(law):
+    parameter = parse_parameter("battery.capacity", {law: ["0.3 kWh", "170 kWh"]})
+    shares = np.random.default_rng(0).random(1000)
+    assert parameter.draws(shares).tolist() == parameter.distribution().ppf(shares).tolist()

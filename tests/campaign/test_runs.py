@@ -154,4 +154,6 @@ def test_a_lost_batch_fails_only_its_guilty_run_and_a_slow_one_hands_runs_back(
     campaign = load_campaign(sampled(tmp_path, 16))
     outcomes = list(execution.solve_runs(np.arange(16), campaign, None, LosesRunFour()))
     assert sorted(outcome.run for outcome in outcomes) == list(range(16)) and sizes[:3] == [1, 2, 4]
-    assert {o.run: o.message for o in outcomes if o.status != "complete"} == {4: "MemoryError: died"}
+    assert {o.run: o.message for o in outcomes if o.status != "complete"} == {
+        4: "MemoryError: died. It is tried again when the campaign is resumed."
+    }

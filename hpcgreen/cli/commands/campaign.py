@@ -14,6 +14,10 @@ _Export = Annotated[
     int | None,
     Option("--export-run", metavar="N", help="Only print run N as a scenario; FILE may be the result too."),
 ]
+_Shard = Annotated[
+    str | None,
+    Option("--shard", metavar="K/N", help="Solve only the K-th of N shares, by default in this process."),
+]
 
 
 def command(
@@ -23,6 +27,7 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cluster: options.Cluster = None,
+    share: _Shard = None,
     retry_failed: _Retry = False,
     export: _Export = None,
     overwrite: options.Overwrite = False,
@@ -33,22 +38,46 @@ def command(
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.campaign.loading import load_campaign
     from hpcgreen.studies.campaign.results import export_run
+    from hpcgreen.studies.campaign.shards import parse_shard
     from hpcgreen.studies.campaign.study import executor_opener, run_campaign
     from hpcgreen.studies.campaign.summary import summarize
 
     if export is not None:
         text = export_run(source, export, parse_settings(settings))
         return print_json({"run": export, "scenario": text}) if as_json else print(text, end="")
+    shard = parse_shard(share)
+    if share and workers is None and scheduler is None and cluster is None:
+        workers = 0
     opener = executor_opener(workers, scheduler, cluster)
     campaign = load_campaign(source, parse_settings(settings))
     out = out or options.default_out(source)
     with show_progress(quiet) as progress:
         resumed = run_campaign(
-            campaign, out, overwrite=overwrite, retry_failed=retry_failed, opener=opener, progress=progress
+            campaign,
+            out,
+            overwrite=overwrite,
+            retry_failed=retry_failed,
+            shard=shard,
+            opener=opener,
+            progress=progress,
         )
-    summary = summarize(out) | {"resumed": resumed}
-    print_json(summary) if as_json else _print_summary(summary)
-    raise Exit(RUNS_FAILED if summary["failed"] else 0)
+    summary: dict[str, Any] = summarize(out, shard) | {"resumed": resumed}
+    is_whole = summary["status"] == "complete" or "shard" not in summary
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary) if is_whole else _print_shard(summary)
+    raise Exit(RUNS_FAILED if (summary if is_whole else summary["shard"])["failed"] else 0)
+
+
+def _print_shard(summary: dict[str, Any]) -> None:
+    shard, left = summary["shard"], summary.get("shards_left")
+    print(
+        f"Shard {shard['number']}/{shard['total']}: {shard['completed']} of its {shard['runs']} runs "
+        f"completed, {shard['failed']} failed. {summary['result']} is complete when the last shard ends."
+    )
+    if left:
+        print(f"{summary['left']} runs are left, in the shards {left}.")
 
 
 def _print_groups(groups: list[dict[str, Any]]) -> None:

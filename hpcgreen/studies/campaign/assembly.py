@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from hpcgreen.store.variables import labels as solve_labels
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal
-from hpcgreen.studies.campaign.profiles import Profiles, chunk_rows
+from hpcgreen.studies.campaign.profiles import OpenJournal, Profiles, chunk_rows
 
 _TEXTS = {
     "variant": "name of the variant",
@@ -63,13 +63,18 @@ def _planned_columns(
     return columns, labels
 
 
-def assemble(file: BinaryIO, design: Design, inputs: Mapping[str, Any]) -> xr.Dataset:
-    """The dataset of the runs in a journal. Its profiles are lazy, and need the file to stay open."""
+def _records(open_journal: OpenJournal) -> Iterator[tuple[int, Outcome]]:
+    with open_journal() as file:
+        yield from read_journal(file)
+
+
+def assemble(open_journal: OpenJournal, design: Design, inputs: Mapping[str, Any]) -> xr.Dataset:
+    """The dataset of the runs in a journal. Its profiles are lazy, and read the journal again."""
     columns, planned_labels = _planned_columns(design, inputs)
     labels = dict(_BASIC_LABELS)
     scalars = {name: np.full(design.runs, False if name == "constraint_met" else np.nan) for name in labels}
-    profiles = Profiles(file, design.runs)
-    for end, outcome in read_journal(file):
+    profiles = Profiles(open_journal, design.runs)
+    for end, outcome in _records(open_journal):
         run = outcome.run
         labels |= outcome.labels
         if run >= design.runs:

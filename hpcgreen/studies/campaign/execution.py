@@ -4,79 +4,93 @@ import json
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcgreen.errors import HpcgreenError, InfeasibleError, Stopped
+from hpcgreen.errors import InfeasibleError, Stopped
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.parallel.executor import Executor
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.studies.campaign.faults import reason
 from hpcgreen.studies.campaign.journal import COMPLETE, FAILED, INFEASIBLE, Outcome
 from hpcgreen.studies.campaign.loading import Campaign, changes
 
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS = 1.0
 # Runs can take far longer than those that a batch was sized by; it then hands the rest back.
 _LONGEST_BATCH_SECONDS = 5.0
 
 
-def _collect(outcome: Outcome, result: xr.Dataset) -> None:
-    for name, variable in result.variables.items():
-        if variable.dtype.kind not in "bfiu":
+def _collect(outcome: Outcome, result: xr.Dataset, labelled: set[str]) -> None:
+    """Labels go only with a batch's first value of a variable."""
+    for key, variable in result.variables.items():
+        name, dimensions = str(key), variable.dims
+        if dimensions not in ((), ("time",)) or (values := variable.values).dtype.kind not in "bfiu":
             continue
-        if variable.dims == ():
-            value = variable.values.item()
-            outcome.scalars[str(name)] = value if isinstance(value, bool) else float(value)
-        elif variable.dims == ("time",):
-            outcome.profiles[str(name)] = np.array(variable.values, dtype=float)
+        if dimensions:
+            outcome.profiles[name] = values.astype(float)
         else:
-            continue
-        outcome.labels[str(name)] = {key: variable.attrs[key] for key in ("units", "long_name")}
+            outcome.scalars[name] = bool(values) if values.dtype.kind == "b" else float(values)
+        if name not in labelled:
+            outcome.labels[name] = {part: variable.attrs[part] for part in ("units", "long_name")}
+    labelled.update(outcome.labels)
 
 
-def _unsolved(run: int, campaign: Campaign) -> Outcome:
+def _settings(campaign: Campaign, resolved: dict[str, Any]) -> str:
+    return json.dumps(changes(campaign.reference_resolved, resolved))
+
+
+def _unsolved(run: int, campaign: Campaign, message: str) -> Outcome:
     """A failure, with the run's settings as they were asked for."""
     base = campaign.bases[campaign.design.place(run)[1]]
     settings = changes(campaign.reference_resolved, base.resolved()) | campaign.design.overrides(run)
-    return Outcome(run, FAILED, settings=json.dumps(settings))
+    return Outcome(run, FAILED, message, json.dumps(settings))
 
 
-def solve_run(run: int, campaign: Campaign, kept: Path | None) -> Outcome:
+def _prepared(run: int, campaign: Campaign) -> Scenario | Outcome:
+    try:
+        return campaign.scenario(run)
+    except Exception as error:
+        return _unsolved(run, campaign, reason(error))
+
+
+def solve_run(
+    run: int, scenario: Scenario, campaign: Campaign, kept: Path | None, labelled: set[str]
+) -> Outcome:
     """One run's outcome, whatever goes wrong in it. Its whole result goes into the folder `kept`."""
     from hpcgreen.studies.solve import run_solve
 
-    outcome = None
+    outcome = Outcome(run, COMPLETE)
+    outcome.scalars = {"objective.weight": scenario.objective.weight, "qos.epsilon": scenario.qos.epsilon}
     try:
-        scenario = campaign.scenario(run)
-        outcome = Outcome(
-            run, FAILED, settings=json.dumps(changes(campaign.reference_resolved, scenario.resolved()))
-        )
-        outcome.scalars = {"objective.weight": scenario.objective.weight, "qos.epsilon": scenario.qos.epsilon}
         started = time.perf_counter()
         result = run_solve(scenario, kept and kept / f"{run}.zarr", threads=scenario.run.threads or 1)
         outcome.scalars["seconds"] = time.perf_counter() - started
-        _collect(outcome, result)
-        outcome.status = COMPLETE
-        if scenario.solver.method in PROMISING_METHODS and not outcome.scalars["constraint_met"]:
-            outcome.message = "solved, but the chance constraint is not met"
+        _collect(outcome, result, labelled)
     except Stopped:
         raise
     except Exception as error:
-        outcome = outcome or _unsolved(run, campaign)
         outcome.status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
-        outcome.message = _reason(error)
+        outcome.message, outcome.settings = reason(error), _settings(campaign, scenario.resolved())
+        return outcome
+    # A kept result may be an earlier command's, with other limits.
+    outcome.settings = _settings(
+        campaign, scenario.resolved() if kept else json.loads(result.attrs["scenario"])
+    )
+    if scenario.solver.method in PROMISING_METHODS and not outcome.scalars["constraint_met"]:
+        outcome.message = "solved, but the chance constraint is not met"
     return outcome
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, HpcgreenError) else f"{type(error).__name__}: {error}"
 
 
 def solve_batch(runs: list[int], shared: tuple[Campaign, Path | None]) -> tuple[list[Outcome], float]:
     """The outcomes of the first runs, at least one, and the seconds that each took on average."""
     started = time.perf_counter()
-    outcomes = []
-    for run in runs:
-        outcomes.append(solve_run(run, *shared))
+    outcomes: list[Outcome] = []
+    labelled: set[str] = set()
+    # All scenarios first, as a solve drives the code that checks them out of the processor's caches.
+    for run, item in [(run, _prepared(run, shared[0])) for run in runs]:
+        outcomes.append(item if isinstance(item, Outcome) else solve_run(run, item, *shared, labelled))
         if time.perf_counter() - started > _LONGEST_BATCH_SECONDS:
             break
     return outcomes, (time.perf_counter() - started) / len(outcomes)
@@ -112,7 +126,5 @@ def solve_runs(
             elif len(batch) > 1:
                 suspects += batch  # one of them kills its worker: each gets a task of its own
             else:
-                outcome = _unsolved(batch[0], campaign)
-                outcome.message = _reason(result)
-                yield outcome
+                yield _unsolved(batch[0], campaign, reason(result, is_lost=True))
         runs = np.array(handed_back, dtype=int)

@@ -39,8 +39,8 @@ def journal_path(result: Path) -> Path:
     return work_folder(result) / "journal"
 
 
-def _read_record(file: BinaryIO, end: int) -> Outcome | None:
-    """The record at the file's position, or None if no whole one lies before `end`."""
+def _read_record(file: BinaryIO, end: int) -> tuple[bytes, bytes] | None:
+    """The text and profiles at the file's position, or None if no whole record lies before `end`."""
     header = file.read(_HEADER.size)
     if len(header) < _HEADER.size:
         return None
@@ -48,19 +48,35 @@ def _read_record(file: BinaryIO, end: int) -> Outcome | None:
     if not text_size or file.tell() + text_size + data_size > end:
         return None
     content = file.read(text_size + data_size)
-    if zlib.crc32(content) != checksum:
-        return None
-    fields = json.loads(content[:text_size])
-    rows = np.frombuffer(content[text_size:], "<f8").reshape(len(fields["profiles"]) or 1, -1)
-    return Outcome(**fields | {"profiles": dict(zip(fields["profiles"], rows, strict=False))})
+    return (content[:text_size], content[text_size:]) if zlib.crc32(content) == checksum else None
+
+
+def whole_records(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    while record := _read_record(file, size):
+        yield record
 
 
 def read_journal(file: BinaryIO) -> Iterator[tuple[int, Outcome]]:
     """Each whole record's end, before which lie its profiles, and outcome. A run's last record holds."""
-    size = os.fstat(file.fileno()).st_size
-    file.seek(0)
-    while outcome := _read_record(file, size):
-        yield file.tell(), outcome
+    for text, data in whole_records(file):
+        fields = json.loads(text)
+        rows = np.frombuffer(data, "<f8").reshape(len(fields["profiles"]) or 1, -1)
+        yield file.tell(), Outcome(**fields | {"profiles": dict(zip(fields["profiles"], rows, strict=False))})
+
+
+def _encoded(outcome: Outcome, labels: dict[str, dict[str, Any]]) -> tuple[bytes, bytes]:
+    text = json.dumps(vars(outcome) | {"profiles": list(outcome.profiles), "labels": labels}).encode()
+    return text, b"".join(np.asarray(profile, "<f8").tobytes() for profile in outcome.profiles.values())
+
+
+def _framed(text: bytes, data: bytes) -> bytes:
+    return _HEADER.pack(len(text), len(data), zlib.crc32(text + data)) + text + data
+
+
+def as_record(outcome: Outcome) -> bytes:
+    return _framed(*_encoded(outcome, outcome.labels))
 
 
 class Journal:
@@ -74,14 +90,16 @@ class Journal:
     def append(self, outcome: Outcome) -> None:
         labels = {name: label for name, label in outcome.labels.items() if name not in self._labelled}
         self._labelled.update(labels)
-        text = json.dumps(vars(outcome) | {"profiles": list(outcome.profiles), "labels": labels}).encode()
-        data = b"".join(np.asarray(profile, "<f8").tobytes() for profile in outcome.profiles.values())
-        self._file.write(_HEADER.pack(len(text), len(data), zlib.crc32(text + data)) + text + data)
+        self._file.write(_framed(*_encoded(outcome, labels)))
         self._file.flush()
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             self.sync()
 
+    def copy_from(self, other: BinaryIO) -> None:
+        self._file.writelines(_framed(*record) for record in whole_records(other))
+
     def sync(self) -> None:
         """Flushing outlasts a kill; this outlasts the machine's failure too."""
+        self._file.flush()
         os.fsync(self._file.fileno())
         self._synced = time.monotonic()

@@ -83,7 +83,10 @@ def _fingerprint(file: str) -> str:
 
 def changes(reference: Mapping[str, Any], resolved: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides that turn one resolved scenario into another."""
-    before, after = dict(flatten(reference)), dict(flatten(resolved))
+    before, after = (
+        dict(flatten({name: table for name, table in one.items() if table != other.get(name)}))
+        for one, other in ((reference, resolved), (resolved, reference))
+    )
     return {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
 
 

@@ -44,13 +44,22 @@ class Parameter:
             return stats.uniform(first, second - first)
         return (stats.norm if self.law == "normal" else stats.loguniform)(first, second)
 
+    def _quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """The two common laws are spared the import of scipy.stats, which takes longer than many runs."""
+        first, second = self.arguments
+        if self.law == "uniform":
+            return shares * (second - first) + first
+        if self.law == "log_uniform":
+            return np.exp(np.log(first) + shares * (np.log(second) - np.log(first)))
+        return self.distribution().ppf(shares)
+
     def draws(self, shares: np.ndarray) -> np.ndarray:
         """The quantiles of the law, truncated to [least, most], at shares in [0, 1)."""
         if self.law == "values":
             return np.floor(shares * len(self.arguments))
-        law = self.distribution()
-        low, high = law.cdf([self.least, self.most])
-        numbers = law.ppf(np.clip(low + shares * (high - low), 1e-16, 1 - 1e-16))
+        is_truncated = (self.least, self.most) != (-math.inf, math.inf)
+        low, high = self.distribution().cdf([self.least, self.most]) if is_truncated else (0.0, 1.0)
+        numbers = self._quantiles(np.clip(low + shares * (high - low), 1e-16, 1 - 1e-16))
         numbers = np.clip(numbers, self.least, self.most)  # only rounding can put them outside
         return np.round(numbers) if self.is_whole else numbers
 

@@ -1,14 +1,16 @@
 """The time profiles of a campaign's runs, which stay in the journal until a block of them is asked for."""
 
 import math
-import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+# The journal is open only while it is read: on NFS an open file would keep its folder from being removed.
+OpenJournal = Callable[[], AbstractContextManager[BinaryIO]]
 _CHUNK_BYTES = 2**20
 _MOST_CHUNKS = 24
 
@@ -33,8 +35,8 @@ class _Layout(NamedTuple):
 class Profiles:
     """Note each record first; `time` then holds the times of all of them."""
 
-    def __init__(self, file: BinaryIO, runs: int) -> None:
-        self._file = file
+    def __init__(self, open_journal: OpenJournal, runs: int) -> None:
+        self._open_journal = open_journal
         self._layouts: dict[_Layout, int] = {}
         self._layout_numbers = np.full(runs, -1)
         self._ends = np.zeros(runs, dtype=np.int64)
@@ -54,6 +56,14 @@ class Profiles:
         times = np.sort(np.concatenate([np.frombuffer(layout.time, "<f8") for layout in self._layouts]))
         return times[np.unique(_rounded(times), return_index=True)[1]]
 
+    def _read(self, starts: np.ndarray, size: int) -> bytes:
+        pieces = []
+        with self._open_journal() as file:
+            for start in starts.tolist():
+                file.seek(start)
+                pieces.append(file.read(size))
+        return b"".join(pieces)
+
     def _rows(self, runs: np.ndarray, name: str) -> np.ndarray:
         rows = np.full((len(runs), len(self.time)), np.nan)
         for (names, time), number in self._layouts.items():
@@ -61,9 +71,9 @@ class Profiles:
                 continue
             columns = np.searchsorted(_rounded(self.time), _rounded(np.frombuffer(time, "<f8")))
             from_end = len(time) * (len(names) - names.index(name))
-            for row in np.flatnonzero(self._layout_numbers[runs] == number):
-                content = os.pread(self._file.fileno(), len(time), self._ends[runs[row]] - from_end)
-                rows[row, columns] = np.frombuffer(content, "<f8")
+            chosen = np.flatnonzero(self._layout_numbers[runs] == number)
+            content = self._read(self._ends[runs[chosen]] - from_end, len(time))
+            rows[np.ix_(chosen, columns)] = np.frombuffer(content, "<f8").reshape(-1, len(columns))
         return rows
 
     def lazy(self, name: str) -> Any:

@@ -1,8 +1,7 @@
 """Looking at a campaign, whether it is finished, running or stopped."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,50 +13,51 @@ from hpcgreen.errors import InputError
 from hpcgreen.scenario.document import Document, nested
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.campaign import ledger
 from hpcgreen.studies.campaign.assembly import assemble
 from hpcgreen.studies.campaign.design import stored_design
-from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, journal_path
+from hpcgreen.studies.campaign.journal import COMPLETE, PENDING
 from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.shards import begun_shards, running_shard, shard_numbers
 
 _FAILURES_LISTED = 10
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
-    # The journal first: it goes when the campaign finishes, but a file that is open stays readable.
-    try:
-        file = journal_path(path).open("rb")
-    except OSError:
-        file = None
-    try:
-        attributes = directory.read_attributes(path)
-        if attributes["status"] == directory.COMPLETE or attributes["kind"] != "campaign":
-            yield open_result(path, "campaign")
-        elif file is None or "sampling_runs" not in attributes:
-            raise InputError(f"{path} has no runs yet: repeat the command that started it, or wait for it")
-        else:
-            inputs = json.loads(attributes["inputs"])
-            design = stored_design(inputs, attributes["sampling_runs"])
-            yield assemble(file, design, inputs).assign_attrs(attributes)
-    finally:
-        if file is not None:
-            file.close()
-
-
-def campaign_dataset(path: Path) -> xr.Dataset:
+def campaign_dataset(path: Path, with_profiles: bool = True) -> xr.Dataset:
     """The runs so far; those not yet solved have the `run_status` "pending"."""
-    with _opened(path) as dataset:
-        is_stored = dataset.attrs["status"] == directory.COMPLETE
-        return dataset if is_stored else dataset.load(scheduler="synchronous")
+    # The journals first: they go when the campaign finishes, and the attributes then say so.
+    journal = ledger.snapshot(path, with_profiles)
+    attributes = directory.read_attributes(path)
+    if attributes["status"] == directory.COMPLETE or attributes["kind"] != "campaign":
+        return open_result(path, "campaign")
+    if "sampling_runs" not in attributes:
+        raise InputError(f"{path} has no runs yet: repeat the command that started it, or wait for it")
+    inputs = json.loads(attributes["inputs"])
+    design = stored_design(inputs, attributes["sampling_runs"])
+    dataset = assemble(lambda: nullcontext(journal), design, inputs)
+    return dataset.assign_attrs(attributes).load(scheduler="synchronous")
 
 
 def describe_status(path: Path) -> dict[str, Any]:
     attributes = directory.read_attributes(path)
     summary = directory.state(path, attributes)
+    summary["running"] = summary["running"] or running_shard(path) is not None
     if "sampling_runs" not in attributes:
         return summary | {"runs": None, "completed": 0, "failed": 0, "left": None, "failures": []}
-    with _opened(path) as dataset:
-        return summary | {"status": dataset.attrs["status"]} | count_runs(dataset)
+    dataset = campaign_dataset(path, with_profiles=False)
+    summary |= {"status": dataset.attrs["status"]} | count_runs(dataset)
+    return summary | shards_left(path, dataset)
+
+
+def shards_left(path: Path, dataset: xr.Dataset) -> dict[str, str]:
+    """Of a campaign that is run in shards, those with runs to solve, such as "2,5-7/8"."""
+    total = max((shard.total for shard in begun_shards(path)), default=1)
+    numbers = np.unique(shard_numbers(np.flatnonzero(dataset["run_status"].values == PENDING), total))
+    if total == 1 or not numbers.size:
+        return {}
+    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    listed = ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+    return {"shards_left": f"{listed}/{total}"}
 
 
 def count_runs(dataset: xr.Dataset) -> dict[str, Any]:
@@ -87,9 +87,9 @@ def export_run(source: str | Path, run: int, overrides: dict[str, Any]) -> str:
         campaign = load_campaign(source, overrides)
         _require_run(run, campaign.design.runs, source)
         return campaign.scenario(run).to_toml()
-    with _opened(Path(source)) as dataset:
-        _require_run(run, dataset.sizes["run"], source)
-        settings, scenario = str(dataset["settings"].values[run]), json.loads(dataset.attrs["scenario"])
+    dataset = campaign_dataset(Path(source), with_profiles=False)
+    _require_run(run, dataset.sizes["run"], source)
+    settings, scenario = str(dataset["settings"].values[run]), json.loads(dataset.attrs["scenario"])
     if not settings:
         raise InputError(f"run {run} is not solved yet: export it from the campaign file instead")
     document = Document(str(source)).overlaid(scenario).overlaid(json.loads(settings)).overlaid(overrides)

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
-from typing import BinaryIO
 
 import dask
 import numpy as np
@@ -15,15 +14,17 @@ from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.store.files import write_errors
+from hpcgreen.studies.campaign import claiming, ledger
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
-from hpcgreen.studies.campaign.design import Design
+from hpcgreen.studies.campaign.claiming import KIND
 from hpcgreen.studies.campaign.execution import solve_runs
-from hpcgreen.studies.campaign.journal import COMPLETE, Journal, journal_path, read_journal
+from hpcgreen.studies.campaign.journal import COMPLETE, journal_path
 from hpcgreen.studies.campaign.loading import Campaign
 from hpcgreen.studies.campaign.sensitivity import sobol_indices
+from hpcgreen.studies.campaign.shards import WHOLE, Shard, begun_shards, running_shard
 from hpcgreen.studies.result import versions
 
-KIND = "campaign"
 # Given the number of runs left, where to solve them. It is not called when there are none.
 Opener = Callable[[int], AbstractContextManager[Executor]]
 
@@ -47,99 +48,110 @@ def run_campaign(
     *,
     overwrite: bool = False,
     retry_failed: bool = False,
+    shard: Shard = WHOLE,
     opener: Opener = lambda _: open_executor(),
     progress: Progress = SILENT,
 ) -> int:
-    """Solve the runs that `out` lacks, and return how many were found done."""
+    """Solve the shard's runs that `out` lacks, and return how many were found done."""
     design, inputs = campaign.design, campaign.inputs()
-    with directory.claim(out, KIND, inputs, overwrite) as is_complete:
-        attributes = directory.read_attributes(out)
-        _require_no_run_dropped(out, design)
-        if is_complete:
-            if attributes["sampling_runs"] == design.size and not (retry_failed and attributes["failed"]):
-                return design.runs
-            _restore_journal(out)
-        with journal_path(out).open("a+b") as file:
-            directory.write_attributes(
-                out,
-                directory.header(KIND, inputs, directory.INCOMPLETE)
-                | {"sampling_runs": design.size, "scenario": json.dumps(campaign.reference_resolved)}
-                | {"versions": versions()},
-            )
-            for note in campaign.reference.notes():
-                progress.say(note)
-            left = _runs_left(file, design.runs, retry_failed)
-            if len(left) < design.runs:
-                progress.say(f"Resuming: {design.runs - len(left)} of {design.runs} runs are done")
-            if len(left):
-                with opener(len(left)) as executor:
-                    _solve(left, campaign, out, Journal(file), executor, progress)
-            _store(file, campaign, out)
-        return design.runs - len(left)
+    if shard == WHOLE and overwrite:
+        claiming.require_no_shard(out)
+    with ExitStack() as result_claim, ExitStack() as shard_claim:
+        result_claim.enter_context(
+            directory.claim(out, KIND, inputs, overwrite)
+            if shard == WHOLE
+            else claiming.turn(out, inputs, design, overwrite)
+        )
+        if not _begin(campaign, out, shard, retry_failed):
+            return len(shard.runs(design.runs))
+        shard_claim.enter_context(shard.claim(out))
+        if shard != WHOLE:
+            result_claim.close()
+        with write_errors(out):
+            done = _solve(campaign, out, shard, retry_failed, opener, progress)
+        # Given up before the turn, so that of two shards that end together the later sees none running.
+        shard_claim.close()
+        if shard == WHOLE:
+            _store(campaign, out)
+            return done
+    with claiming.turn(out, inputs, design) as is_complete:
+        is_last = not is_complete and running_shard(out) is None
+        if is_last and _has_size(out, campaign) and ledger.has_all(out, design.runs):
+            progress.say("All shards have ended: writing the result")
+            _store(campaign, out)
+    return done
 
 
 def require_resumable(campaign: Campaign, out: Path, overwrite: bool) -> None:
     """Refuse an `out` that `run_campaign` would refuse, touching nothing."""
     directory.require_claimable(out, KIND, campaign.inputs(), overwrite)
-    if not overwrite and (out / "zarr.json").exists():
-        _require_no_run_dropped(out, campaign.design)
+    if not overwrite and directory.holds(out, KIND):
+        claiming.require_no_run_dropped(out, campaign.design)
 
 
-def _require_no_run_dropped(out: Path, design: Design) -> None:
-    attributes = directory.read_attributes(out)
-    least = attributes.get("sampling_runs", 0)
-    if design.size < least and attributes["status"] != directory.COMPLETE:
-        with journal_path(out).open("rb") as file:
-            last = max((outcome.run for _, outcome in read_journal(file)), default=0)
-        least = last // (design.runs // design.size) + 1
-    if design.size < least:
-        raise InputError(
-            f"{out} holds finished runs that sampling.runs = {design.size} would drop: give at least "
-            f"{least}, choose another --out, or add --overwrite."
-        )
+def runs_left(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> np.ndarray:
+    """The shard's runs that resuming `out` would solve."""
+    count = campaign.design.runs
+    runs = shard.runs(count)
+    if not directory.holds(out, KIND):
+        return runs
+    if directory.read_attributes(out)["status"] != directory.COMPLETE:
+        sources = [other for other in begun_shards(out) if other == shard or other.total != shard.total]
+        return runs[~ledger.settled_runs(out, count, retry_failed, sources)[runs]]
+    stored = open_result(out, KIND)
+    ends = zip(stored["run_status"].values, stored["message"].values, strict=True)
+    return np.setdiff1d(runs, np.flatnonzero([ledger.is_settled(*end, retry_failed) for end in ends]))
 
 
-def _restore_journal(out: Path) -> None:
-    """The result stays complete, and the one to trust, until the journal holds all of it."""
-    directory.work_folder(out).mkdir(exist_ok=True)
-    with journal_path(out).open("wb") as file:
-        journal = Journal(file)
-        for outcome in disassemble(open_result(out, KIND)):
-            journal.append(outcome)
-        journal.sync()
+def _has_size(out: Path, campaign: Campaign) -> bool:
+    return directory.read_attributes(out).get("sampling_runs") == campaign.design.size
 
 
-def _runs_left(file: BinaryIO, runs: int, retry_failed: bool) -> np.ndarray:
-    """Also cuts off a record that a kill left torn."""
-    is_done = np.zeros(runs, dtype=bool)
-    whole = 0
-    for end, outcome in read_journal(file):
-        is_done[outcome.run] = outcome.status == COMPLETE or not retry_failed
-        whole = end
-    file.seek(whole)
-    file.truncate()
-    return np.flatnonzero(~is_done)
+def _begin(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> bool:
+    """Make the claimed result ready for the shard. False if it is complete and stays so."""
+    claiming.require_no_run_dropped(out, campaign.design)
+    if directory.read_attributes(out)["status"] == directory.COMPLETE:
+        if _has_size(out, campaign) and not len(runs_left(campaign, out, shard, retry_failed)):
+            return False
+        ledger.restore(out, disassemble(open_result(out, KIND)))
+    claiming.require_in_step(out, shard, campaign.design)
+    if any(other.total != shard.total for other in begun_shards(out)):
+        ledger.fold(out)
+    directory.write_attributes(
+        out,
+        directory.header(KIND, campaign.inputs(), directory.INCOMPLETE)
+        | {"sampling_runs": campaign.design.size, "scenario": json.dumps(campaign.reference_resolved)}
+        | {"versions": versions()},
+    )
+    return True
 
 
 def _solve(
-    runs: np.ndarray, campaign: Campaign, out: Path, journal: Journal, executor: Executor, progress: Progress
-) -> None:
+    campaign: Campaign, out: Path, shard: Shard, retry_failed: bool, opener: Opener, progress: Progress
+) -> int:
+    for note in campaign.reference.notes():
+        progress.say(note)
+    count, left = len(shard.runs(campaign.design.runs)), runs_left(campaign, out, shard, retry_failed)
+    if len(left) < count:
+        progress.say(f"Resuming: {count - len(left)} of {count} runs are done")
+    if not len(left):
+        return count
     kept = out.absolute() / "runs" if campaign.file.keep_results else None
-    progress.begin(f"Solving {len(runs)} runs", len(runs))
-    is_first_failure = True
-    try:
-        for outcome in solve_runs(runs, campaign, kept, executor):
+    with ledger.appending(out, shard) as journal, opener(len(left)) as executor:
+        progress.begin(f"Solving {len(left)} runs", len(left))
+        is_first_failure = True
+        for outcome in solve_runs(left, campaign, kept, executor):
             journal.append(outcome)
             progress.advance()
             if outcome.status != COMPLETE and is_first_failure:
                 progress.say(f"Run {outcome.run}, {outcome.status}: {outcome.message} The other runs go on.")
                 is_first_failure = False
-    finally:
-        journal.sync()
+    return count - len(left)
 
 
-def _store(file: BinaryIO, campaign: Campaign, out: Path) -> None:
-    dataset = assemble(file, campaign.design, campaign.inputs())
+def _store(campaign: Campaign, out: Path) -> None:
+    ledger.fold(out)
+    dataset = assemble(lambda: journal_path(out).open("rb"), campaign.design, campaign.inputs())
     if campaign.design.kind == "sobol":
         indices = sobol_indices(dataset, campaign.design)
         dataset = dataset.merge(indices).assign_attrs(indices.attrs)

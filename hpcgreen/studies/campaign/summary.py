@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.studies.campaign.journal import COMPLETE
-from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
+from hpcgreen.studies.campaign.results import campaign_dataset, count_runs, shards_left
+from hpcgreen.studies.campaign.shards import WHOLE, Shard
 
 _MOST_GRID_ROWS = 40
 
@@ -65,9 +66,13 @@ def _cost_indices(dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def summarize(path: Path) -> dict[str, Any]:
-    dataset = campaign_dataset(path)
+def summarize(path: Path, shard: Shard = WHOLE) -> dict[str, Any]:
+    dataset = campaign_dataset(path, with_profiles=False)
     summary = {"status": dataset.attrs["status"], "result": str(path), **count_runs(dataset)}
+    if shard != WHOLE:
+        own = count_runs(dataset[["run_status", "message"]].isel(run=shard.runs(dataset.sizes["run"])))
+        counts = {name: own[name] for name in ("runs", "completed", "failed")}
+        summary |= {"shard": shard._asdict() | counts} | shards_left(path, dataset)
     summary["groups"] = _groups(dataset)
     if "sobol_total" in dataset:
         summary |= {"sobol": _cost_indices(dataset), "sobol_note": dataset.attrs["sobol_note"]}
