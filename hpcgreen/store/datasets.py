@@ -17,6 +17,7 @@ import zarr
 from hpcgreen.errors import InputError
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
 from hpcgreen.store.files import sync, write_atomically, write_errors
+from hpcgreen.store.releases import how_to_finish
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,7 +106,7 @@ def _require_complete(path: Path, kind: str | None) -> None:
     if kind is not None and attributes["kind"] != kind:
         raise InputError(f"{path} holds the result of `{attributes['kind']}`, and this needs one of `{kind}`")
     if attributes["status"] != COMPLETE:
-        raise InputError(f"{path} is not complete: repeat the command that started it, and it resumes")
+        raise InputError(f"{path} is not complete: {how_to_finish(attributes)}")
     _require_intact(path)
 
 

@@ -16,8 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcgreen import __version__
-from hpcgreen.errors import InputError
+from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.store import releases
 from hpcgreen.store.files import draft_of, write_atomically, write_errors
+from hpcgreen.store.inputs import differences
 
 FORMAT_VERSION = 1
 COMPLETE = "complete"
@@ -38,6 +40,7 @@ def header(kind: str, inputs: Mapping[str, Any], status: str) -> dict[str, Any]:
         "generator": _MARK,
         "hpcgreen_version": __version__,
         "format_version": FORMAT_VERSION,
+        "numerics": releases.NUMERICS,
         "kind": kind,
         "status": status,
         "inputs": json.dumps(inputs),
@@ -75,7 +78,11 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 def state(path: Path, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """What `status` says of any kind of result."""
-    return {"kind": attributes["kind"], "status": attributes["status"], "running": is_running(path)}
+    return {
+        **{name: attributes[name] for name in ("kind", "status", "hpcgreen_version")},
+        "numerics": releases.numerics_of(attributes),
+        "running": is_running(path),
+    }
 
 
 def holds(path: Path, kind: str) -> bool:
@@ -84,7 +91,12 @@ def holds(path: Path, kind: str) -> bool:
 
 
 def write_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
-    """Replace the root's metadata by these attributes alone, in one atomic step."""
+    """Replace the root's metadata by these attributes alone, in one atomic step.
+
+    A study reopens a finished result by this, so one of other numerics can only be cleared.
+    """
+    if attributes.get("kind") != _CLEARED and not _is_blank(path):
+        releases.require_our_numerics(read_attributes(path), path)
     group = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
     write_atomically(path / _METADATA, json.dumps(group, indent=2).encode())
 
@@ -99,20 +111,6 @@ def is_running(path: Path) -> bool:
     except OSError:
         return False
     return False
-
-
-def differences(stored: Any, given: Any, key: str = "") -> list[str]:
-    """A line for each key whose value differs."""
-    if isinstance(stored, dict) and isinstance(given, dict):
-        return [
-            line
-            for name in stored
-            for line in differences(stored[name], given.get(name), f"{key}.{name}" if key else name)
-        ] + [f"{key}.{name}: not stored".lstrip(".") for name in given if name not in stored]
-    if stored == given:
-        return []
-    was, now = json.dumps(stored), json.dumps(given)
-    return [f"{key}: {was} stored, {now} given" if len(was + now) < 100 else f"{key}: other values"]
 
 
 @contextmanager
@@ -161,7 +159,7 @@ def require_claimable(path: Path, kind: str, inputs: Mapping[str, Any], overwrit
         _require_ours_or_vacant(path)
         is_complete = False
         if not (overwrite or _is_blank(path)):
-            _require_same(path, kind, json.loads(json.dumps(inputs)))
+            _require_same(path, kind, inputs)
             is_complete = read_attributes(path)["status"] == COMPLETE
         if not is_complete and is_running(path):
             with _locked(path):  # waits a moment for a run that is just ending
@@ -176,9 +174,9 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
     """Hold `path` for this run alone, and yield whether the result there is already complete.
 
     A new result is marked incomplete. One with other `inputs` (JSON data) is refused, naming what
-    differs, unless `overwrite` is set; what is not an hpcgreen result is never touched.
+    differs, and so is an unfinished one of other numerics, unless `overwrite` is set. What is not an
+    hpcgreen result is never touched.
     """
-    inputs = json.loads(json.dumps(inputs))
     try:
         _require_ours_or_vacant(path)
         path.mkdir(parents=True, exist_ok=True)
@@ -197,7 +195,11 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
         complete = read_attributes(path)["status"] == COMPLETE
         if not complete:
             work_folder(path).mkdir(exist_ok=True)
-        yield complete
+        try:
+            yield complete
+        finally:
+            if (_attributes_if_ours(path) or {}).get("status") == COMPLETE:
+                shutil.rmtree(work_folder(path), ignore_errors=True)
 
 
 def _require_same(path: Path, kind: str, inputs: Mapping[str, Any]) -> None:
@@ -205,6 +207,10 @@ def _require_same(path: Path, kind: str, inputs: Mapping[str, Any]) -> None:
     remedy = "Choose another --out, or add --overwrite."
     if stored["kind"] != kind:
         raise InputError(f"{path} holds the result of `{stored['kind']}`, not of `{kind}`. {remedy}")
-    if lines := differences(json.loads(stored["inputs"]), inputs):
+    if lines := differences(stored, inputs):
         listed = "".join(f"\n  {line}" for line in lines)
         raise InputError(f"{path} was made from different inputs:{listed}\n{remedy}")
+    if stored["status"] != COMPLETE:
+        releases.require_our_numerics(stored, path)
+    elif note := releases.origin_note(stored, path):
+        warnings.warn(note, InputWarning, stacklevel=1)

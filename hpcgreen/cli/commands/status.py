@@ -25,6 +25,7 @@ def _text(value: Any) -> str:
 def command(result: options.ResultPath, as_json: options.Json = False, quiet: options.Quiet = False) -> None:
     """Say what is done, failed or left in a result, also while it is being made."""
     from hpcgreen.store.directory import COMPLETE, read_attributes, state
+    from hpcgreen.store.releases import how_to_finish
 
     attributes = read_attributes(result)
     status = state(result, attributes)
@@ -33,9 +34,7 @@ def command(result: options.ResultPath, as_json: options.Json = False, quiet: op
     if as_json:
         print_json(status)
         return
-    unfinished = (
-        "running" if status["running"] else "stopped: repeat the command that started it, and it resumes"
-    )
+    unfinished = "running" if status["running"] else f"stopped: {how_to_finish(attributes)}"
     print(
         f"The {status['kind']} in {result} is {COMPLETE if status['status'] == COMPLETE else unfinished}.\n"
     )

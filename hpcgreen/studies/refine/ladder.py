@@ -46,7 +46,11 @@ class Ladder:
 
     def inputs(self) -> dict[str, Any]:
         """Those of the coarsest level, as finer ones may be added, and the scenario's cells are replaced."""
-        return {"axis": self.axis, "scenario": self.level(self.cells[0]).inputs()}
+        return {
+            "axis": self.axis,
+            "scenario": self.level(self.cells[0]).inputs(),
+            "default cells": self.scenario.as_given("grid.cells") is None,
+        }
 
     def leaves_out(self) -> str:
         text = (

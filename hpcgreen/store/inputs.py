@@ -1,0 +1,113 @@
+"""Whether a command has the inputs that a result was made from, whichever release made it.
+
+A stored scenario is read again through today's schema, which gives each newer key its default.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from hpcgreen.errors import InputError
+from hpcgreen.store.releases import former_defaults
+
+Data = dict[str, Any]
+_CELLS = "grid.cells"
+_REFINED_AXES = ("charge", "renewable", "fading")
+
+
+def _differences(stored: Any, given: Any, key: str = "") -> dict[str, str]:
+    """A line for each key whose value differs. A key that is absent is unset."""
+    if isinstance(stored, dict) and isinstance(given, dict):
+        found: dict[str, str] = {}
+        for name in stored | given:
+            found |= _differences(stored.get(name), given.get(name), f"{key}.{name}" if key else name)
+        return found
+    if stored == given:
+        return {}
+    was, now = ("unset" if value is None else json.dumps(value) for value in (stored, given))
+    return {key: f"{was} stored, {now} given" if len(was + now) < 100 else "other values"}
+
+
+def _dotted(scenario: Data, changes: Data | None = None) -> Data:
+    from hpcgreen.scenario.document import flatten
+
+    return {
+        key: value for key, value in (dict(flatten(scenario)) | (changes or {})).items() if value is not None
+    }
+
+
+def _read_again(keys: Data) -> Data:
+    from hpcgreen.scenario.loading import scenario_from_resolved
+
+    try:
+        return _dotted(json.loads(json.dumps(scenario_from_resolved(keys).inputs())))
+    except InputError:  # as with the keys of a later release
+        return keys
+
+
+def _of_scenario(stored: Data, given: Data, former: Data) -> dict[str, str]:
+    """A former default may stand for a key that was left out, so a key differs only if it does either way."""
+    stored, given = _dotted(stored), _dotted(given)
+    if stored == given:
+        return {}
+    left_out = {key: value for key, value in stored.items() if former.get(key) != value}
+    if_left_out = _differences(_read_again(left_out), given)
+    return {
+        key: line
+        for key, line in _differences(_read_again(stored), given).items()
+        if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in if_left_out)
+    }
+
+
+def _of_refine(stored: Data, given: Data, former: Data) -> dict[str, str]:
+    """Its scenario is the first level's, whose cells are the default's along the axes that stay."""
+    stored.pop("default cells", None)
+    scenario = stored.pop("scenario")
+    found = _of_scenario(scenario, given.pop("scenario"), former)
+    if given.pop("default cells", False) and _CELLS in former:
+        counts = zip(_REFINED_AXES, scenario["grid"]["cells"], former[_CELLS], strict=True)
+        if all(stored["axis"] in (axis, "all") or count == default for axis, count, default in counts):
+            found.pop(_CELLS, None)
+    return {f"scenario.{key}": line for key, line in found.items()} | _differences(stored, given)
+
+
+def _of_campaign(stored: Data, given: Data, former: Data) -> dict[str, str]:
+    """A variant is stored as its changes to the first, and what is a change depends on the defaults."""
+    was, now = stored.pop("scenario"), given.pop("scenario")
+    found = {f"scenario.{key}": line for key, line in _of_scenario(was, now, former).items()}
+    for name in [name for name in stored["variants"] if name in given["variants"]]:
+        before, after = stored["variants"].pop(name), given["variants"].pop(name)
+        if before or after:
+            lines = _of_scenario(_dotted(was, before), _dotted(now, after), former)
+            found |= {
+                f"variants.{name}.{key}": line
+                for key, line in lines.items()
+                if found.get(f"scenario.{key}") != line
+            }
+    return found | _differences(stored, given)
+
+
+def _of_backtest(stored: Data, given: Data, former: Data) -> dict[str, str]:
+    """Its scenario's tables lie among its other inputs."""
+    from hpcgreen.scenario.keys import TABLES
+
+    was, now = ({name: each.pop(name) for name in TABLES if name in each} for each in (stored, given))
+    # A series that only one side has is a matter of the scenario, where it may be a newer key's default.
+    digests = [each.get("over all days", {}) for each in (stored, given)]
+    for key in digests[0].keys() ^ digests[1].keys():
+        for side in digests:
+            side.pop(key, None)
+    return _of_scenario(was, now, former) | _differences(stored, given)
+
+
+_COMPARERS = {"solve": _of_scenario, "refine": _of_refine, "campaign": _of_campaign, "backtest": _of_backtest}
+
+
+def differences(attributes: Mapping[str, Any], inputs: Mapping[str, Any]) -> list[str]:
+    """A line for each of `inputs` that is not that of the result with these root attributes."""
+    stored, given = json.loads(attributes["inputs"]), json.loads(json.dumps(inputs))
+    if stored == given:
+        return []
+    compare = _COMPARERS.get(attributes["kind"])
+    found = compare(stored, given, former_defaults(attributes)) if compare else _differences(stored, given)
+    return [f"{key}: {line}" for key, line in found.items()]
