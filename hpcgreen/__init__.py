@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from hpcgreen.data.public import read_series
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.studies.solve import solve
     from hpcgreen.studies.stored import load_policy
@@ -18,12 +19,14 @@ __all__ = [
     "InputWarning",
     "load_policy",
     "load_scenario",
+    "read_series",
     "solve",
 ]
 
 # Imported on first use, so that `hpcgreen --help` is instant.
 _HOMES = {
     "load_scenario": "hpcgreen.scenario.loading",
+    "read_series": "hpcgreen.data.public",
     "solve": "hpcgreen.studies.solve",
     "load_policy": "hpcgreen.studies.stored",
 }

@@ -17,10 +17,16 @@ Where = Annotated[list[str] | None, Option(metavar="COLUMN=TEXT", help="Keep onl
 Missing = Annotated[
     list[str] | None, Option(metavar="MARK", help="A further mark for a missing value; repeatable.")
 ]
-TimeColumn = Annotated[str | None, Option(metavar="NAME", help="The column of dates.")]
+TimeColumn = Annotated[str | None, Option(metavar="NAME", help="The column of dates, or of hours.")]
 TimeMarks = Annotated[
     str | None, Option(metavar="start|end", help="Which end of its interval a row's time is.")
 ]
+Fill = Annotated[str | None, Option(metavar="line|hold", help="How a gap is filled.")]
+SkippedHour = Annotated[str, Option(metavar="refuse|drop", help="For values in the hour that spring skips.")]
+Every = Annotated[str | None, Option(metavar="LENGTH", help="Of a row that has a number or no time.")]
+Origin = Annotated[str | None, Option(metavar="TIME", help="When a file without dates starts.")]
+Year = Annotated[int | None, Option(help="The year that a typical year is laid on.")]
+TypicalYear = Annotated[int | None, Option(help="The year of a dated file that stands for any.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, Option(help="The code page of a file that is not Unicode.")]
 

@@ -3,11 +3,13 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
+from hpcgreen.data import limits
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.stamps import split_stamp
 from hpcgreen.data.text import FALLBACK_ENCODING, decode
@@ -34,16 +36,21 @@ def tidy(cell: Cell) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def read_cells(content: bytes, settings: ReadSettings, notes: list[str]) -> Cells:
-    """The kind of file is taken from its content, since downloads often carry the wrong extension."""
+def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: int = 0) -> Cells | str:
+    """A workbook's cells, or a text. The content tells which, as downloads often have the wrong extension."""
+    if archives > limits.MOST_ARCHIVES:
+        raise InputError(f"archives lie more than {limits.MOST_ARCHIVES} deep in one another: unpack them")
     try:
         if content.startswith(b"\x1f\x8b"):
-            return read_cells(gzip.decompress(content), settings, notes)
+            with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+                return unpack(limits.read_limited(stream), settings, notes, archives + 1)
         if content.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(content))
             if _WORKBOOK_PARTS & set(archive.namelist()):
+                limits.check_size(sum(member.file_size for member in archive.infolist()))
                 return _workbook_cells(content, settings.sheet, notes)
-            return read_cells(archive.read(_only_member(archive)), settings, notes)
+            with archive.open(_only_member(archive)) as member:
+                return unpack(limits.read_limited(member), settings, notes, archives + 1)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"the archive or workbook cannot be unpacked ({error}): download it again") from None
     if content.startswith(_OLD_EXCEL):
@@ -51,9 +58,7 @@ def read_cells(content: bytes, settings: ReadSettings, notes: list[str]) -> Cell
     text, encoding = decode(content, settings.encoding)
     if encoding == FALLBACK_ENCODING and not settings.encoding:
         notes.append(f"The text is not Unicode, and is read as {encoding}.")
-    if text.lstrip()[:1] == "<" or text.lstrip()[:2] in ('{"', "[{", "{\n", "[\n"):
-        raise InputError("this is XML, HTML or JSON: export the data as CSV or xlsx")
-    return _text_cells(text)
+    return text
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:
@@ -81,16 +86,23 @@ def _split(lines: list[str], separator: str, strict: bool) -> tuple[list[list[An
     return rows, numbers[1:]
 
 
-def _text_cells(text: str) -> Cells:
+def text_cells(text: str) -> Cells:
     lines = io.StringIO(text).readlines()
 
-    def dated_rows(separator: str) -> int:
-        rows, _ = _split(lines[:_SAMPLE_LINES], separator, strict=False)
-        stamps = ([split_stamp(tidy(cell)) for cell in row] for row in rows if len(row) > 1)
-        return sum(any(s and not set(s[1]) & set(";|") for s in row) for row in stamps)
+    def score(separator: str) -> tuple[int, int, bool]:
+        """The rows with a date in a cell of its own, and then those with a number in one."""
+        rows = [row for row in _split(lines[:_SAMPLE_LINES], separator, strict=False)[0] if len(row) > 1]
+        stamps = (
+            [split_stamp(tidy(cell)) for cell in row[:_SAMPLE_LINES] if "\t" not in cell.strip()]
+            for row in rows
+        )
+        dated = sum(any(s and not set(s[1]) & set(";|") for s in row) for row in stamps)
+        whole = (row for row in rows if not any(set(cell) & set(";\t|") for cell in row))
+        numbered = sum(any(re.fullmatch(r" *-?[\d.,]+ *", cell) for cell in row) for row in whole)
+        return dated if 2 * dated >= numbered else 0, numbered, separator in text[:20_000]
 
-    scores = {mark: (dated_rows(mark), mark in text[:20_000]) for mark in _SEPARATORS}
-    separator = max(scores, key=scores.__getitem__)
+    separator = max(_SEPARATORS, key=score)
+    limits.check_cells(1, text.count(separator) + len(lines))
     return Cells(*_split(lines, separator, strict=True), separator, may_be_cut_off=not text.endswith("\n"))
 
 

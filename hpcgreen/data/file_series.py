@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from hpcgreen.data.units import is_energy
 from hpcgreen.errors import InputError, InputWarning
 
 _HOUR = 3600
+Holds = Literal["never", "absent rows", "always"]
+Calendar = Literal["dated", "typical", "undated days", "undated rows"]
 
 
 def utc_index(seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -56,6 +58,18 @@ class FileSeries:
     path: Path
     columns: tuple[str, ...]
     max_gap_hours: float
+    holds: Holds = "never"
+    """Where a gap is filled by the value before it, and not by a line."""
+    instant: float | None = None
+    """Seconds from a row's time to the moment of its reading; None where a row is its interval's mean."""
+    calendar: Calendar = "dated"
+    """The others wait to be laid on dates, and keep a stand-in for the wall clock until then."""
+    zone: str = "UTC"
+    """The zone of that wall clock."""
+    own_year: int | None = None
+    """The year of a typical year's first row."""
+    hint: str = ""
+    """A further remedy for a span that the file does not cover."""
 
     def _spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The start, the end and the value of each row that has one."""
@@ -89,14 +103,18 @@ class FileSeries:
                 f"{self.path} has values from {utc_text(covered[0])} to "
                 f"{utc_text(covered[1])}, which does not "
                 f"cover {utc_text(first)} to {utc_text(last)}: choose other dates, or export a longer period"
+                + self.hint
             )
         gaps = [gap for gap in self.gaps() if gap.end > first and gap.start < last]
         if long := [gap for gap in gaps if not self.is_short(gap)]:
             allowance = spelled("max_gap", f"{np.ceil(max(gap.hours for gap in long)):g} h")
+            remedy = "accept a straight line"
+            if self._held(long).all():
+                remedy = "if rows are left out only where the value repeats, hold it for longer"
             raise InputError(
                 f"{self.path} has no values from {list_gaps(long)}. Gaps of up to "
                 f"{self.max_gap_hours:g} h are "
-                f"filled: complete the file, choose other dates, or accept a straight line with {allowance}"
+                f"filled: complete the file, choose other dates, or {remedy} with {allowance}"
             )
         whole = self._filling(gaps)
         starts, ends, _ = whole._spans()
@@ -107,15 +125,35 @@ class FileSeries:
         """All the rows that have a value, with the short gaps filled and the long ones left open."""
         return self._filling([gap for gap in self.gaps() if self.is_short(gap)])
 
+    def shifted(self, seconds: int) -> "FileSeries":
+        """Each row so much later. The first or the last is stretched, so that no time loses its cover."""
+        if not seconds:
+            return self
+        starts = self.values.index.as_unit("s").asi8 + seconds
+        values, durations = self.values.to_numpy(), self.durations
+        at, row, start = (0, 0, starts[0] - seconds) if seconds > 0 else (len(starts), -1, starts[-1])
+        start += 0 if seconds > 0 else round(durations[-1] * _HOUR)
+        share = abs(seconds) / _HOUR / durations[row] if is_energy(self.unit) else 1
+        values = pd.Series(
+            np.insert(values, at, values[row] * share), utc_index(np.insert(starts, at, start))
+        )
+        return replace(self, values=values, durations=np.insert(durations, at, abs(seconds) / _HOUR))
+
+    def _held(self, gaps: list[Gap]) -> np.ndarray:
+        if self.holds != "absent rows":
+            return np.full(len(gaps), self.holds == "always")
+        rows = np.searchsorted(self.values.index.as_unit("s").asi8, np.array(gaps))
+        return rows[:, 0] == rows[:, 1]
+
     def _filling(self, gaps: list[Gap]) -> "FileSeries":
         starts, ends, values = self._spans()
         lengths = ends - starts
         if gaps:
-            warnings.warn(
-                f"{self.path}: {len(gaps)} gap(s) filled by linear interpolation: {list_gaps(gaps)}",
-                InputWarning,
-                stacklevel=3,
-            )
+            held = self._held(gaps)
+            for how, which in (("linear interpolation", ~held), ("the value before them", held)):
+                if some := [gap for gap, chosen in zip(gaps, which, strict=True) if chosen]:
+                    message = f"{self.path}: {len(some)} gap(s) filled by {how}: {list_gaps(some)}"
+                    warnings.warn(message, InputWarning, stacklevel=3)
             before = np.searchsorted(ends, [gap.start for gap in gaps])
             steps = np.minimum(lengths[before], lengths[before + 1])
             edges = [np.append(np.arange(*gap, step), gap.end) for gap, step in zip(gaps, steps, strict=True)]
@@ -123,7 +161,11 @@ class FileSeries:
             new_lengths = np.concatenate([np.diff(edge) for edge in edges])
             # An energy grows with its row's length, so it is the power that is interpolated.
             power = int(is_energy(self.unit))
-            new_values = np.interp(new_starts, starts, values / lengths**power) * new_lengths**power
+            rates, counts = values / lengths**power, [len(edge) - 1 for edge in edges]
+            line = np.interp(new_starts, starts, rates)
+            new_values = (
+                np.where(held.repeat(counts), rates[before].repeat(counts), line) * new_lengths**power
+            )
             order = np.argsort(np.append(starts, new_starts))
             starts, lengths = np.append(starts, new_starts)[order], np.append(lengths, new_lengths)[order]
             values = np.append(values, new_values)[order]

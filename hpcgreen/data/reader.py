@@ -11,114 +11,171 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from hpcgreen.data import units
-from hpcgreen.data.cells import read_cells
-from hpcgreen.data.columns import choose_columns, choose_unit, keep_rows
+from hpcgreen.data import laying, units
+from hpcgreen.data.added_dates import with_dates
+from hpcgreen.data.clock import Remarks, Zones
+from hpcgreen.data.column_units import choose_unit
+from hpcgreen.data.columns import choose_columns, keep_rows
+from hpcgreen.data.conventions import conventions, find_site
 from hpcgreen.data.duplicates import one_row_a_time
-from hpcgreen.data.file_series import FileSeries, utc_index
+from hpcgreen.data.file_series import FileSeries, Holds, utc_index
 from hpcgreen.data.intervals import interval_lengths
 from hpcgreen.data.numbers import parse_numbers
 from hpcgreen.data.settings import ReadSettings, spelled
-from hpcgreen.data.table import Table, find_table
+from hpcgreen.data.source import read_table
+from hpcgreen.data.table import Table
 from hpcgreen.data.text import read_bytes
-from hpcgreen.data.time_columns import TimeColumns, find_time_columns
-from hpcgreen.data.wall_times import WallTimes, read_wall_times
-from hpcgreen.data.zones import NEVER, find_zone, to_utc, zone_in_header
+from hpcgreen.data.time_axis import read_time_axis
+from hpcgreen.data.time_columns import find_time_columns
+from hpcgreen.data.zone_names import find_zone
+from hpcgreen.data.zones import NEVER
 from hpcgreen.errors import InputError, InputWarning
 
+USUAL_ZONE = "Europe/Berlin"
 _COMMON_SENTINELS = (-999, -9999, -99999)
 
 
 def read_series(
-    path: Path,
+    path: str | Path,
     column: str | Sequence[str] | None = None,
-    timezone: str = "Europe/Berlin",
+    timezone: str | None = None,
     unit: str | None = None,
+    *,
+    usual_zone: str = USUAL_ZONE,
+    span: laying.Span | None = None,
     **settings: Any,
 ) -> FileSeries:
     """Read one column of a file, or the sum of several, on a UTC time axis.
 
-    `timezone` and `unit` serve where the file names none; `settings` are the fields of `ReadSettings`.
+    `timezone` and `unit` serve where the file names none, and `usual_zone` where `timezone` is unset too.
+    A file without dates is laid on `span`. `settings` are the fields of `ReadSettings`.
     What the file leaves open is refused with an `InputError` that names the setting that settles it.
     """
-    path = Path(path)
+    file = DataFile(path, timezone, usual_zone, **settings)
+    return laying.lay(file.series(column, unit), file.settings, span)
+
+
+class DataFile:
+    """A file's table, from which any number of series can be taken."""
+
+    def __init__(
+        self,
+        source: str | Path | Table,
+        timezone: str | None = None,
+        usual_zone: str = USUAL_ZONE,
+        **settings: Any,
+    ) -> None:
+        self.path = Path("the pandas Series" if isinstance(source, Table) else source)
+        self.settings = _checked(settings)
+        self._zones = Zones(timezone, usual_zone)
+        find_zone(self._zones.default)
+        content = source if isinstance(source, Table) else read_bytes(self.path)
+        with self._reading([]) as (notes, cautions):
+            table = (
+                content if isinstance(content, Table) else read_table(content, self.settings, notes, cautions)
+            )
+            table = keep_rows(table, self.settings.where or {})
+            self._table, self._calendar = with_dates(table, self.settings, notes)
+            self._roles = find_time_columns(self._table, self.settings, notes)
+        self._notes = notes
+        self._others = [i for i in range(len(self._table.names)) if i not in self._roles.every]
+        self.site = find_site(self._table)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the columns that tell no time."""
+        return [self._table.names[i] for i in self._others]
+
+    @contextmanager
+    def _reading(self, notes: list[str]) -> Iterator[Remarks]:
+        remarks = Remarks(list(notes), [])
+        # The rows hold no cycles, yet Python would search them for some again and again.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield remarks
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        finally:
+            if was_collecting:
+                gc.enable()
+        for caution in dict.fromkeys(remarks.cautions):
+            warnings.warn(f"{self.path}: {caution}", InputWarning, stacklevel=4)
+
+    def series(self, column: str | Sequence[str] | None = None, unit: str | None = None) -> FileSeries:
+        """A typical year, or rows without dates, are still to be laid on dates."""
+        table, settings = self._table, self.settings
+        with self._reading(self._notes) as remarks:
+            wanted = [column] if isinstance(column, str) else list(column or ())
+            chosen = choose_columns(table, wanted, self._others, remarks.notes)
+            usual = {conventions(table, i)._replace(unit=None, missing=None) for i in chosen}
+            if len(usual) > 1:
+                raise InputError("readings and means over an interval cannot be added up: choose one kind")
+            values, unit = self._values(chosen, unit, remarks)
+            axis = read_time_axis(
+                table, self._roles, self._calendar, values, usual.pop(), self._zones, settings, remarks
+            )
+            rows = pd.DataFrame({"start": axis.starts, "value": values, "length": axis.lengths})
+            labels = [i for i in self._others if i not in chosen]
+            rows = one_row_a_time(rows[axis.starts != NEVER], table, labels, axis, settings, remarks.notes)
+            if rows.value.isna().all():
+                raise InputError("no row has a value in all of the columns that are to be added up")
+            if len(rows) == 1 and not rows.length.iloc[0] > 0:
+                remarks.cautions.append("the only row is taken to last an hour")
+        starts = rows.index.to_numpy()
+        is_weather = self.site.latitude is not None and axis.calendar == "dated"
+        year = str(laying.years_of(starts[len(starts) // 2]))
+        return FileSeries(
+            values=pd.Series(rows.value.to_numpy(), utc_index(starts)),
+            durations=interval_lengths(starts, rows.length.to_numpy()) / 3600,
+            unit=unit,
+            notes=tuple(remarks.notes),
+            path=self.path,
+            columns=tuple(table.labels[i] for i in chosen),
+            max_gap_hours=settings.max_gap_hours,
+            holds=_where_gaps_hold(settings, values, units.is_price(table.labels[chosen[0]], unit)),
+            instant=conventions(table, chosen[0]).instant,
+            calendar=axis.calendar,
+            zone=axis.zone,
+            own_year=axis.own_year,
+            hint=f". One year can stand for any: typical_year = {year} (--typical-year {year})"
+            if is_weather
+            else "",
+        )
+
+    def _values(
+        self, chosen: list[int], given: str | None, remarks: Remarks
+    ) -> tuple[np.ndarray, str | None]:
+        table, settings = self._table, self.settings
+        parts, in_cells = {}, {}
+        for i in chosen:
+            neighbours = [table.columns[other] for other in self._others if other != i]
+            part, in_cells[i] = parse_numbers(
+                table.columns[i], table.lines, neighbours, table.separator, settings, remarks.notes
+            )
+            parts[i] = np.where(part == conventions(table, i).missing, np.nan, part)
+            if np.isnan(parts[i]).all():
+                raise InputError(f"the column {table.names[i]!r} has no values: choose another `column`")
+        unit = choose_unit(table, in_cells, given, remarks.cautions)
+        if settings.missing is None:
+            parts = {i: _without_sentinels(part, table, unit, remarks.cautions) for i, part in parts.items()}
+        return sum(parts.values(), np.zeros(len(table.lines))), unit
+
+
+def _checked(settings: dict[str, Any]) -> ReadSettings:
     try:
-        checked = ReadSettings(**settings)
+        return ReadSettings(**settings)
     except ValidationError as error:
         raise InputError("; ".join(f"{item['loc'][0]}: {item['msg']}" for item in error.errors())) from None
-    find_zone(timezone)
-    content = read_bytes(path)
-    wanted = [column] if isinstance(column, str) else list(column or ())
-    cautions: list[str] = []
-    try:
-        with _collector_paused():
-            series = _read(path, content, wanted, timezone, unit, checked, cautions)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    for caution in dict.fromkeys(cautions):
-        warnings.warn(f"{path}: {caution}", InputWarning, stacklevel=2)
-    return series
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The rows hold no cycles, yet Python would search them for some again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-def _read(
-    path: Path,
-    content: bytes,
-    wanted: list[str],
-    timezone: str,
-    unit: str | None,
-    settings: ReadSettings,
-    cautions: list[str],
-) -> FileSeries:
-    notes: list[str] = []
-    table = keep_rows(find_table(read_cells(content, settings, notes), notes, cautions), settings.where or {})
-    roles = find_time_columns(table, settings, notes)
-    others = [i for i in range(len(table.names)) if i not in roles.every]
-    chosen = choose_columns(table, wanted, others, notes)
-    unit = choose_unit(table, chosen, unit, cautions)
-    values = np.zeros(len(table.lines))
-    for i in chosen:
-        neighbours = [table.columns[other] for other in others if other != i]
-        part = parse_numbers(table.columns[i], table.lines, neighbours, table.separator, settings, notes)
-        if np.isnan(part).all():
-            raise InputError(f"the column {table.names[i]!r} has no values: choose another `column`")
-        values += part if settings.missing is not None else _without_sentinels(part, table, unit, cautions)
-
-    times = read_wall_times(table, roles, settings, notes)
-    zone = _zone_of_plain_times(table, roles, times, timezone, notes, cautions)
-    if roles.marks_end:
-        notes.append("Each time is taken as the end of its interval (setting `time_marks`).")
-        starts = _starts_from_ends(times, zone, cautions)
-    else:
-        starts = to_utc(times.seconds, times.zones, zone, cautions)
-    _refuse_skipped_hour(starts, values, times, table, zone)
-    rows = pd.DataFrame({"start": starts, "value": values, "length": times.lengths})[starts != NEVER]
-    rows = one_row_a_time(rows, table, [i for i in others if i not in chosen], settings, notes)
-    if rows.value.isna().all():
-        raise InputError("no row has a value in all of the columns that are to be added up")
-    if len(rows) == 1 and not rows.length.iloc[0] > 0:
-        cautions.append("the only row is taken to last an hour")
-    starts = rows.index.to_numpy()
-    return FileSeries(
-        values=pd.Series(rows.value.to_numpy(), utc_index(starts)),
-        durations=interval_lengths(starts, rows.length.to_numpy()) / 3600,
-        unit=unit,
-        notes=tuple(notes),
-        path=path,
-        columns=tuple(table.labels[i] for i in chosen),
-        max_gap_hours=settings.max_gap_hours,
-    )
+def _where_gaps_hold(settings: ReadSettings, values: np.ndarray, is_price: bool) -> Holds:
+    """A price stands until the next is given, and between on and off there is nothing."""
+    if settings.fill:
+        return "always" if settings.fill == "hold" else "never"
+    if set(np.unique(values[~np.isnan(values)])) == {0, 1}:
+        return "always"
+    return "absent rows" if is_price else "never"
 
 
 def _without_sentinels(values: np.ndarray, table: Table, unit: str | None, cautions: list[str]) -> np.ndarray:
@@ -141,53 +198,3 @@ def _without_sentinels(values: np.ndarray, table: Table, unit: str | None, cauti
             f"{mark} is read as a number; if it marks a missing value, set {spelled('missing', mark)}"
         )
     return values
-
-
-def _zone_of_plain_times(
-    table: Table, roles: TimeColumns, times: WallTimes, default: str, notes: list[str], cautions: list[str]
-) -> str:
-    labels = [table.labels[i] for i in (roles.clock, roles.date) if i is not None]
-    named = zone_in_header([times.closing_zone, *labels], table.titles, default)
-    if (times.zones != "").all():
-        notes.append("Each time carries its own zone.")
-    elif named:
-        notes.append(f"The file names its time zone: times are read in {named}.")
-    else:
-        notes.append(f"Times with no zone in the file are read in {default} (setting `timezone`).")
-        mentioned = zone_in_header([*table.titles, *table.labels], [], default)
-        if mentioned and find_zone(mentioned) != find_zone(default):
-            cautions.append(
-                f"the file mentions {mentioned}, but its times are read in {default}: check `timezone`"
-            )
-    return named or default
-
-
-def _starts_from_ends(times: WallTimes, zone: str, cautions: list[str]) -> np.ndarray:
-    """At a clock change, an end may be written on the new clock or still on the old: take what fits."""
-    ends = np.unique(times.seconds)
-    # Time runs backward here, so that a row's length is the step from the row before it.
-    lengths = interval_lengths(-ends[::-1], np.full(len(ends), np.nan))[::-1][
-        np.searchsorted(ends, times.seconds)
-    ]
-    lengths = lengths.astype(np.int64)
-    said: list[list[str]] = [[], []]
-    on_new_clock = to_utc(times.seconds, times.zones, zone, said[0])
-    readings = [
-        np.where(on_new_clock == NEVER, NEVER, on_new_clock - lengths),
-        to_utc(times.seconds - lengths, times.zones, zone, said[1]),
-    ]
-    best = max((0, 1), key=lambda i: len(set(readings[i]) - {NEVER}))
-    cautions.extend(said[best])
-    return readings[best]
-
-
-def _refuse_skipped_hour(
-    starts: np.ndarray, values: np.ndarray, times: WallTimes, table: Table, zone: str
-) -> None:
-    if (rows := np.flatnonzero((starts == NEVER) & ~np.isnan(values))).size:
-        raise InputError(
-            f"line {table.lines[rows[0]]} has a value for "
-            f"{pd.Timestamp(times.seconds[rows[0]], unit='s'):%Y-%m-%d %H:%M}"
-            f", a time that does not exist in {zone}, where the clock skips that hour. If the file has no "
-            f'summer time, set {spelled("timezone", "UTC")} or "Etc/GMT-1" (which is UTC+1)'
-        )

@@ -2,11 +2,13 @@
 
 import json
 import re
+from datetime import date
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-_SPAN = re.compile(r"\s*(\d+\.?\d*)\s*(s|second|min|minute|h|hr|hour|d|day)s?\s*")
+_SPAN = re.compile(r"\s*(\d{1,6}\.?\d*)\s*(s|second|min|minute|h|hr|hour|d|day)s?\s*")
+_PLAIN = re.compile(r"\w[\w/+-]*")
 _HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0}
 
 
@@ -27,10 +29,22 @@ class ReadSettings(BaseModel):
     )
     missing: tuple[str, ...] | None = Field(None, description="Further marks that stand for a missing value.")
     max_gap: str = Field("3 h", description="The longest gap that is filled by interpolation.")
-    time_column: str | None = Field(None, description="The column that holds the dates.")
+    fill: Literal["line", "hold"] | None = Field(
+        None, description="How a gap is filled. Unset: held where a price's rows are absent, else by a line."
+    )
+    time_column: str | None = Field(None, description="The column that holds the dates, or the hours.")
     time_marks: Literal["start", "end"] | None = Field(
         None, description="Whether a row's time is the start or the end of its interval."
     )
+    skipped_hour: Literal["refuse", "drop"] = Field(
+        "refuse", description="What to do with values in the hour that the clock skips in spring."
+    )
+    every: str | None = Field(None, description="The length of a row that has a number or no time at all.")
+    origin: str | None = Field(None, description="When a file without dates starts. Unset: with the horizon.")
+    year: int | None = Field(
+        None, ge=1901, le=2199, description="The year that a typical one is laid on. Unset: the horizon's."
+    )
+    typical_year: int | None = Field(None, description="The year of a dated file that stands for any year.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     encoding: str | None = Field(None, description="The code page of a text file that is not Unicode.")
 
@@ -39,11 +53,26 @@ class ReadSettings(BaseModel):
     def _one_mark_is_a_list(cls, marks: Any) -> Any:
         return [marks] if isinstance(marks, str | int | float) else marks
 
-    @field_validator("max_gap")
+    @field_validator("date_order", "duplicates", "fill", "time_marks", "skipped_hour", mode="before")
     @classmethod
-    def _has_a_unit_of_time(cls, text: str) -> str:
-        _hours(text)
+    def _in_any_case(cls, choice: Any) -> Any:
+        return choice.strip().lower() if isinstance(choice, str) else choice
+
+    @field_validator("origin", mode="before")
+    @classmethod
+    def _a_date_is_its_text(cls, origin: Any) -> Any:
+        return origin.isoformat() if isinstance(origin, date) else origin
+
+    @field_validator("max_gap", "every")
+    @classmethod
+    def _has_a_unit_of_time(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text is not None and _hours(text) * 3600 < 1 and info.field_name == "every":
+            raise ValueError("a row lasts a second at least")
         return text
+
+    @property
+    def every_seconds(self) -> int | None:
+        return None if self.every is None else round(3600 * _hours(self.every))
 
     @property
     def max_gap_hours(self) -> float:
@@ -59,4 +88,4 @@ def _hours(text: str) -> float:
 def spelled(key: str, value: str) -> str:
     """A setting as a scenario and as the command line take it, for a message's remedy."""
     quoted = json.dumps(value, ensure_ascii=False)
-    return f"{key} = {quoted} (--{key.replace('_', '-')} {value if value.isalnum() else quoted})"
+    return f"{key} = {quoted} (--{key.replace('_', '-')} {value if _PLAIN.fullmatch(value) else quoted})"

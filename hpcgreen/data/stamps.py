@@ -5,16 +5,19 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from hpcgreen.data.zone_names import is_zone
+
 _MONTHS = {
     name: number
     for number, names in enumerate(
-        ("jan jän", "feb", "mar mär mrz", "apr", "may mai", "jun",
-         "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
+        ("jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr abr avr", "may mai mei mag maj",
+         "jun juin giu", "jul juil lug", "aug ago aoû", "sep set", "oct okt ott out", "nov",
+         "dec dez déc dic"),
         start=1,
     )
     for name in names.split()
 }  # fmt: skip
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zéû]*\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th)?"
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
 _DATE = (
@@ -22,24 +25,22 @@ _DATE = (
     rf"|{_DAY}[ ./-]*{_MONTH}[ /,-]*(?:\d{{4}}|\d\d)|\d{{4}}-{_MONTH}-\d\d?|(?:19|20)\d{{6}}"
 )
 _CLOCK = re.compile(
-    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m| uhr))"
+    r"(?P<hour>\d{1,2})(?:[:.hu](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m| uhr))"
     r"(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)? ?(?P<zone>.*)",
     re.IGNORECASE,
 )
 _STAMP = re.compile(
     rf"{_WEEKDAY}({_DATE})(?:(?:,? (?:at |um )?|[T_])(\d.*)|(?= - | – | bis | to )(.*))?", re.I
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})T?(\d\d)(\d\d)(\d\d)?(\D.*)?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T: _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
+_COMPACT_HOUR = re.compile(r"((?:19[5-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d)([01]\d|2[0-4])")
 _EPOCH = re.compile(r"(1\d{9})(?:000)?")
 _INTERVAL = re.compile(r" (?:-|bis|to) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d)")
 _TIGHT_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+−-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
-_REGION = re.compile(r"[A-Z][a-z]+/[A-Za-z_/-]+")
-ZONE_HOURS = {
-    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1,
-    "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3,
-}  # fmt: skip
-_BOTH_SEASONS = {"CET/CEST", "MEZ/MESZ", "EET/EEST", "WET/WEST"}
+_HOUR_RANGE = re.compile(r"(\d\d?) ?h? ?(?:[–—-]|to|bis) ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
+_NUMBERED = re.compile(
+    r"(?:(?:he?|hr|hour|hora|stunde)[ _]?)?(\d{1,4})(?:[.,]0+)? ?([abhx*]?)", re.IGNORECASE
+)
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 
 
@@ -71,14 +72,28 @@ def split_stamp(text: str) -> tuple[str, str] | None:
     colon = text.find(":")
     if colon > 3 and text[colon - 3] in " T" and _is_date(day := text[: colon - 3]):
         return day, text[colon - 2 :]
-    if match := _STAMP.fullmatch(text):
-        return match[1], match[2] or match[3] or ""
     if match := _COMPACT.fullmatch(text):
         return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
+    if match := _STAMP.fullmatch(text):
+        return match[1], match[2] or match[3] or ""
+    if match := _COMPACT_HOUR.fullmatch(text):
+        return match[1], f"{match[2]}:00"
     if match := _EPOCH.fullmatch(text):
         moment = datetime(1970, 1, 1) + timedelta(seconds=int(match[1]))
         return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
     return None
+
+
+def spell_hours(text: str) -> str:
+    """`00 - 01` as an interval of two times of day; any other text as it is."""
+    match = _HOUR_RANGE.fullmatch(text)
+    return f"{match[1]}:00 - {match[2]}:00" if match else text
+
+
+def parse_numbered(text: str) -> tuple[int, bool] | None:
+    """The number in `3`, `H03` or `3B`, and whether it is marked as the second of that number."""
+    match = _NUMBERED.fullmatch(text)
+    return (int(match[1]), match[2].lower() in ("b", "x", "*")) if match else None
 
 
 def from_serial(days: float) -> str:
@@ -104,28 +119,13 @@ def parse_clock(text: str) -> Clock | None:
     return Clock(seconds, zone)
 
 
-def is_zone(text: str) -> bool:
-    return zone_offset(text) is not None or text.upper() in _BOTH_SEASONS or bool(_REGION.fullmatch(text))
-
-
-def zone_offset(text: str) -> int | None:
-    """Seconds ahead of UTC, for a zone that fixes them."""
-    if text.upper() in ZONE_HOURS:
-        return 3600 * ZONE_HOURS[text.upper()]
-    # An offset decides, whatever name follows it.
-    match = _OFFSET.fullmatch(re.split(r" ?[\[(]| (?=[A-Z])", text)[0])
-    if not match or int(match[2]) > 14:
-        return None
-    return (1 if match[1] == "+" else -1) * (3600 * int(match[2]) + 60 * int(match[3] or 0))
-
-
 @lru_cache(maxsize=4096)
 def date_fields(text: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
     """A date's three numbers, and the orders in which they may stand."""
     words = re.findall(r"[^\W\d_]{3,}|\d+", text)
     if len(words) == 1:
         return (int(text[:4]), int(text[4:6]), int(text[6:])), ("ymd",)
-    numbers = tuple(int(word) if word.isdigit() else _MONTHS[word[:3].lower()] for word in words)
+    numbers = tuple(int(word) if word.isdigit() else _month(word.lower()) for word in words)
     if not words[0].isdigit():
         return numbers, ("mdy",)
     if len(words[0]) > 2:
@@ -133,6 +133,10 @@ def date_fields(text: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
     if not words[1].isdigit():
         return numbers, ("dmy",)
     return numbers, ("dmy", "mdy") if len(words[2]) > 2 else ("dmy", "mdy", "ymd")
+
+
+def _month(name: str) -> int:
+    return _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0)
 
 
 def day_number(numbers: tuple[int, ...], order: str) -> int | None:

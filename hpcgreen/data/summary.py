@@ -1,34 +1,15 @@
 """What was understood of a file, for people and for programs."""
 
 import warnings
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hpcgreen.data.file_series import FileSeries, list_gaps, utc_index
-from hpcgreen.data.zones import find_zone
-from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.errors import InputWarning
 
 _ISO = "%Y-%m-%dT%H:%M:%SZ"
-
-
-def cut(series: FileSeries, start: str | None, end: str | None, timezone: str) -> FileSeries:
-    """The rows that a scenario with this horizon gets, or the error that it gets."""
-
-    def moment(text: str, option: str) -> datetime:
-        try:
-            parsed = datetime.fromisoformat(text)
-        except ValueError:
-            raise InputError(f"{option} {text!r} is not a time: write it as 2024-04-09T13:15") from None
-        return parsed if parsed.tzinfo else parsed.replace(tzinfo=find_zone(timezone))
-
-    first, last = series.cover()
-    first, last = moment(start, "--start") if start else first, moment(end, "--end") if end else last
-    if start and end and last <= first:
-        raise InputError("--end must be later than --start")
-    return series.window(min(first, last), max(first, last))
 
 
 def summarize(series: FileSeries) -> dict[str, Any]:
@@ -80,8 +61,8 @@ def describe(series: FileSeries) -> str:
     return "\n".join(f"{label:<11}{text}" for label, text in lines if text)
 
 
-def to_csv(series: FileSeries) -> str:
-    """A file that reads back the same. It has no row where no value is known, and warns of that."""
+def known_rows(series: FileSeries) -> FileSeries:
+    """The rows with a value, once short gaps are filled, and a warning of those left out."""
     if long := [gap for gap in series.gaps() if not series.is_short(gap)]:
         warnings.warn(
             f"{series.path}: no values from {list_gaps(long)}; too long to fill "
@@ -97,7 +78,12 @@ def to_csv(series: FileSeries) -> str:
             InputWarning,
             stacklevel=2,
         )
-    values: pd.Series = series.filled().values
+    return series.filled()
+
+
+def to_csv(series: FileSeries) -> str:
+    """A file that reads back the same."""
+    values: pd.Series = known_rows(series).values
     times = np.datetime_as_string(values.index.tz_localize(None).to_numpy(), unit="s")
     rows = (f"{time}Z,{value:.15g}" for time, value in zip(times, values, strict=True))
     return "\n".join([f"time,value [{series.unit}]" if series.unit else "time,value", *rows])

@@ -1,12 +1,15 @@
-"""Finds the table among a file's rows: titles above, a header, the dated rows, and notes below."""
+"""Finds the table among a file's rows: titles above, a header, the rows of data, and notes below."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, zip_longest
 
+from hpcgreen.data import limits
 from hpcgreen.data.cells import Cell, Cells, tidy
+from hpcgreen.data.metadata import Metadata, read_metadata
 from hpcgreen.data.numbers import is_missing, is_number
 from hpcgreen.data.stamps import from_serial, split_stamp
 from hpcgreen.data.units import is_only_a_unit
@@ -19,13 +22,20 @@ _SERIAL_DAYS = (25_569, 73_051)  # the years 1970 to 2099
 
 @dataclass(frozen=True)
 class Table:
-    titles: list[str]
-    names: list[str]
-    labels: list[str]
-    """Each name together with the header rows below it, where a unit may stand."""
+    metadata: Metadata
+    headers: list[tuple[str, ...]]
+    """Each column's header cells from the top down: a name, and perhaps a unit."""
     columns: list[Sequence[Cell]]
     lines: Sequence[int]
     separator: str | None
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [parts[0] if parts else f"column {i}" for i, parts in enumerate(self.headers, 1)]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [" ".join(parts) or name for parts, name in zip(self.headers, self.names, strict=True)]
 
     def sample(self, column: int) -> list[str]:
         """Some of the column's cells that are not missing, from all along it."""
@@ -44,18 +54,27 @@ def find_table(cells: Cells, notes: list[str], cautions: list[str]) -> Table:
     if not rows:
         raise InputError("the file is empty")
     key = _date_column(rows)
-    first = _first_data_row(rows, key)
-    top = _header_start(rows[:first], key)
-    header = [[tidy(cell) for cell in row] for row in rows[top:first]]
-    body, lines = _dated_rows(rows[first:], lines[first:], key, rows[:first], notes)
-    width = _check_widths(body, lines, header, cells, cautions)
+    if key is None:
+        first, stop = _numbered_rows(rows, lines)
+        top = first - 1 if first and not any(map(is_number, rows[first - 1])) else first
+        top -= top > 0 and top < first and _is_unit_row([tidy(cell) for cell in rows[top]])
+        header, footer = rows[top:first], rows[stop:]
+        kept = [i for i in range(first, stop) if rows[i] not in header]
+        body, lines = [rows[i] for i in kept], [lines[i] for i in kept]
+    else:
+        first = _first_data_row(rows, key)
+        top = _header_start(rows[:first], key)
+        header = rows[top:first]
+        body, lines, footer = _dated_rows(rows[first:], lines[first:], key, rows[:first], notes)
+    texts = [[tidy(cell) for cell in row] for row in header]
+    if texts and texts[0]:
+        texts[0][0] = texts[0][0].removeprefix("# ")
+    width = _check_widths(body, lines, texts, cells, cautions)
+    limits.check_cells(len(body), width)
     columns: list[Sequence[Cell]] = list(islice(zip_longest(*body, fillvalue=""), width))
     columns += [("",) * len(body)] * (width - len(columns))
-    parts = [[row[i] for row in header if i < len(row) and row[i]] for i in range(width)]
-    names = [part[0] if part else f"column {i + 1}" for i, part in enumerate(parts)]
-    labels = [" ".join(part) or name for part, name in zip(parts, names, strict=True)]
-    titles = [" ".join(filter(None, map(tidy, row))) for row in rows[:top]]
-    return Table(titles, names, labels, columns, lines, cells.separator)
+    headers = [tuple(row[i] for row in texts if i < len(row) and row[i]) for i in range(width)]
+    return Table(read_metadata(rows[:top] + footer), headers, columns, lines, cells.separator)
 
 
 def _is_blank(row: list[Cell]) -> bool:
@@ -70,20 +89,50 @@ def _filled(row: list[Cell]) -> int:
     return sum(bool(tidy(cell)) for cell in row)
 
 
-def _date_column(rows: list[list[Cell]]) -> int:
+def _date_column(rows: list[list[Cell]]) -> int | None:
     """The first of the columns that mostly hold dates."""
     sample = rows[:_SAMPLE_ROWS]
     counts = Counter(i for row in sample for i, cell in enumerate(row) if split_stamp(tidy(cell)))
-    if counts:
+    # A date in a title does not make a table of numbers a dated one.
+    numbered = sum(sum(map(is_number, row)) >= min(len(row), 2) for row in sample)
+    if counts and 4 * max(counts.values()) > numbered:
         return min(i for i, count in counts.items() if 2 * count > max(counts.values()))
-    if _convert_serial_days(rows):
-        return _date_column(rows)
+    return _date_column(rows) if _convert_serial_days(rows) else None
+
+
+def _numbered_rows(rows: list[list[Cell]], lines: list[int]) -> tuple[int, int]:
+    """Where a table without dates starts and stops. Its rows have numbers where the usual row has."""
+    shapes = [tuple(map(is_number, row)) for row in rows[:_SAMPLE_ROWS]]
+    weights = Counter(shape for shape in shapes for _ in range(sum(shape) ** 2))
     if len(rows) == 1:
         raise InputError("the file has one line, and no rows of data below it: export it again")
-    shown = " ".join(map(tidy, sample[-1]))[:80]
-    raise InputError(
-        f"no row has a date and a value in separate cells (one row reads {shown!r}). Write times as "
-        "2024-04-09 13:15 or 09.04.2024 13:15, and separate the columns by commas, semicolons or tabs"
+    if not weights and re.search(r"\[.*\]", " ".join(map(tidy, rows[1]))):
+        return 1, len(rows)
+    if not weights:
+        raise InputError(no_dates(rows[:_SAMPLE_ROWS][-1]))
+    usual = weights.most_common(1)[0][0]
+    key = usual.index(True)
+
+    def is_data(row: list[Cell]) -> bool:
+        if len(row) <= key or (len(usual) > 1 and _filled(row) < min(sum(usual), 3)):
+            return False
+        return is_number(row[key]) or (is_missing(row[key]) and bool(tidy(row[key])))
+
+    data = [i for i, row in enumerate(rows) if is_data(row)]
+    first = shapes.index(usual)
+    while first and is_data(rows[first - 1]):
+        first -= 1
+    for i in sorted(set(range(first, data[-1])) - set(data)):
+        if rows[i] not in rows[:first]:
+            raise InputError(f"line {lines[i]} lies in the table but lacks a number: correct or remove it")
+    return first, data[-1] + 1
+
+
+def no_dates(row: Sequence[Cell]) -> str:
+    return (
+        f"no row has a date and a value in separate cells (one row reads {' '.join(map(tidy, row))[:80]!r}). "
+        "Write times as 2024-04-09 13:15 or 09.04.2024 13:15, and separate the columns by commas, "
+        "semicolons or tabs"
     )
 
 
@@ -110,33 +159,42 @@ def _first_data_row(rows: list[list[Cell]], key: int) -> int:
     while first > 0:
         above = rows[first - 1]
         damaged = _has_value(above, key) and re.fullmatch(r"\d.*|", _text(above, key))
+        # pandas calls columns without a name 0, 1, 2, and leaves the index's name empty.
+        if first == 1 and [tidy(cell) for cell in above] == ["", *map(str, range(len(above) - 1))]:
+            break
         if not (damaged or (first - 1 in dated and len(above) > 1)):
             break
         first -= 1
     return first
 
 
+def _is_unit_row(texts: list[str]) -> bool:
+    filled = [text for text in texts if text]
+    return bool(filled) and all(is_only_a_unit(text) or re.fullmatch(r"\[.*\]", text) for text in filled)
+
+
 def _header_start(above: list[list[Cell]], key: int) -> int:
-    """The header is the last row that names the date column, with the rows of units below it."""
-    top = len(above)
-    while top > 0 and len(above[top - 1]) > 1 and len(above) - top < 4:
+    """The header is the last row that names the date column, with the rows of names and units around it."""
+    top, is_named = len(above), False
+    while top > 0 and len(above[top - 1]) > 1 and len(above) - top < 6:
         row = above[top - 1]
         others = [text for i, cell in enumerate(row) if i != key and (text := tidy(cell))]
         continues = top < len(above)
         if not others or (continues and len(others) < _filled(above[top]) - 1):
             break
-        if continues and _text(above[top], key) and not _TIME_NAME.search(_text(row, key)):
+        is_named = is_named or (continues and bool(_text(above[top], key)))
+        if is_named and _text(row, key) and not _TIME_NAME.search(_text(row, key)):
             break
         top -= 1
-        if _text(row, key) and not all(map(is_only_a_unit, others)):
+        if _text(row, key) and not _is_unit_row(others):
             break
     return top
 
 
 def _dated_rows(
     rows: list[list[Cell]], lines: list[int], key: int, above: list[list[Cell]], notes: list[str]
-) -> tuple[list[list[Cell]], list[int]]:
-    """Drop footers, comments and repeated headers. A value without a date in the table is an error."""
+) -> tuple[list[list[Cell]], list[int], list[list[Cell]]]:
+    """The dated rows, their lines, and the footers and comments. A value without a date is an error."""
     odd = {
         i
         for i, row in enumerate(rows)
@@ -159,7 +217,8 @@ def _dated_rows(
         listed = ", ".join(str(lines[i]) for i in sorted(odd)[:5]) + (", …" if len(odd) > 5 else "")
         notes.append(f"Lines without a date are skipped: {listed}.")
     kept = [i for i in range(len(rows)) if i not in odd]
-    return [rows[i] for i in kept], [lines[i] for i in kept]
+    remarks = [rows[i] for i in sorted(odd) if rows[i] not in above]
+    return [rows[i] for i in kept], [lines[i] for i in kept], remarks
 
 
 def _check_widths(

@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+from hpcgreen.data.limits import read_limited
 from hpcgreen.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -19,7 +20,10 @@ _DOS_END_OF_FILE = "\x1a"
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return read_limited(file)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 

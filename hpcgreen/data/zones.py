@@ -1,60 +1,50 @@
 """Wall-clock times to UTC, through both clock changes."""
 
-import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import tzinfo
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.stamps import ZONE_HOURS, zone_offset
-from hpcgreen.errors import InputError
+from hpcgreen.data.zone_names import (
+    SHARED_NAMES,
+    WINTER_NAMES,
+    find_zone,
+    offset_name,
+    shared_offset,
+    zone_offset,
+)
 
 NEVER = np.iinfo(np.int64).min
 """Stands for a wall-clock time that the spring change skips."""
-_REGIONS = {
-    "CET": "Europe/Berlin", "CEST": "Europe/Berlin", "MEZ": "Europe/Berlin", "MESZ": "Europe/Berlin",
-    "EET": "Europe/Helsinki", "EEST": "Europe/Helsinki",
-    "WET": "Europe/Lisbon", "WEST": "Europe/Lisbon", "BST": "Europe/London",
-}  # fmt: skip
-_WINTER_NAMES = ("CET", "MEZ", "EET", "WET")
-_ABBREVIATION = re.compile(rf"(?<![a-z])(?:{'|'.join(_REGIONS)})(?![a-z])", re.IGNORECASE)
-_FIXED = re.compile(
-    r"(?:UTC|GMT|(?<![a-zA-Z])(?:[uU]tc|[gG]mt)(?![a-z])|(?<=[a-z])Utc)(?: ?[+−-]\d\d?(?::?\d\d)?)?"
-)
-_NAMED = re.compile(r"(?:Europe|America|Asia|Africa|Atlantic|Australia|Pacific)/[\w/-]+")
-_ZONE_TITLE = re.compile(r"time ?zone|zeitzone|times (?:are )?in|zeit(?:en|angaben) in", re.IGNORECASE)
+# One zone for each of the usual moments at which clocks change.
+_CHANGING = (
+    "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
+    "Pacific/Auckland",
+)  # fmt: skip
 
 
-def find_zone(name: str) -> tzinfo:
-    """A region such as `Europe/Berlin`, or a fixed offset such as `UTC+1`."""
-    if name.upper() in _REGIONS or name.upper().split("/")[0] in _WINTER_NAMES:
-        return ZoneInfo(_REGIONS[name.upper().split("/")[0]])
-    if (offset := zone_offset(name)) is not None:
-        return timezone(timedelta(seconds=offset))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"the time zone {name!r} is unknown: write Europe/Berlin, UTC or UTC+1") from None
+def zones_changing_at(wall: np.ndarray) -> list[str]:
+    """Zones whose clocks skip or repeat the most of these wall-clock times."""
+    counts = {name: int(is_skipped_or_repeated(wall, name).sum()) for name in _CHANGING}
+    return [name for name, count in counts.items() if count == max(counts.values()) > 0]
 
 
-def zone_in_header(labels: Sequence[str], titles: Sequence[str], default: str) -> str | None:
-    """The zone that the time columns' names, or a title about the time zone, give."""
-    for text in (*labels, *filter(_ZONE_TITLE.search, titles)):
-        if match := _NAMED.search(text):
-            return match[0]
-        names = [name.upper() for name in _ABBREVIATION.findall(text)]
-        fixed = _FIXED.search(text)
-        if names and not (fixed and len(names) == 1):
-            # "CET" may mean the region's clock or winter time all year; the user's zone can say which.
-            winter = find_zone(default).utcoffset(datetime(2024, 1, 1))
-            agrees = len(names) == 1 and winter == timedelta(hours=ZONE_HOURS[names[0]])
-            return default if agrees and names[0] in _WINTER_NAMES else _REGIONS[names[0]]
-        if fixed:
-            return fixed[0].upper()
-    return None
+def is_skipped_or_repeated(wall: np.ndarray, zone: str) -> np.ndarray:
+    summer, winter = (_instants(wall, find_zone(zone), flag) for flag in (True, False))
+    return (summer != winter) | (summer == NEVER)
+
+
+def midnights(days: np.ndarray, zone: str) -> np.ndarray:
+    """When these days, counted from 1970, begin, in seconds since then."""
+    index = pd.DatetimeIndex((days * 86_400).astype("datetime64[s]"))
+    first = np.ones(len(days), dtype=bool)
+    return index.tz_localize(find_zone(zone), ambiguous=first, nonexistent="shift_forward").as_unit("s").asi8
+
+
+def offsets_at(utc: np.ndarray, zone: str) -> np.ndarray:
+    index = pd.DatetimeIndex(utc.astype("datetime64[s]"), tz="UTC")
+    return index.tz_convert(find_zone(zone)).tz_localize(None).as_unit("s").asi8 - utc
 
 
 def _instants(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
@@ -68,9 +58,11 @@ def to_utc(wall: np.ndarray, zones: np.ndarray, default: str, cautions: list[str
     names = set(zones)
     for name in names:
         rows = zones == name
-        if (offset := zone_offset(name)) is not None:
+        meant = "America/Chicago" if name.upper() == "CST" and "CDT" in names else default
+        offset = shared_offset(name, meant) if name.upper() in SHARED_NAMES else zone_offset(name)
+        if offset is not None:
             early[rows] = late[rows] = wall[rows] - offset
-            if name.upper() in _WINTER_NAMES:
+            if name.upper() in WINTER_NAMES:
                 _check_winter_name(name, wall[rows], early[rows], cautions)
         else:
             both = [_instants(wall[rows], find_zone(name or default), summer) for summer in (True, False)]
@@ -109,9 +101,9 @@ def _mend_stray_offsets(wall: np.ndarray, early: np.ndarray, late: np.ndarray, c
 
 
 def _check_winter_name(name: str, wall: np.ndarray, utc: np.ndarray, cautions: list[str]) -> None:
-    if (_instants(wall, find_zone(name), summer=False) != utc).any():
+    if (_instants(wall, find_zone(WINTER_NAMES[name.upper()]), summer=False) != utc).any():
         cautions.append(
-            f"rows in summer are marked {name}, and are read as UTC+{ZONE_HOURS[name.upper()]}; "
+            f"rows in summer are marked {name}, and are read as {offset_name(wall[0] - utc[0])}; "
             "if they show the local clock, remove the mark"
         )
 

@@ -107,9 +107,12 @@ def _of_the_weather(tables: Tables, document: Document) -> Iterator[Conflict]:
                 f"{expected[worst]:.4g} is above solar.ceiling, {most[worst]:.4g}, in the step from "
                 f"{describe_time(tables.horizon, edges[worst])}: no forecast can beat a clear sky",
             )
-    missing = [key for key in PLACE_KEYS if key not in document.entries]
+    missing = [key for key in PLACE_KEYS if getattr(tables.solar, key.removeprefix("solar.")) is None]
     if 0 < len(missing) < len(PLACE_KEYS) and ceiling is None:
-        yield (missing[0],), f"is missing: the clear sky needs all of {', '.join(PLACE_KEYS)}"
+        yield (
+            (missing[0], "solar.forecast"),
+            f"is missing: the clear sky needs all of {', '.join(PLACE_KEYS)}",
+        )
 
 
 def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:

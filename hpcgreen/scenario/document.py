@@ -1,13 +1,15 @@
 """A scenario as written: its files and overrides laid over one another, before anything is checked."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.files import locate, read_toml
+from hpcgreen.scenario.given_series import as_file
 from hpcgreen.scenario.keys import SERIES_KEYS, TABLES
+from hpcgreen.scenario.series import Series
 
 OVERRIDES = "the overrides"
 
@@ -48,6 +50,13 @@ class Document:
                 entries[key] = Entry(value, origin, self.layers)
         return Document(self.name, entries, self.layers + 1)
 
+    def pinning(self, series: Mapping[str, Series | None]) -> "Document":
+        entries = dict(self.entries)
+        for key in series.keys() & entries.keys():
+            if (value := pinned(entries[key].value, series[key])) is not entries[key].value:
+                entries[key] = replace(entries[key], value=value)
+        return replace(self, entries=entries)
+
     def value(self, key: str, default: Any = None) -> Any:
         return self.entries[key].value if key in self.entries else default
 
@@ -63,6 +72,13 @@ def anchored(value: Any, folder: Path) -> Any:
     if file.parts[:1] == ("~",):
         file = file.expanduser()
     return value | {"file": str((folder / file).absolute())}
+
+
+def pinned(written: Any, series: Series | None) -> Any:
+    """Rows without dates, once laid on a horizon, keep those dates when the horizon moves on."""
+    if series is None or series.origin is None or not isinstance(written, dict) or "origin" in written:
+        return written
+    return written | {"origin": series.origin}
 
 
 def _plain(value: Any) -> Any:
@@ -85,7 +101,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
         if key in TABLES and isinstance(value, Mapping):
             yield from flatten(value, f"{key}.")
         else:
-            yield key, _plain(value)
+            yield key, _plain(as_file(value) if key in SERIES_KEYS else value)
 
 
 def nested(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,14 +120,19 @@ def read_document(path: Path, extended_by: tuple[Path, ...] = ()) -> Document:
     """A file laid over those that it extends."""
     if path.resolve() in [other.resolve() for other in extended_by]:
         raise InputError(f"extends goes in a circle: {' -> '.join(map(str, (*extended_by, path)))}")
-    table = read_toml(path)
-    base = Document(str(path))
-    if (name := table.pop("extends", None)) is not None:
-        if not isinstance(name, str):
-            raise InputError(f'{path}: extends takes one file or example, as in extends = "site"')
+    return document_of(read_toml(path), str(path), path.parent, (*extended_by, path))
+
+
+def document_of(table: Mapping[str, Any], name: str, folder: Path, within: tuple[Path, ...] = ()) -> Document:
+    """Tables laid over the file that they extend."""
+    base = Document(name)
+    if (extends := table.get("extends")) is not None:
+        if not isinstance(extends, str | Path):
+            raise InputError(f'{name}: extends takes one file or example, as in extends = "site"')
         try:
-            base_path = locate(name.replace("\\", "/"), path.parent)
+            base_path = locate(str(extends).replace("\\", "/"), folder)
         except InputError as error:
-            raise InputError(f"{path}: extends: {error}") from None
-        base = read_document(base_path, (*extended_by, path))
-    return Document(str(path), base.entries, base.layers).overlaid(table, str(path), path.parent)
+            raise InputError(f"{name}: extends: {error}") from None
+        base = read_document(base_path, within)
+    own = {key: value for key, value in table.items() if key != "extends"}
+    return Document(name, base.entries, base.layers).overlaid(own, name, folder)

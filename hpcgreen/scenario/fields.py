@@ -1,7 +1,7 @@
 """How a key of a scenario is declared: its default, unit, range and description, all in one place."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
@@ -42,6 +42,12 @@ def measure_of(field: FieldInfo) -> Measure:
     return next((item for item in field.metadata if isinstance(item, Measure)), Measure())
 
 
+def _choices(annotation: Any) -> dict[str, str]:
+    """The words that a key takes, by their lower case."""
+    options = (option for option in (annotation, *get_args(annotation)) if get_origin(option) is Literal)
+    return {word.lower(): word for option in options for word in get_args(option) if isinstance(word, str)}
+
+
 def setting(default: Any, description: str, measure: Measure | None = None, **bounds: Any) -> Any:
     """A key with its default as a user would write it (`...` if it has none), and pydantic's bounds."""
     field = Field(default, description=description, **bounds)
@@ -74,6 +80,8 @@ class Section(BaseModel):
     def _read_units(cls, value: Any, info: ValidationInfo) -> Any:
         field = cls.model_fields[str(info.field_name)]
         measure = measure_of(field)
+        if isinstance(value, str):
+            value = _choices(field.annotation).get(value.strip().lower(), value)
         if value is None or measure.is_series or (measure.auto and value == AUTO):
             return value
         if measure.unit:

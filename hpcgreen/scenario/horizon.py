@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationInfo, field_validator
 
+from hpcgreen.data.moments import parse_moment
+from hpcgreen.data.zone_names import zone_keys
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import Section, quantity, setting
 from hpcgreen.scenario.units import parse_quantity
@@ -19,10 +21,9 @@ _TEN_YEARS = 87_840
 
 
 def _read_time(value: Any) -> datetime:
-    try:
-        time = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value.strip())
-    except (ValueError, AttributeError):
-        raise ValueError(f'{value!r} is not a time: write it like "2024-04-09 00:00"') from None
+    if not isinstance(value, str | date):
+        raise ValueError(f'{value!r} is not a time: write it like "2024-04-09 00:00"')
+    time = parse_moment(value if isinstance(value, str) else value.isoformat())
     if not 1900 <= time.year <= 2200:
         raise ValueError(f"the year {time.year} is not between 1900 and 2200")
     return time
@@ -55,6 +56,8 @@ class Horizon(Section):
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
+            if key := zone_keys().get(name.strip().lower()):
+                return key
             raise ValueError(f'"{name}" is not a time zone: write it like "Europe/Berlin" or "UTC"') from None
         return name
 

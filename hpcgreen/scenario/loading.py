@@ -5,17 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.document import Document, read_document
+from hpcgreen.scenario.document import Document, document_of, read_document
 from hpcgreen.scenario.files import locate
 from hpcgreen.scenario.schema import Scenario
 
 
-def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a TOML file, or the bundled example `site`, `paper` or `printed`.
+def load_scenario(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a TOML file, a bundled example such as `site`, or a dict of the tables that a file would hold.
 
     `overrides` maps dotted keys to values as a file would hold them: `{"battery.capacity": "20 kWh"}`.
+    A series may be a pandas Series with a DatetimeIndex, or `{"values": series, "unit": "kW"}`.
     An InputError lists all that is wrong.
     """
+    if isinstance(source, Mapping):
+        return Scenario.from_document(document_of(source, "the scenario", Path()).overlaid(overrides or {}))
     document = read_document(locate(source))
     if "scenario" in document.entries:
         raise InputError(f"{source} is a campaign, not a scenario: run it with `hpcgreen campaign`")

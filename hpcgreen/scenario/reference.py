@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.keys import KEYS, TABLES
-from hpcgreen.scenario.series_input import SeriesTable
+from hpcgreen.scenario.series_table import SeriesTable
 
 MARK = "<!-- The rest is generated: python -m hpcgreen.scenario.reference docs/scenario.md -->"
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤", "above": ">", "at_least": "≥", "at_most": "≤"}
@@ -52,7 +52,7 @@ def _lines() -> Iterator[str]:
     yield "### Keys of a series\n"
     yield from _table(SeriesTable.model_fields)
     yield "With `file`, these settle what the file leaves open:\n"
-    yield from _table(ReadSettings.model_fields)
+    yield from _table({name: field for name, field in ReadSettings.model_fields.items() if name != "every"})
 
 
 def renewed(page: str) -> str:

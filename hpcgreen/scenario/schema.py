@@ -26,7 +26,8 @@ class Scenario(Tables):
     def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
         tables, money = validate(document, None if earlier is None else (earlier._document, earlier))
         scenario = cls.model_construct(**dict(tables))
-        scenario._document, scenario._currency = document, money
+        scenario._document = document.pinning({key: attrgetter(key)(tables) for key in SERIES_KEYS})
+        scenario._currency = money
         return scenario
 
     @property

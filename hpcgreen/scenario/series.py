@@ -1,6 +1,7 @@
 """A quantity as a function of the hours since the horizon's start."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -34,6 +35,8 @@ class Series:
     repeat: bool = False
     shortfall: str | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    origin: str | None = field(default=None, compare=False)  # where a file without dates was laid
+    place: Mapping[str, float] | None = field(default=None, compare=False)  # of panels, by `solar`'s keys
     currencies: frozenset[str] = field(default=frozenset(), compare=False)
 
     def __call__(self, hours: ArrayLike) -> np.ndarray:

@@ -1,19 +1,30 @@
 """The rows of a data file that cover a horizon. A file is read once, however often the horizon moves."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
+import pandas as pd
 
+from hpcgreen.data import laying, panels, turbine, units
+from hpcgreen.data.conventions import Site
+from hpcgreen.data.file_series import FileSeries
+from hpcgreen.data.reader import DataFile
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.errors import InputError
+from hpcgreen.scenario.given_series import GivenSeries
 from hpcgreen.scenario.horizon import Horizon
-from hpcgreen.scenario.keys import explain_errors
+from hpcgreen.scenario.series_table import SeriesTable, refuse_unused, shares_of_wind
+from hpcgreen.scenario.site_tables import Solar
+
+_PLACE = ("latitude", "longitude", "tilt", "azimuth")
+# These act on the rows of a horizon, so changing them needs no new reading.
+_LATER_KEYS = {"file", "installed", "carbon_price", "scale", "add", "interpolation", "degree", "repeat"}
 
 
 class Rows(NamedTuple):
@@ -25,60 +36,138 @@ class Rows(NamedTuple):
     unit: str
     length: float
     shortfall: str | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    installed: float | None
+    origin: str | None
+    place: Mapping[str, float] | None
 
 
-def reader_keys() -> list[str]:
-    return list(ReadSettings.model_fields)
+class _Content(NamedTuple):
+    series: FileSeries
+    settings: ReadSettings
+    installed: float | None = None
+    place: Site | None = None
+    is_weather: bool = False
 
 
-def split_settings(
-    written: dict[str, Any], own_keys: Collection[str]
-) -> tuple[dict[str, Any], dict[str, Any], dict[str, str]]:
-    """The series' own keys, those that are for the file's reader, and what is wrong with the latter."""
-    if "file" not in written:
-        return written, {}, {}
-    settings = {key: value for key, value in written.items() if key in reader_keys() and key not in own_keys}
-    own = {key: value for key, value in written.items() if key not in settings}
-    try:
-        ReadSettings.model_validate(settings)
-    except ValidationError as error:
-        return own, settings, explain_errors(error, reader_keys())
-    return own, settings, {}
-
-
-@lru_cache(maxsize=16)
-def _read(path: Path, version: tuple[int, int], options: str) -> Any:
-    from hpcgreen.data.reader import read_series
-
-    return read_series(path, **json.loads(options))
-
-
-def read_file(file: str, options: dict[str, Any]) -> Any:
-    try:
-        path = Path(file).resolve()
-        status = path.stat()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', error)}") from None
-    return _read(path, (status.st_mtime_ns, status.st_size), json.dumps(options, sort_keys=True))
-
-
-def read_rows(file: str, options: dict[str, Any], horizon: Horizon, lengths: Sequence[float]) -> Rows:
+def read_rows(
+    key: str,
+    table: SeriesTable,
+    settings: dict[str, Any],
+    horizon: Horizon,
+    lengths: Sequence[float],
+    solar: Solar,
+    as_steps: bool,
+) -> Rows:
     """Cover the first of `lengths` that the file can; a length of 0 needs no rows."""
-    content = read_file(file, options)
-    unit = content.unit or ""
-    start = horizon.start.astimezone(UTC)
+    content = _content(key, table, settings, horizon.timezone, solar)
+    unit = _unit(content.series, table) if not content.is_weather else ""
+    start, end = (horizon.time_at(hours).astimezone(UTC) for hours in (0, lengths[0]))
+    is_undated = content.series.calendar.startswith("undated")
+    origin = laying.origin_of(content.series, horizon.start).isoformat() if is_undated else None
+    series = laying.lay(content.series, content.settings, (horizon.start, end), table.repeat)
+    series = series.shifted(_to_centre(series, as_steps, content.is_weather))
+    place = content.place and {name: getattr(content.place, name) for name in _PLACE}
+    about = (content.installed, origin, place or None)
     shortfall = None
     for length in lengths:
         if not length:
-            return Rows(np.empty(0), np.empty(0), np.empty(0), unit, 0.0, shortfall)
+            return Rows(np.empty(0), np.empty(0), np.empty(0), unit, 0.0, shortfall, (), *about)
         try:
-            window = content.window(start, horizon.time_at(length).astimezone(UTC))
+            window = series.window(start, horizon.time_at(length).astimezone(UTC))
         except InputError as error:
             shortfall = str(error)
             continue
-        times, values = window.values.index, window.values.to_numpy(dtype=float)
-        hours = (times - start).total_seconds().to_numpy() / 3600
-        durations = np.asarray(window.durations, dtype=float)
-        return Rows(hours, values, durations, unit, length, shortfall, tuple(content.notes))
+        hours = (window.values.index - start).total_seconds().to_numpy() / 3600
+        values, durations = window.values.to_numpy(dtype=float), np.asarray(window.durations, dtype=float)
+        return Rows(hours, values, durations, unit, length, shortfall, series.notes, *about)
     raise InputError(shortfall)
+
+
+def _to_centre(series: FileSeries, as_steps: bool, is_weather: bool) -> int:
+    """The seconds by which rows move, so that a step lies around its reading and a line runs through it."""
+    half = round(1800 * float(np.median(series.durations)))
+    if series.instant is None:
+        return half if is_weather and not as_steps else 0
+    return round(series.instant) - (half if as_steps else 0)
+
+
+def _unit(series: FileSeries, table: SeriesTable) -> str:
+    """The file's own, unless `unit` names another currency and `scale` is the rate of exchange."""
+    own, given = units.money_of(series.unit), units.money_of(units.find_unit(table.unit or ""))
+    if not (own and given) or units.may_be_same_currency(own, given):
+        return series.unit or ""
+    if "scale" not in table.model_fields_set:
+        raise InputError(
+            f"{series.path} is in {series.unit}, not in {table.unit}: drop `unit` and write the scenario in "
+            "that currency, or give the rate of exchange as `scale`"
+        )
+    return table.unit or ""
+
+
+def _content(key: str, table: SeriesTable, settings: dict[str, Any], zone: str, solar: Solar) -> _Content:
+    source: Path | GivenSeries
+    if isinstance(table.file, GivenSeries):
+        source, version = table.file, (0, 0)
+    else:
+        try:
+            source = Path(str(table.file)).resolve()
+            version = (source.stat().st_mtime_ns, source.stat().st_size)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot read {table.file}: {getattr(error, 'strerror', error)}") from None
+    device = key.partition(".")[0]
+    wanted = Site(*(getattr(solar, name) for name in _PLACE)) if device == "solar" else Site()
+    own = table.model_dump(include=table.model_fields_set - _LATER_KEYS)
+    return _read(source, version, device, zone, wanted, json.dumps([own, settings], sort_keys=True))
+
+
+@lru_cache(maxsize=16)
+def _read(
+    source: Path | GivenSeries, version: tuple[int, int], device: str, zone: str, wanted: Site, options: str
+) -> _Content:
+    own, settings = json.loads(options)
+    table = SeriesTable.model_construct(**own)
+    if table.every is not None:
+        settings["every"] = f"{table.every * 60:f} min"
+    column = table.column
+    if isinstance(source, GivenSeries):
+        file = DataFile(source.table(), table.timezone, zone, **{"time_marks": "start"} | settings)
+        series = replace(
+            file.series(None, table.unit or source.unit), columns=(source.name,), instant=source.instant
+        )
+    else:
+        file = DataFile(source, table.timezone, zone, **settings)
+        if column is None and device == "solar":
+            column = panels.default_columns(file)
+        elif column is None and device == "renewable" and (table.hub_height or not file.site.installed):
+            column = turbine.speed_column(file.names, table.hub_height or 10)
+        series = file.series(column, table.unit)
+    if device == "market" and series.holds == "never" and file.settings.fill is None:
+        series = replace(series, holds="absent rows")
+    if device == "solar" and panels.is_irradiance(series):
+        refuse_unused(table, ["irradiance"])
+        series, place = panels.panel_shares(file, series, wanted, table.losses)
+        return _Content(series, file.settings, None, place or _whole(file.site), True)
+    if device == "renewable" and series.unit in turbine.SPEED_UNITS:
+        speeds = series.values.to_numpy() * turbine.SPEED_UNITS[series.unit]
+        shares, note = shares_of_wind(
+            speeds, table, turbine.height_in(series.columns[0]) or file.site.wind_height
+        )
+        series = replace(
+            series, values=pd.Series(shares, series.values.index), unit=None, notes=(*series.notes, note)
+        )
+        return _Content(series, file.settings, is_weather=True)
+    refuse_unused(table, ())
+    if device in ("solar", "renewable") and file.site.installed and units.is_power(series.unit):
+        panels.check_same_plane(file.site, wanted)
+        return _Content(
+            series, file.settings, file.site.installed, _whole(file.site) if device == "solar" else None
+        )
+    return _Content(series, file.settings)
+
+
+def _whole(site: Site) -> Site | None:
+    """The file's own panels, where it describes them fully."""
+    if any(getattr(site, name) is None for name in _PLACE):
+        return None
+    return site._replace(azimuth=(site.azimuth or 0) % 360)

@@ -5,45 +5,28 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
+from hpcgreen.data import turbine, units
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.fields import Measure, Section, measure_of, quantity, setting
+from hpcgreen.scenario.fields import Measure, measure_of
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
-from hpcgreen.scenario.keys import KEYS, explain_errors
-from hpcgreen.scenario.series import Interpolation, Series
-from hpcgreen.scenario.series_files import read_rows, reader_keys, split_settings
+from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series_table import SeriesTable, read_table, refuse_unused, shares_of_wind
+from hpcgreen.scenario.site_tables import Solar
 from hpcgreen.scenario.units import factor, parse_quantity, scaled
 
 _PAPER_DEGREE = 7
 # Meters report a little below zero when idle turbines draw power, and installed power is a round figure.
 _SHARE_SLACK = 0.01
+_TONNES_A_WH = 1e-9  # at 1 g/kWh
 
 
-class SeriesTable(Section):
-    """The keys of a series that is not a constant."""
+def resolve_series(key: str, written: Any, horizon: Horizon | None, solar: Solar) -> Series | None:
+    """With no valid horizon, only what does not depend on it is checked. An error has a line a problem.
 
-    values: list[float] | None = setting(None, "Inline values, from the horizon's start.", min_length=1)
-    every: float | None = quantity(None, "h", "Time between the inline values.", "1 h", gt=0)
-    hours: list[float] | None = setting(None, "In place of `every`: each value's hours from the start.")
-    repeat: bool = setting(False, "Cycle the values, which then cover any horizon.")
-    file: str | None = setting(None, "A data file, relative to the file that names it.")
-    column: str | list[str] | None = setting(None, "Part of a column's name; those of a list are summed.")
-    timezone: str | None = setting(None, "Zone of the file's times that name none. Unset: the horizon's.")
-    unit: str | None = setting(None, "Unit of the values. Unset for a file: the one in its header.")
-    installed: float | None = quantity(
-        None, "W", "Turns power, or energy an interval, into a share.", "22430 MW", gt=0
-    )
-    scale: float = setting(1, "Multiplies the values.")
-    add: Any = setting(None, "A constant that is added after `scale`.")
-    interpolation: Interpolation | None = setting(
-        None, "Unset: `linear`; `step` for a file's prices, load and sun."
-    )
-    degree: int | None = setting(None, "Degree of the least-squares `polynomial`. Unset: 7.", ge=0, le=30)
-
-
-def resolve_series(key: str, written: Any, horizon: Horizon | None) -> Series | None:
-    """With no valid horizon, only what does not depend on it is checked. An error has a line a problem."""
+    `solar` says where the panels stand, should the series be of irradiance.
+    """
     measure = measure_of(KEYS[key])
     if isinstance(written, list):
         raise InputError('a list needs its spacing: write { every = "1 h", values = [...] }')
@@ -52,11 +35,11 @@ def resolve_series(key: str, written: Any, horizon: Horizon | None) -> Series | 
         if breach := measure.breach(series.values[0]):
             raise InputError(f"should be {breach}, not {written!r}")
         return series
-    table, settings = _read_table(written)
+    table, settings = read_table(written)
     if table.file is None:
-        series = _inline(table, measure)
+        series = _inline(key, table, measure)
     elif horizon is not None:
-        series = _from_file(key, table, settings, horizon)
+        series = _from_file(key, table, settings, horizon, solar)
     if horizon is None:
         return None
     if series.end < horizon.length - TIME_TOLERANCE:
@@ -79,48 +62,29 @@ def _constant(written: Any, measure: Measure) -> float:
     return float(written)
 
 
-def _read_table(written: dict[str, Any]) -> tuple[SeriesTable, dict[str, Any]]:
-    own, settings, problems = split_settings(written, SeriesTable.model_fields)
-    try:
-        table = SeriesTable.model_validate(own)
-    except ValidationError as error:
-        valid = [*SeriesTable.model_fields, *(reader_keys() if "file" in written else ())]
-        raise InputError(_lines(problems | explain_errors(error, valid))) from None
-    if table.file is not None:
-        misplaced = [name for name in ("values", "every", "hours", "repeat") if getattr(table, name)]
-        problems |= dict.fromkeys(misplaced, "does not go with `file`")
-    else:
-        problems |= {name: "needs `file`" for name in ("column", "timezone") if name in written}
-        if table.values is None:
-            problems["values"] = "is missing: a series needs `every` and `values`, or `file`"
-        elif (table.every is None) == (table.hours is None):
-            problems["every"] = 'give the time between the values once, as in every = "1 h"'
-        elif table.hours is not None:
-            if len(table.hours) != len(table.values) or table.hours[0] > 0 or any(np.diff(table.hours) <= 0):
-                problems["hours"] = "should rise from 0 or before, with one for each value"
-            if table.repeat:
-                problems["repeat"] = "needs `every`"
-    if table.degree is not None and table.interpolation != "polynomial":
-        problems["degree"] = 'needs interpolation = "polynomial"'
-    if problems:
-        raise InputError(_lines(problems))
-    return table, settings
-
-
-def _lines(problems: dict[str, str]) -> str:
-    return "\n".join(f".{name}: {message}" for name, message in problems.items())
-
-
 def _convert(
     values: np.ndarray, unit: str, durations: Any, table: SeriesTable, measure: Measure
 ) -> np.ndarray:
     """Into the product's unit, then `scale`, then `add`."""
     target = measure.unit
+    if units.find_unit(unit) == "gCO2/kWh":
+        if table.carbon_price is None or target != "EUR/Wh":
+            raise InputError(
+                'gCO2/kWh is for an emission cost, and needs a price, as in carbon_price = "80 EUR/t"'
+            )
+        values, unit = values * table.carbon_price * _TONNES_A_WH, target
+    elif table.carbon_price is not None:
+        raise InputError('`carbon_price` is for values in gCO2/kWh: if they are, write unit = "gCO2/kWh"')
+    elif unit in turbine.SPEED_UNITS or unit.endswith("/m2"):
+        raise InputError(
+            f"values in {unit} are weather: wind speed goes to [renewable], and a file's sun to [solar]"
+        )
     if table.installed is not None:
         if measure.at_most is None:
             raise InputError("`installed` is for shares of the wind and the sun only")
         target = "W"
-    ratio = factor(unit, target)
+    # The cost has the currency of the carbon price, which was noted when that was read.
+    ratio = 1.0 if table.carbon_price is not None else factor(unit, target)
     if ratio is None and target == "W" and (ratio := factor(unit, "Wh")) is not None:
         if durations is None:
             raise InputError("energy an interval needs `every`")
@@ -159,8 +123,19 @@ def _degree(table: SeriesTable) -> int | None:
     return _PAPER_DEGREE if table.degree is None else table.degree
 
 
-def _inline(table: SeriesTable, measure: Measure) -> Series:
-    values = _convert(np.array(table.values), table.unit or "", table.every, table, measure)
+def _inline(key: str, table: SeriesTable, measure: Measure) -> Series:
+    values, unit, notes = np.array(table.values), table.unit or "", []
+    if key.startswith("renewable.") and unit in turbine.SPEED_UNITS:
+        values, note = shares_of_wind(values * turbine.SPEED_UNITS[unit], table, None)
+        unit, notes = "", [note]
+    else:
+        refuse_unused(table, ())
+    values = _convert(values, unit, table.every, table, measure)
+    if key.startswith("market.") and table.interpolation is None and np.ptp(values):
+        notes.append(
+            'Inline prices are joined by straight lines, unlike a file\'s; interpolation = "step" holds each '
+            "until the next."
+        )
     return Series(
         tuple(values.tolist()),
         measure.unit,
@@ -169,22 +144,27 @@ def _inline(table: SeriesTable, measure: Measure) -> Series:
         table.interpolation or "linear",
         _degree(table),
         table.repeat,
+        notes=tuple(notes),
     )
 
 
-def _from_file(key: str, table: SeriesTable, settings: dict[str, Any], horizon: Horizon) -> Series:
+def _from_file(
+    key: str, table: SeriesTable, settings: dict[str, Any], horizon: Horizon, solar: Solar
+) -> Series:
+    from hpcgreen.scenario.series_files import read_rows
+
     measure = measure_of(KEYS[key])
     interpolation = table.interpolation or ("step" if measure.holds else "linear")
     lengths = (horizon.length, horizon.apply, 0.0) if measure.is_actual else (horizon.length,)
-    options = settings | {"column": table.column, "timezone": table.timezone or horizon.timezone}
-    rows = read_rows(str(table.file), options | {"unit": table.unit}, horizon, lengths)
+    rows = read_rows(key, table, settings, horizon, lengths, solar, interpolation == "step")
+    table = table.model_copy(update={"installed": table.installed or rows.installed})
     values = _convert(rows.values, rows.unit, rows.durations, table, measure).tolist()
     hours = rows.hours.tolist()
     if hours and hours[-1] < rows.length - TIME_TOLERANCE:
         # The last row holds to the end of its interval.
         hours, values = [*hours, rows.length], [*values, values[-1]]
     series = Series(tuple(values), measure.unit, None, tuple(hours), interpolation, _degree(table))
-    return replace(series, shortfall=rows.shortfall, notes=rows.notes)
+    return replace(series, shortfall=rows.shortfall, notes=rows.notes, origin=rows.origin, place=rows.place)
 
 
 def _shortfall(series: Series, horizon: Horizon) -> str:

@@ -5,7 +5,7 @@ from datetime import UTC, timedelta
 import numpy as np
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.document import Document
+from hpcgreen.scenario.document import Document, pinned
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_input import resolve_series
@@ -39,15 +39,15 @@ def highest_by_time_of_day(shares: np.ndarray, samples_a_day: int) -> np.ndarray
     return np.pad(shares, (0, -len(shares) % samples_a_day)).reshape(-1, samples_a_day).max(axis=0)
 
 
-def _weeks_before(horizon: Horizon, document: Document) -> tuple[np.ndarray, str] | None:
+def _weeks_before(solar: Solar, horizon: Horizon, document: Document) -> tuple[np.ndarray, str] | None:
     """The shares up to the horizon's start from the first file that has them, and what they are."""
     for key in ("solar.actual", "solar.forecast"):
-        written = document.value(key)
+        written = pinned(document.value(key), getattr(solar, key.removeprefix("solar.")))
         for days in _DAYS_BEFORE if isinstance(written, dict) and "file" in written else ():
             start, length = horizon.start.astimezone(UTC) - timedelta(days=days), 24.0 * days
             before = horizon.model_copy(update={"start": start, "length": length, "apply": length})
             try:
-                series = resolve_series(key, written, before)
+                series = resolve_series(key, written, before, solar)
                 assert series is not None
                 edges = np.arange(length / _SAMPLE_HOURS + 1) * _SAMPLE_HOURS
                 return series.means(edges), f"{key} in the {days} days before"
@@ -66,7 +66,10 @@ def default_ceiling(tables: Tables, document: Document) -> Series:
     else:
         own = np.arange(0, horizon.length - TIME_TOLERANCE, _SAMPLE_HOURS)
         own = _ROOM * solar.forecast.means(np.append(own, horizon.length))
-        shares, origin = _weeks_before(horizon, document) or (own, "the forecast itself, with room above")
+        shares, origin = _weeks_before(solar, horizon, document) or (
+            own,
+            "the forecast itself, with room above",
+        )
         day = highest_by_time_of_day(shares, round(24 / _SAMPLE_HOURS))
         ceiling = Series(tuple(day), every=_SAMPLE_HOURS, interpolation="step", repeat=True).means(edges)
         source = f"the highest values by time of day of {origin}. Give solar.latitude for a clear sky's"

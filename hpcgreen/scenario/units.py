@@ -38,6 +38,8 @@ cent = EUR / 100 = ct = Cent
 hectare = 1e4 * meter**2 = ha
 liter = meter**3 / 1000 = L = l = litre
 gallon = 3.785411784 * liter = gal
+gram = [mass] = g
+tonne = 1e6 * gram = t
 percent = 0.01
 """
 # Importing pint takes half a second, which a scenario in these units is spared.

@@ -10,13 +10,14 @@ from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario import currency
-from hpcgreen.scenario.conflicts import STAND_IN, conflicts, replaced_by_load
+from hpcgreen.scenario.conflicts import PLACE_KEYS, STAND_IN, conflicts, replaced_by_load
 from hpcgreen.scenario.document import OVERRIDES, Document, nested
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.horizon import Horizon
 from hpcgreen.scenario.keys import KEYS, SERIES_KEYS, TABLES, explain_errors, nearest_name, unknown_key
 from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_input import resolve_series
+from hpcgreen.scenario.site_tables import Solar
 from hpcgreen.scenario.sky import default_ceiling
 from hpcgreen.scenario.tables import Grid, Tables
 
@@ -47,6 +48,7 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     is_sound = not {"horizon.start", "horizon.timezone", "horizon.length"} & problems.keys()
     series = _all_series(document, tables, horizon if is_sound else None, earlier, problems)
     tables = _with_series(tables.model_copy(update={"horizon": horizon}), series)
+    tables = _with_place(tables)
     unchecked = set(problems) | (set() if is_sound else set(SERIES_KEYS))
     for keys, message in conflicts(tables, document):
         if unchecked.isdisjoint(keys):
@@ -88,6 +90,14 @@ def _with_series(tables: Tables, series: Mapping[str, Series | None]) -> Tables:
     return tables.model_copy(
         update={table: getattr(tables, table).model_copy(update=new) for table, new in changes.items()}
     )
+
+
+def _with_place(tables: Tables) -> Tables:
+    """A weather file says where the panels stand, if the scenario does not."""
+    solar = tables.solar
+    place = next((series.place for series in (solar.forecast, solar.actual) if series and series.place), {})
+    unset = {name: value for name, value in place.items() if getattr(solar, name) is None}
+    return tables.model_copy(update={"solar": solar.model_copy(update=unset)})
 
 
 def _one_currency(document: Document, series: Mapping[str, Series | None], problems: dict[str, str]) -> str:
@@ -140,14 +150,14 @@ def _is_needed(key: str, tables: Tables, series: Mapping[str, Series | None]) ->
     return any((series.get("mains.available") or STAND_IN).values)
 
 
-def _resolved(key: str, written: Any, horizon: Horizon | None) -> Series:
+def _resolved(key: str, written: Any, horizon: Horizon | None, solar: Solar) -> Series:
     is_switch = measure_of(KEYS[key]).is_switch
     if is_switch and isinstance(written, bool):
         written = int(written)
     elif is_switch and isinstance(written, dict):
         written = {"interpolation": "step"} | written
     with currency.watching() as seen:
-        series = resolve_series(key, written, horizon)
+        series = resolve_series(key, written, horizon, solar)
     if series is None:
         return STAND_IN
     if is_switch and (other := set(series.values) - {0.0, 1.0}):
@@ -169,6 +179,7 @@ def _all_series(
     series: dict[str, Series | None] = {}
     replaced = replaced_by_load(document)
     replaced_earlier = replaced_by_load(earlier[0]) if earlier else ()
+    panels_moved = earlier and any(earlier[0].value(key) != document.value(key) for key in PLACE_KEYS)
     for key in SERIES_KEYS:
         written = KEYS[key].default if key in replaced else document.value(key, KEYS[key].default)
         table, name = key.split(".")
@@ -182,6 +193,7 @@ def _all_series(
             earlier
             and earlier[0].entries.get(key) is document.entries.get(key)
             and (key in replaced) == (key in replaced_earlier)
+            and not (key.startswith("solar.") and panels_moved)
         ):
             series[key] = getattr(getattr(earlier[1], table), name)
         else:
@@ -190,7 +202,7 @@ def _all_series(
                 problems["horizon.start"] = 'is needed to read a series from a file, as in "2024-04-09 00:00"'
                 when = None
             try:
-                series[key] = _resolved(key, written, when)
+                series[key] = _resolved(key, written, when, tables.solar)
             except InputError as error:
                 problems[key] = str(error)
     return series

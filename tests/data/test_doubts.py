@@ -5,29 +5,12 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from hpcgreen.data.reader import read_series
 from hpcgreen.data.text import read_text
 from hpcgreen.data.units import find_unit
 from hpcgreen.errors import InputError, InputWarning
+from tests.data.writing import hourly, times
 
 pytestmark = pytest.mark.filterwarnings("error::hpcgreen.errors.InputWarning")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, *arguments, **settings):
-        (tmp_path / "f.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_series(tmp_path / "f.csv", *arguments, **settings)
-
-    return read
-
-
-def hourly(header, *rows):
-    return "".join([f"{header}\n", *(f"2024-04-09T{hour:02}:00Z;{row}\n" for hour, row in enumerate(rows))])
-
-
-def times(series):
-    return series.values.index.strftime("%Y-%m-%d %H:%M").tolist()
 
 
 def at(hour):
@@ -93,7 +76,10 @@ def test_columns(read):
         ("Share of 22430 MW (%)", "percent"),
         ("Load (1000 MW)", None),
         ("Price per MWh", None),
-        ("Irradiance [W/m2]", None),
+        ("Irradiance [W/m^2]", "W/m2"),
+        ("Price (£/MWh)", "GBP/MWh"),
+        ("lmp_usd_per_mwh", "USD/MWh"),
+        ("Intensity gCO₂eq/kWh (direct)", "gCO2/kWh"),
         ("Wind", None),
     ],
 )
@@ -101,9 +87,28 @@ def test_units(label, unit):
     assert find_unit(label) == unit
 
 
-def test_another_currency_is_not_taken_for_euros_or_energy(read):
-    with pytest.warns(InputWarning, match="GBP/MWh, not in euros"):
-        assert read(hourly("t;Day-ahead [GBP/MWh]", "1", "2")).unit is None
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (hourly("t;Day-ahead [GBP/MWh]", "1", "2"), "GBP/MWh"),
+        (hourly("t;SpotPriceDKK", "1", "2"), "DKK/MWh"),
+        (hourly("t;price", "$1", "$2"), "$/MWh"),
+        (hourly("t;price;Currency", "1;AUD", "2;AUD"), "AUD/MWh"),
+    ],
+)
+def test_another_currency_is_never_taken_for_euros(read, text, unit):
+    with pytest.warns(InputWarning, match="not in EUR/MWh"):
+        assert read(text, unit="EUR/MWh").unit == unit
+
+
+def test_signs_and_units_in_the_cells(read):
+    cells = ["€81.25", "-€3.50", "€ -1,200.5", "(€4.00)", "7 EUR", "#DIV/0!", "2.5-"]
+    np.testing.assert_array_equal(
+        read(hourly("t;v", *cells)).values, [81.25, -3.5, -1200.5, -4, 7, np.nan, -2.5]
+    )
+    assert read(hourly("t;v", "5 kW", "6kW")).unit == "kW"
+    assert read(hourly("t;v [$/MWh]", "5", "6"), unit="AUD/MWh").unit == "AUD/MWh"
+    assert read(hourly("t;v", "TRUE", "false")).values.tolist() == [1, 0]
 
 
 def test_two_values_for_one_time(read):
@@ -138,7 +143,7 @@ def test_zones(read):
     assert times(read("Dutch time;v\n01.07.2024 02:00;1\n01.07.2024 03:00;2\n"))[0] == "2024-07-01 00:00"
     assert times(read("t,v\n2024-03-10T00:00-05:00,1\n2024-03-11T00:00-04:00,2\n"))[1] == "2024-03-11 04:00"
     with pytest.warns(InputWarning, match="mentions UTC"):
-        read("Prices (UTC)\nt;v\n01.07.2024 01:00;1\n01.07.2024 02:00;2\n")
+        read("Exported 2024-07-02 10:00 UTC\nt;v\n01.07.2024 01:00;1\n01.07.2024 02:00;2\n")
     with pytest.warns(InputWarning, match="in summer are marked CET"):
         assert times(read("t;v\n01.07.2024 01:00 CET;1\n01.07.2024 02:00 CET;2\n"))[0] == "2024-07-01 00:00"
 
@@ -177,7 +182,10 @@ def test_minus_one(read):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04 cut off", "download it again"),
         (hourly("t;v", "1", "Jan 50"), "'Jan 50' in line 3 is not a number"),
-        (hourly("t;v;zone", "€1;south", "€2;south"), "'€1' in line 2 is not a number"),
+        (hourly("t;v", "€1", "$2"), "'€1' in line 2 and '.2' in line 3 differ"),
+        (hourly("t;v", "1 kW", "200 W"), "differ in their unit"),
+        (hourly("t;v", "50%", "0.5"), "differ in their unit"),
+        (hourly("t;v [EUR/MWh]", "£1", "£2"), "the cells say £"),
         (hourly("t;v", "1", "inf"), "'inf' in line 3 is not a number"),
         (hourly("t;v", "1,5", "2.5"), "comma for '1,5' in line 2 and a point for '2.5' in line 3"),
         (hourly("t;v", "-", "-"), "no values"),

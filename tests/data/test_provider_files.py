@@ -2,6 +2,7 @@
 
 import pytest
 
+import hpcgreen
 from hpcgreen.data.reader import read_series
 from tests.support import PROVIDER_DATA, needs_provider_data
 
@@ -14,9 +15,9 @@ SMARD_AUTUMN = {"2024-10-27 00:00": 82.23, "2024-10-27 01:00": 80.43}
 @pytest.mark.parametrize(
     ("pattern", "column", "unit", "minutes", "expected"),
     [
-        ("50hertz/*Prognose_2024*", "MW", "MW", 15, {"2024-04-08 23:00": 3285.02}),
+        ("50hertz/Wind*Prognose_2024*", "MW", "MW", 15, {"2024-04-08 23:00": 3285.02}),
         (
-            "50hertz/*Prognose_2023*",
+            "50hertz/Wind*Prognose_2023*",
             None,
             "MW",
             15,
@@ -44,3 +45,42 @@ def test_values_and_an_unbroken_time_axis(pattern, column, unit, minutes, expect
     assert series.unit == unit
     assert set(series.durations) == {minutes / 60}
     assert set(series.values.index.diff()[1:].total_seconds()) == {60 * minutes}
+
+
+@needs_provider_data
+@pytest.mark.parametrize(
+    ("pattern", "options", "rows", "first", "value"),
+    [
+        ("50hertz/Solar*Prognose_2024*", {}, 35_136, "2023-12-31 23:00", 0),
+        ("belgium/BE_dam*", {}, None, "2023-12-31 23:00", 0.1),
+        ("carbon/*", {"timezone": "UTC"}, None, "2019-12-20 00:00", 218.29),
+        ("outages/*", {"column": "Grid avail", "timezone": "Africa/Kampala"}, 35_040, "2021-12-31 21:00", 1),
+        ("traffic/*", {"column": "rnti_count"}, None, "2018-02-05 22:40", 6490),
+        (
+            "itu-sites/energy*",
+            {"where": {"Site Name": "site10"}, "origin": "2024-03-01"},
+            1440,
+            "2024-02-29 23:00",
+            3.91,
+        ),
+        (
+            "itu-sites/solar*",
+            {"where": {"Site Name": "site1"}, "column": "Zenith", "origin": "2024-03-01"},
+            1440,
+            "2024-02-29 23:00",
+            138.12,
+        ),
+        (
+            "itu-sites/site_inf*",
+            {"where": {"Site Id": "site1"}, "every": "1 h", "origin": "2024-03-01"},
+            168,
+            "2024-02-29 23:00",
+            0,
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*gap")
+def test_sites_logs_and_other_countries(pattern, options, rows, first, value):
+    series = hpcgreen.read_series(min(PROVIDER_DATA.glob(pattern)), **options)
+    assert (f"{series.index[0]:%Y-%m-%d %H:%M}", series.iloc[0]) == (first, pytest.approx(value, abs=0.005))
+    assert rows in (None, len(series))

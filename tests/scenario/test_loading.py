@@ -201,7 +201,7 @@ def test_the_local_clock_across_both_changes():
     [
         ("horizon.start", "2024-03-31 02:30", "does not exist"),
         ("horizon.start", "2024-10-27 02:30", r'twice.*"2024-10-27 02:30:00\+02:00" or'),
-        ("horizon.start", "09.04.2024", "not a time"),
+        ("horizon.start", "31.04.2024", "not a time"),
         ("horizon.timezone", "Europe/Berln", "not a time zone"),
     ],
 )

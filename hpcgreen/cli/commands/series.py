@@ -15,7 +15,9 @@ def command(
     column: Annotated[
         list[str] | None, Option(metavar="NAME", help="A part of the column's name; repeat it for a sum.")
     ] = None,
-    timezone: file_options.Timezone = "Europe/Berlin",
+    timezone: Annotated[
+        str | None, Option(metavar="TZ", help="For times with no zone in the file. Unset: Europe/Berlin.")
+    ] = None,
     unit: file_options.Unit = None,
     csv: Annotated[
         bool, Option("--csv", help="Print each UTC time and its value, in the file's unit.")
@@ -31,23 +33,28 @@ def command(
     missing: file_options.Missing = None,
     time_column: file_options.TimeColumn = None,
     time_marks: file_options.TimeMarks = None,
+    fill: file_options.Fill = None,
+    skipped_hour: file_options.SkippedHour = "refuse",
+    every: file_options.Every = None,
+    origin: file_options.Origin = None,
+    year: file_options.Year = None,
+    typical_year: file_options.TypicalYear = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
 ) -> None:
     """Show how a data file is read."""
     from hpcgreen.data import summary
-    from hpcgreen.data.reader import read_series
+    from hpcgreen.data.public import read_window
 
     if csv and json:
         raise InputError("--csv and --json both print to standard output: choose one")
-    series = read_series(
-        file, column, timezone, unit,
+    series = read_window(
+        file, column, timezone, unit, start, end,
         date_order=date_order, decimal=decimal, duplicates=duplicates, missing=missing, max_gap=max_gap,
-        where=file_options.parse_where(where),
+        where=file_options.parse_where(where), fill=fill, skipped_hour=skipped_hour,
         time_column=time_column, time_marks=time_marks, sheet=sheet, encoding=encoding,
+        every=every, origin=origin, year=year, typical_year=typical_year,
     )  # fmt: skip
-    if start or end:
-        series = summary.cut(series, start, end, timezone)
     if csv:
         for note in series.notes:
             print(f"note: {note}", file=sys.stderr)

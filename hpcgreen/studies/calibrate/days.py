@@ -77,7 +77,7 @@ def _installed_watts(text: str) -> float:
 
 def _read_shares(path: Path, column: Sequence[str] | None, reading: Reading) -> Shares:
     installed = _installed_watts(reading.installed)
-    series = read_series(path, column, reading.timezone, **reading.settings)
+    series = read_series(path, column, usual_zone=reading.timezone, **reading.settings)
     unit = series.unit or ""
     if (watts := factor(unit, "W")) is not None:
         shares = series.values * watts / installed
