@@ -1,14 +1,21 @@
 """Whether a command has the inputs that a result was made from, whichever release made it.
 
 A stored scenario is read again through today's schema, which gives each newer key its default.
+`former` is the result's numerics, or None if they are today's.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hpcgreen.errors import InputError
-from hpcgreen.store.releases import former_defaults
+from hpcgreen.store.releases import (
+    FORMER_DEFAULTS,
+    FORMER_EXAMPLES,
+    FormerExample,
+    has_our_numerics,
+    numerics_of,
+)
 
 Data = dict[str, Any]
 _CELLS = "grid.cells"
@@ -45,33 +52,59 @@ def _read_again(keys: Data) -> Data:
         return keys
 
 
-def _of_scenario(stored: Data, given: Data, former: Data) -> dict[str, str]:
-    """A former default may stand for a key that was left out, so a key differs only if it does either way."""
+def _examples(stored: Data, former: int | None) -> list[FormerExample]:
+    examples = FORMER_EXAMPLES.get(former, ()) if former is not None else ()
+    return [example for example in examples if example.mark.items() <= stored.items()]
+
+
+def _defaults(former: int | None) -> Data:
+    return FORMER_DEFAULTS.get(former, {}) if former is not None else {}
+
+
+def _meanings(stored: Data, former: int | None) -> Iterator[Data]:
+    """A stored value may be one that the user left to a default or to an example, which has changed since."""
+    from hpcgreen.scenario.document import read_document
+    from hpcgreen.scenario.files import EXAMPLES
+
+    left_out = {key: value for key, value in stored.items() if _defaults(former).get(key) != value}
+    yield left_out
+    for example in _examples(stored, former):
+        today = read_document(EXAMPLES / f"{example.name}.toml")
+        kept = [key for key, value in example.values.items() if stored.get(key) == value]
+        yield _dotted(left_out, {key: today.value(key) for key in kept})
+
+
+def _of_scenario(stored: Data, given: Data, former: int | None) -> dict[str, str]:
+    """A key differs only if it does in every meaning of the stored scenario."""
     stored, given = _dotted(stored), _dotted(given)
-    if stored == given:
-        return {}
-    left_out = {key: value for key, value in stored.items() if former.get(key) != value}
-    if_left_out = _differences(_read_again(left_out), given)
-    return {
-        key: line
-        for key, line in _differences(_read_again(stored), given).items()
-        if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in if_left_out)
-    }
+    found = {} if stored == given else _differences(_read_again(stored), given)
+    for meaning in _meanings(stored, former) if found else ():
+        others = [f"{key}." for key in _differences(_read_again(meaning), given)]
+        found = {
+            key: line
+            for key, line in found.items()
+            if any(f"{key}.".startswith(other) or other.startswith(f"{key}.") for other in others)
+        }
+    return found
 
 
-def _of_refine(stored: Data, given: Data, former: Data) -> dict[str, str]:
-    """Its scenario is the first level's, whose cells are the default's along the axes that stay."""
+def _of_refine(stored: Data, given: Data, former: int | None) -> dict[str, str]:
+    """Its scenario is the first level's, whose cells may be the default's along the axes that stay."""
     stored.pop("default cells", None)
-    scenario = stored.pop("scenario")
+    scenario = _dotted(stored.pop("scenario"))
     found = _of_scenario(scenario, given.pop("scenario"), former)
-    if given.pop("default cells", False) and _CELLS in former:
-        counts = zip(_REFINED_AXES, scenario["grid"]["cells"], former[_CELLS], strict=True)
-        if all(stored["axis"] in (axis, "all") or count == default for axis, count, default in counts):
-            found.pop(_CELLS, None)
+    usual = [_defaults(former), *(example.values for example in _examples(scenario, former))]
+    staying = [place for place, axis in enumerate(_REFINED_AXES) if stored["axis"] not in (axis, "all")]
+    if given.pop("default cells", False) and any(
+        all(scenario[_CELLS][place] == values[_CELLS][place] for place in staying)
+        for values in usual
+        if _CELLS in values
+    ):
+        found.pop(_CELLS, None)
     return {f"scenario.{key}": line for key, line in found.items()} | _differences(stored, given)
 
 
-def _of_campaign(stored: Data, given: Data, former: Data) -> dict[str, str]:
+def _of_campaign(stored: Data, given: Data, former: int | None) -> dict[str, str]:
     """A variant is stored as its changes to the first, and what is a change depends on the defaults."""
     was, now = stored.pop("scenario"), given.pop("scenario")
     found = {f"scenario.{key}": line for key, line in _of_scenario(was, now, former).items()}
@@ -87,7 +120,7 @@ def _of_campaign(stored: Data, given: Data, former: Data) -> dict[str, str]:
     return found | _differences(stored, given)
 
 
-def _of_backtest(stored: Data, given: Data, former: Data) -> dict[str, str]:
+def _of_backtest(stored: Data, given: Data, former: int | None) -> dict[str, str]:
     """Its scenario's tables lie among its other inputs."""
     from hpcgreen.scenario.keys import TABLES
 
@@ -109,5 +142,6 @@ def differences(attributes: Mapping[str, Any], inputs: Mapping[str, Any]) -> lis
     if stored == given:
         return []
     compare = _COMPARERS.get(attributes["kind"])
-    found = compare(stored, given, former_defaults(attributes)) if compare else _differences(stored, given)
+    former = None if has_our_numerics(attributes) else numerics_of(attributes)
+    found = compare(stored, given, former) if compare else _differences(stored, given)
     return [f"{key}: {line}" for key, line in found.items()]

@@ -1,7 +1,7 @@
 """What differs between the releases that made results, and what a user is told of it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpcgreen import __version__
 from hpcgreen.errors import InputError
@@ -14,6 +14,26 @@ FORMER_DEFAULTS: dict[int, dict[str, Any]] = {
 }
 
 
+class FormerExample(NamedTuple):
+    """Values that a bundled example had, in a scenario that is known for one of its own by `mark`."""
+
+    name: str
+    values: dict[str, Any]
+    mark: dict[str, Any]
+
+
+FORMER_EXAMPLES = {
+    1: (
+        FormerExample("site", {"fading.floor": "auto"}, {}),
+        FormerExample(
+            "paper",
+            {"grid.scheme": "upwind", "grid.cells": [10, 10, 10]},
+            {"objective.weigh_terminal_value": False},
+        ),
+    ),
+}
+
+
 def numerics_of(attributes: Mapping[str, Any]) -> int:
     """Release 1.0 did not store it."""
     return attributes.get("numerics", 1)
@@ -21,10 +41,6 @@ def numerics_of(attributes: Mapping[str, Any]) -> int:
 
 def has_our_numerics(attributes: Mapping[str, Any]) -> bool:
     return numerics_of(attributes) == NUMERICS
-
-
-def former_defaults(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    return {} if has_our_numerics(attributes) else FORMER_DEFAULTS.get(numerics_of(attributes), {})
 
 
 def _maker(attributes: Mapping[str, Any]) -> str:

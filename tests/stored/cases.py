@@ -15,6 +15,7 @@ FINISHED = {
     "certain-wind": "solve small.toml --set renewable.alpha=0 --set renewable.clip=0.2 "
     "--set battery.terminal_value=auto",
     "example": "solve site --set horizon.length=1h --set solver.step=20min --set solver.tolerance=0.5",
+    "example-paper": "solve paper --set horizon.length=1h --set solver.step=20min --set solver.tolerance=0.5",
     "refine": "refine station.toml --cells 2,4,8 --axis charge --set horizon.length=1h",
     "campaign": "campaign campaign.toml --workers 0",
     "sobol": "campaign sobol.toml --workers 0",

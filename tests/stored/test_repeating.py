@@ -119,6 +119,19 @@ def test_a_default_that_has_changed_is_no_difference(case, monkeypatch):
     assert_refused(case, "--set", "battery.taper=0.3", saying=["battery.taper: 0.1 stored, 0.3 given"])
 
 
+@each(named("example"))
+def test_nor_is_a_value_that_a_bundled_example_has_changed(case, monkeypatch):
+    rewrite_scenario(case, lambda tables: tables["battery"].update(taper=0.1))
+    from_other_numerics(case)
+    examples = releases.FORMER_EXAMPLES[1]
+    other = releases.FormerExample("site", {"battery.taper": 0.1}, {"solver.seed": 7})
+    monkeypatch.setitem(releases.FORMER_EXAMPLES, 0, (*examples, other))
+    assert_refused(case, saying=["battery.taper"])
+    monkeypatch.setitem(releases.FORMER_EXAMPLES, 0, (*examples, other._replace(mark={"solver.seed": 1})))
+    assert_reported(case)
+    assert_refused(case, "--set", "battery.taper=0.3", saying=["battery.taper"])
+
+
 @each(named("refine"))
 def test_nor_are_the_default_cells_along_the_axes_that_a_study_leaves(case, monkeypatch):
     rewrite_scenario(case, lambda tables: tables["grid"].update(cells=[2, 7, 9]))
