@@ -1,11 +1,13 @@
-"""Why likelihood fits misjudge the band on real wind: the figures of docs/calibration.md.
+"""Why likelihoods misjudge real wind, what counts as daylight, and how long the fits on arrays take.
 
     python -m benchmarks.calibration FOLDER
 
-FOLDER holds 50Hertz's Windenergie_{Prognose,Hochrechnung}_{2023,2024}.csv. Every fit sees 2023 alone.
+FOLDER holds 50Hertz's {Wind,Solar}energie_{Prognose,Hochrechnung}_{2023,2024}.csv.
+Every fit sees 2023 alone.
 """
 
 import argparse
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,9 +17,12 @@ import pandas as pd
 
 from hpcgreen.cli.output import print_table
 from hpcgreen.model.renewable import reversion_rate
-from hpcgreen.studies.calibrate.days import Days, Reading, read_days
+from hpcgreen.studies.calibrate.ceilings import default_ceilings
+from hpcgreen.studies.calibrate.days import Days, read_days
+from hpcgreen.studies.calibrate.deviations import fit_traffic
 from hpcgreen.studies.calibrate.fitting import first_guess, minimise
 from hpcgreen.studies.calibrate.moments import Moments, Rates
+from hpcgreen.studies.calibrate.periods import Pair, split_periods
 from hpcgreen.studies.calibrate.scores import (
     day_ahead_band,
     interval_score,
@@ -25,6 +30,8 @@ from hpcgreen.studies.calibrate.scores import (
     step_correlation,
     transition_loss,
 )
+from hpcgreen.studies.calibrate.shares import bands, fit_history, fit_sun, history_of
+from hpcgreen.studies.calibrate.sources import Reading, read_rows
 
 
 def euler_moments(days: Days, rates: Rates, substeps: int) -> Moments:
@@ -108,6 +115,35 @@ def compare_spacings(training: Days) -> None:
     print_table(["likelihood on rows every", "θ0/day", "αθ0/day", "2023"], rows)
 
 
+def compare_daylight(folder: Path) -> None:
+    """The sun's coverage in 2024, by the least ceiling that counts as daylight."""
+    pairs = [
+        Pair(
+            read_rows(folder / f"Solarenergie_Prognose_{year}.csv", "forecast", None, Reading()),
+            read_rows(folder / f"Solarenergie_Hochrechnung_{year}.csv", "actual", None, Reading()),
+        )
+        for year in (2023, 2024)
+    ]
+    periods = split_periods(pairs, "Europe/Berlin", 0.25)
+    ceiling = default_ceilings(periods, None)
+    history = history_of(periods.forecast, periods.actual, ceiling, periods.step)
+    law = fit_history(replace(history, actual=np.where(periods.training, history.actual, np.nan)), 0.01)
+    lit = np.flatnonzero(periods.held_out & (ceiling > 0))
+    floors, rows = (0, 0.01, 0.02, 0.05, 0.1), []
+    for alpha in law.alpha, 1.0:
+        band, _ = bands(history, Rates(law.reversion, alpha * law.reversion), lit, lit[:0])
+        inside, height = band.holds(history.actual[lit]), ceiling[lit] / ceiling[lit].max()
+        rows.append([f"{alpha:.3g}", *(f"{100 * inside[height >= floor].mean():.1f} %" for floor in floors)])
+    print_table(["sun's α", *(f"ceiling ≥ {100 * floor:g} %" for floor in floors)], rows)
+
+    fortnight = slice(150 * 96, 164 * 96)
+    values = periods.forecast[fortnight], periods.actual[fortnight]
+    for name, fit in ("sun", partial(fit_sun, ceiling=ceiling[fortnight])), ("traffic", fit_traffic):
+        start = time.process_time()
+        fit(*values, step=periods.step)
+        print(f"the {name}'s fit on 14 days: {1000 * (time.process_time() - start):.1f} ms of CPU")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -125,6 +161,7 @@ def main() -> None:
         training = training[np.arange(40)]
     compare_fits(training, later, [4] if arguments.quick else [1, 3, 16])
     compare_spacings(training)
+    compare_daylight(arguments.folder)
 
 
 if __name__ == "__main__":

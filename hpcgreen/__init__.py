@@ -8,6 +8,7 @@ from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, InputWar
 if TYPE_CHECKING:
     from hpcgreen.data.public import read_series
     from hpcgreen.scenario.loading import load_scenario
+    from hpcgreen.studies.calibrate.study import calibrate
     from hpcgreen.studies.solve import solve
     from hpcgreen.studies.stored import load_policy
 
@@ -17,6 +18,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "InputWarning",
+    "calibrate",
     "load_policy",
     "load_scenario",
     "read_series",
@@ -25,6 +27,7 @@ __all__ = [
 
 # Imported on first use, so that `hpcgreen --help` is instant.
 _HOMES = {
+    "calibrate": "hpcgreen.studies.calibrate.study",
     "load_scenario": "hpcgreen.scenario.loading",
     "read_series": "hpcgreen.data.public",
     "solve": "hpcgreen.studies.solve",

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hpcgreen import calibrate
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.calibrate.days import Reading, read_days
-from hpcgreen.studies.calibrate.study import run_calibrate
-from hpcgreen.studies.calibrate.summary import scenario_block
+from hpcgreen.studies.calibrate.days import read_days
+from hpcgreen.studies.calibrate.sources import Reading
 from tests.calibrate.simulated_wind import simulated_days, write_series
 from tests.support import run_json
 
@@ -38,12 +38,12 @@ def test_the_command_recovers_simulated_files(files):
 
 
 def test_the_printed_block_loads_when_pasted_into_a_scenario(files, tmp_path):
-    calibration = run_calibrate(*files, IN_UTC, method="band")
-    block = scenario_block(calibration)
+    found = calibrate(*files, "100 MW", timezone="UTC", fit="band")
+    block, fit = found["toml"], found["fits"]["band"]
     (tmp_path / "mine.toml").write_text(f'extends = "site"\n\n{block}\n', encoding="utf-8")
-    renewable, fit = load_scenario(tmp_path / "mine.toml").renewable, calibration.trials["band"].fit
+    renewable = load_scenario(tmp_path / "mine.toml").renewable
     assert (renewable.alpha, renewable.reversion, renewable.lead_time) == pytest.approx(
-        (fit.alpha.value, fit.reversion.value, fit.lead_time.value), rel=1e-3
+        (fit["alpha"], fit["reversion_per_day"] / 24, 24 * fit["lead_time_days"]), rel=1e-3
     )
     assert list(tomllib.loads(block)) == ["renewable"]
     assert re.search(r"likelihood fit +band fit", block)
@@ -114,13 +114,13 @@ def test_a_doubtful_installed_power_is_pointed_out(files):
 )
 def test_unusable_files_are_refused(files, wind, written, message):
     with pytest.raises(InputError, match=message):
-        run_calibrate(files[0], write_series(files[1], wind.actual, **written), IN_UTC)
+        calibrate(files[0], write_series(files[1], wind.actual, **written), "100 MW", timezone="UTC")
 
 
 def test_mixed_up_files_are_refused(files):
     with pytest.raises(InputError, match="equals the actual power"):
-        run_calibrate(files[0], files[0], IN_UTC)
+        calibrate(files[0], files[0], "100 MW")
     with pytest.raises(InputError, match="another period"):
-        run_calibrate(*files, IN_UTC, *files)
+        calibrate(*files, "100 MW", holdout_forecast=files[0], holdout_actual=files[1])
     with pytest.raises(InputError, match="give both"):
-        run_calibrate(*files, IN_UTC, files[0])
+        calibrate(*files, "100 MW", holdout_forecast=files[0])

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, signal
 
+from hpcgreen import calibrate
 from hpcgreen.errors import InputWarning
-from hpcgreen.studies.calibrate.days import Days, Reading
+from hpcgreen.studies.calibrate.days import Days
 from hpcgreen.studies.calibrate.fitting import fit
 from hpcgreen.studies.calibrate.moments import Rates, through_the_day
 from hpcgreen.studies.calibrate.scores import day_ahead_band, interval_score, negative_log_likelihood
-from hpcgreen.studies.calibrate.study import calibrate, run_calibrate
+from hpcgreen.studies.calibrate.wind import calibrate_wind
 from tests.calibrate.simulated_wind import simulate, simulated_days
 from tests.support import PROVIDER_DATA, needs_provider_data
 
@@ -73,7 +74,7 @@ def test_standard_errors_match_the_scatter_of_repeated_fits():
 def test_smooth_errors_defeat_the_likelihood_and_not_the_band_fit():
     days = simulated_days(200, 0.02, 4, hours=1)
     smooth = signal.lfilter([0.3], [1, -0.7], days.error - days.error[:, :1]) + days.error[:, :1]
-    calibration = calibrate(replace(days, actual=days.forecast + smooth))
+    calibration = calibrate_wind(replace(days, actual=days.forecast + smooth))
     assert calibration.chosen == "band"
     assert calibration.step_correlation > 0.3
     assert calibration.trials["band"].coverage.value == pytest.approx(0.95, abs=0.03)
@@ -85,8 +86,8 @@ def test_held_out_days_do_not_move_the_fit_and_a_bad_coverage_is_pointed_out():
     stormy = days.actual.copy()
     stormy[4::5, 1:] += 0.2
     with pytest.warns(InputWarning, match="does not describe them"):
-        spoiled = calibrate(replace(days, actual=stormy))
-    plain = calibrate(days)
+        spoiled = calibrate_wind(replace(days, actual=stormy))
+    plain = calibrate_wind(days)
     assert [trial.fit for trial in spoiled.trials.values()] == [trial.fit for trial in plain.trials.values()]
     assert len(plain.held_out) == 8
 
@@ -94,7 +95,7 @@ def test_held_out_days_do_not_move_the_fit_and_a_bad_coverage_is_pointed_out():
 def test_a_forecast_of_other_turbines_is_pointed_out():
     days = simulated_days(20, 0.02, 3, hours=2)
     with pytest.warns(InputWarning) as warned:
-        calibrate(replace(days, actual=0.6 * days.forecast + 0.1 * days.error))
+        calibrate_wind(replace(days, actual=0.6 * days.forecast + 0.1 * days.error))
     assert "averages 60 % of the forecast" in str(warned[0].message)
 
 
@@ -104,7 +105,7 @@ def test_errors_that_never_fade_leave_the_reversion_undetermined():
     walk = np.cumsum(drift + np.random.default_rng(0).normal(0, 0.01, forecast.shape), axis=1)
     days = Days(np.arange(60), forecast, forecast + walk - walk[:, :1], 1, "UTC")
     with pytest.warns(InputWarning) as warned:
-        found = calibrate(days, method="likelihood").trials["likelihood"].fit
+        found = calibrate_wind(days, method="likelihood").trials["likelihood"].fit
     assert "do not determine alpha and the reversion apart" in str(warned[0].message)
     assert found.noise.value == pytest.approx((0.01**2 + drift.var()) / (2 * 0.25), rel=0.15)
     assert found.noise.standard_error < found.reversion.standard_error == np.inf
@@ -118,8 +119,9 @@ def test_trained_on_50hertz_2023_the_band_covers_2024():
         for year in (2023, 2024)
         for kind in ("Prognose", "Hochrechnung")
     )
-    calibration = run_calibrate(forecast, actual, Reading("22430 MW"), later_forecast, later_actual)
-    assert calibration.training.dates.max() < np.datetime64("2024") <= calibration.held_out.dates.min()
-    assert calibration.chosen == "band"
-    assert 0.92 <= calibration.trials["band"].coverage.value <= 0.98
-    assert calibration.trials["likelihood"].coverage.value < 0.92
+    found = calibrate(
+        forecast, actual, "22430 MW", holdout_forecast=later_forecast, holdout_actual=later_actual
+    )
+    assert (found["fit"], found["training_days"], found["held_out_days"]) == ("band", 365, 239)
+    assert 0.92 <= found["coverage_95"] <= 0.98
+    assert found["fits"]["likelihood"]["coverage_95"] < 0.92

@@ -15,17 +15,49 @@ class FitName(StrEnum):
     band = "band"
 
 
+class Driver(StrEnum):
+    wind = "wind"
+    solar = "solar"
+    mains = "mains"
+    price = "price"
+    traffic = "traffic"
+
+
 def command(
-    forecast: Annotated[Path, Option(metavar="FILE", help="Past day-ahead forecasts of the power.")],
-    actual: Annotated[Path, Option(metavar="FILE", help="The power that really came.")],
-    installed: Annotated[str, Option(metavar="POWER", help='The power at a share of 1, as in "22430 MW".')],
+    actual: Annotated[
+        Path, Option(metavar="FILE", help="What really came; for the mains, 1 if up and 0 if not.")
+    ],
+    driver: Annotated[Driver, Option(help="What to fit; traffic also serves a metered load.")] = Driver.wind,
+    forecast: Annotated[
+        Path | None, Option(metavar="FILE", help="Past day-ahead forecasts; wind and solar need them.")
+    ] = None,
+    installed: Annotated[
+        str | None, Option(metavar="POWER", help='The power at a share of 1, as in "22430 MW".')
+    ] = None,
     holdout_forecast: Annotated[
         Path | None, Option(metavar="FILE", help="Try the fit on this period, not on every fifth day.")
     ] = None,
-    holdout_actual: Annotated[Path | None, Option(metavar="FILE", help="The power in that period.")] = None,
+    holdout_actual: Annotated[Path | None, Option(metavar="FILE", help="What came in that period.")] = None,
+    holdout_installed: Annotated[
+        str | None, Option(metavar="POWER", help="The installed power then, if it differs.")
+    ] = None,
     fit: Annotated[
-        FitName, Option(help="The fit to paste; auto takes the likelihood unless the data contradict it.")
+        FitName, Option(help="Wind: the fit to paste; auto takes the likelihood if the data agree.")
     ] = FitName.auto,
+    ceiling: Annotated[
+        Path | None, Option(metavar="FILE", help="Solar: the power under a clear sky.")
+    ] = None,
+    latitude: Annotated[float | None, Option(help="Solar: degrees north, for a computed clear sky.")] = None,
+    longitude: Annotated[float | None, Option(help="Solar: degrees east.")] = None,
+    tilt: Annotated[float | None, Option(help="Solar: degrees from the horizontal.")] = None,
+    azimuth: Annotated[float | None, Option(help="Solar: degrees clockwise from north.")] = None,
+    step: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Solar, price, traffic: average shorter rows to this, not 15 min."),
+    ] = None,
+    epsilon: Annotated[
+        float | None, Option(help="Mains: the chance of going dark to test on the log, if not 0.01.")
+    ] = None,
     column: Annotated[
         list[str] | None, Option(metavar="NAME", help="A part of the column's name; repeat it for a sum.")
     ] = None,
@@ -33,7 +65,10 @@ def command(
         list[str] | None, Option(metavar="NAME", help="The same, for the forecasts alone.")
     ] = None,
     actual_column: Annotated[
-        list[str] | None, Option(metavar="NAME", help="The same, for the actual power alone.")
+        list[str] | None, Option(metavar="NAME", help="The same, for the actual values alone.")
+    ] = None,
+    ceiling_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The same, for the ceiling alone.")
     ] = None,
     timezone: file_options.Timezone = "Europe/Berlin",
     unit: file_options.Unit = None,
@@ -46,25 +81,28 @@ def command(
     missing: file_options.Missing = None,
     time_column: file_options.TimeColumn = None,
     time_marks: file_options.TimeMarks = None,
+    skipped_hour: file_options.SkippedHour = "refuse",
+    every: file_options.Every = None,
+    origin: file_options.Origin = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
 ) -> None:
-    """Fit the renewable model to past forecasts and what really came."""
-    from hpcgreen.studies.calibrate.days import Reading
-    from hpcgreen.studies.calibrate.study import run_calibrate
-    from hpcgreen.studies.calibrate.summary import scenario_block, summarise
+    """Fit the wind, the sun, the mains' cuts, the price or the traffic to what really came."""
+    from hpcgreen.studies.calibrate.study import calibrate
 
-    settings = {
-        "unit": unit, "date_order": date_order, "decimal": decimal, "duplicates": duplicates,
-        "where": file_options.parse_where(where), "missing": missing, "time_column": time_column,
-        "time_marks": time_marks, "sheet": sheet, "encoding": encoding,
-    }  # fmt: skip
-    reading = Reading(installed, timezone, forecast_column or column, actual_column or column, settings)
     with show_progress(quiet) as progress:
-        calibration = run_calibrate(
-            forecast, actual, reading, holdout_forecast, holdout_actual, fit.value, progress
-        )
+        result = calibrate(
+            forecast, actual, installed, driver=driver.value, holdout_forecast=holdout_forecast,
+            holdout_actual=holdout_actual, holdout_installed=holdout_installed, fit=fit.value,
+            ceiling=ceiling, latitude=latitude, longitude=longitude, tilt=tilt, azimuth=azimuth, step=step,
+            epsilon=epsilon, column=column, forecast_column=forecast_column, actual_column=actual_column,
+            ceiling_column=ceiling_column, timezone=timezone, progress=progress, unit=unit,
+            date_order=date_order, decimal=decimal, duplicates=duplicates,
+            where=file_options.parse_where(where), missing=missing, time_column=time_column,
+            time_marks=time_marks, skipped_hour=skipped_hour, every=every, origin=origin,
+            sheet=sheet, encoding=encoding,
+        )  # fmt: skip
     if json:
-        print_json(summarise(calibration))
+        print_json(result)
     else:
-        print(scenario_block(calibration))
+        print(result["toml"])

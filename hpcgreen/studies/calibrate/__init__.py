@@ -1,1 +1,1 @@
-"""Fitting the renewable model to a history of forecasts and of what really came."""
+"""Fitting the law of each random driver to a history of what really came."""

@@ -34,7 +34,7 @@ def _steps(days: Days, rates: Rates) -> np.ndarray:
     return transition_moments(before, after, days.step, rates.alpha, rates.reversion)
 
 
-def _advance(moments: Moments, step: np.ndarray) -> Moments:
+def advance(moments: Moments, step: np.ndarray) -> Moments:
     """By the law of total variance. Nothing here is formed as E[V²] − E[V]², which cancels badly."""
     mean, variance = moments
     _, _, decay, constant, linear, quadratic = step
@@ -45,7 +45,7 @@ def _advance(moments: Moments, step: np.ndarray) -> Moments:
 def one_step_ahead(days: Days, rates: Rates) -> Moments:
     """At every time but a day's first, given the error observed at the time before."""
     observed = days.error[:, :-1]
-    return _advance(Moments(observed, np.zeros_like(observed)), _steps(days, rates))
+    return advance(Moments(observed, np.zeros_like(observed)), _steps(days, rates))
 
 
 def through_the_day(days: Days, rates: Rates, start: Moments | None = None) -> Moments:
@@ -53,7 +53,7 @@ def through_the_day(days: Days, rates: Rates, start: Moments | None = None) -> M
     moments = start or Moments(days.error[:, 0], np.zeros(len(days)))
     later = []
     for step in np.moveaxis(_steps(days, rates), -1, 0):
-        moments = _advance(moments, step)
+        moments = advance(moments, step)
         later.append(moments)
     return Moments(*np.stack(later, axis=-1))
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from hpcgreen.studies.calibrate.days import CLIP, Days
+from hpcgreen.studies.calibrate.days import Days
 from hpcgreen.studies.calibrate.moments import Moments, Rates, nearest_beta, one_step_ahead, through_the_day
-
-LEVEL = 0.95
-_TAIL = (1 - LEVEL) / 2
+from hpcgreen.studies.calibrate.shares import TAIL
+from hpcgreen.studies.calibrate.sources import CLIP
 
 
 class Band(NamedTuple):
@@ -40,7 +39,7 @@ def day_ahead_band(days: Days, rates: Rates, start: Moments | None = None, every
     """The band through each day, from the Beta law with the model's moments, at every `every`-th time."""
     mean, variance = through_the_day(days, rates, start)
     shapes = nearest_beta((days.forecast[:, 1:] + mean)[:, ::every], variance[:, ::every])
-    lower, upper = (special.betaincinv(*shapes, level) for level in (_TAIL, 1 - _TAIL))
+    lower, upper = (special.betaincinv(*shapes, level) for level in (TAIL, 1 - TAIL))
     return Band(lower, upper, days.actual[:, 1::every])
 
 
@@ -51,7 +50,7 @@ def interval_score(days: Days, rates: Rates) -> np.ndarray:
     """
     lower, upper, actual = day_ahead_band(days, rates, every=max(1, round(1 / days.step)))
     missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
-    return np.nansum(upper - lower + missed / _TAIL, axis=1)
+    return np.nansum(upper - lower + missed / TAIL, axis=1)
 
 
 def transition_loss(days: Days, moments: Moments) -> np.ndarray:

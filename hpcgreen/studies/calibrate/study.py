@@ -1,142 +1,151 @@
-"""Make both fits on some days, choose one by those days alone, and try both on the others."""
+"""`calibrate`: from files or Series to the keys of one driver."""
 
-import warnings
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.data.settings import ReadSettings
+from hpcgreen.errors import InputError
 from hpcgreen.progress import SILENT, Progress
-from hpcgreen.studies.calibrate.days import Days, Reading, read_days
-from hpcgreen.studies.calibrate.fitting import Estimate, Fit, fit, standard_error
-from hpcgreen.studies.calibrate.scores import (
-    LEVEL,
-    Band,
-    day_ahead_band,
-    interval_score,
-    negative_log_likelihood,
-    step_correlation,
+from hpcgreen.studies.calibrate.ceilings import panels_at
+from hpcgreen.studies.calibrate.days import read_days
+from hpcgreen.studies.calibrate.mains import calibrate_mains, log_of
+from hpcgreen.studies.calibrate.noise import (
+    as_prices,
+    as_traffic,
+    calibrate_price,
+    calibrate_traffic,
+    with_usual_day,
 )
+from hpcgreen.studies.calibrate.periods import Pair, Periods, split_periods
+from hpcgreen.studies.calibrate.sources import (
+    Column,
+    Reading,
+    Rows,
+    Source,
+    as_shares,
+    positive_quantity,
+    read_rows,
+)
+from hpcgreen.studies.calibrate.sun import calibrate_sun, over_peak
+from hpcgreen.studies.calibrate.wind import calibrate_wind
+from hpcgreen.studies.calibrate.wind_summary import summarise
 
-LOSSES = {"likelihood": negative_log_likelihood, "band": interval_score}
-_HOLD_OUT_EVERY = 5
-_FEWEST_DAYS = 8
-_LARGEST_CORRELATION = 0.1
-_LARGEST_BIAS = 0.2  # of the mean forecast
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A fit on the held-out days: from each day's first observation, and from the forecast alone."""
-
-    fit: Fit
-    coverage: Estimate
-    band_width: float
-    coverage_from_forecast: Estimate
-
-
-@dataclass(frozen=True)
-class Calibration:
-    trials: dict[str, Trial]
-    chosen: str
-    reason: str
-    step_correlation: float
-    training: Days
-    held_out: Days
+_FORECASTS = {"forecast", "holdout_forecast"}
+_POWERS = {"installed", "holdout_installed"}
+_PLACE = ("latitude", "longitude", "tilt", "azimuth")
+_OPTIONS = {
+    "wind": {*_FORECASTS, *_POWERS, "fit"},
+    "solar": {*_FORECASTS, *_POWERS, *_PLACE, "ceiling", "ceiling_column", "step"},
+    "mains": {"epsilon"},
+    "price": {*_FORECASTS, "step"},
+    "traffic": {*_FORECASTS, "step"},
+}
 
 
-def _coverage(band: Band) -> Estimate:
-    surplus = band.covered - band.coverage * band.observations
-    return Estimate(band.coverage, standard_error(surplus / band.observations.sum()))
+def _check(driver: str, given: set[str]) -> None:
+    if driver not in _OPTIONS:
+        raise InputError(f"--driver: {driver!r} is not one of {', '.join(_OPTIONS)}")
+    if foreign := sorted(given & set().union(*_OPTIONS.values()) - _OPTIONS[driver]):
+        takers = " or ".join(name for name, options in _OPTIONS.items() if foreign[0] in options)
+        raise InputError(f"--{foreign[0].replace('_', '-')} is for --driver {takers}, not {driver}")
+    for needed in ("actual", "forecast") if driver in ("wind", "solar") else ("actual",):
+        if needed not in given:
+            raise InputError(f"--{needed} is missing, and --driver {driver} needs it")
+    if "forecast" in given and ("holdout_forecast" in given) != ("holdout_actual" in given):
+        raise InputError("--holdout-forecast and --holdout-actual go together: give both, or neither")
+    for option, needed in (
+        ("holdout_forecast", "forecast"),
+        ("holdout_installed", "installed"),
+        ("holdout_installed", "holdout_actual"),
+        ("ceiling_column", "ceiling"),
+    ):
+        if option in given and needed not in given:
+            raise InputError(f"--{option} needs --{needed}".replace("_", "-"))
+    if "ceiling" in given and given & {*_PLACE}:
+        raise InputError("--ceiling and the clear sky of --latitude exclude each other: give one")
 
 
-def _try(fitted: Fit, days: Days) -> Trial:
-    band = day_ahead_band(days, fitted.rates)
-    blind = day_ahead_band(days, fitted.rates, fitted.unobserved_start(days))
-    return Trial(fitted, _coverage(band), band.mean_width, _coverage(blind))
-
-
-def _choose(likelihood: Fit, correlation: float, days: Days) -> tuple[str, str]:
-    """The likelihood is the more precise if the model holds, so it stays unless the data contradict it."""
-    if abs(correlation) > max(_LARGEST_CORRELATION, 3 / np.sqrt(np.isfinite(days.actual).sum())):
-        return "band", (
-            f"one step's error has a correlation of {correlation:.2f} with the next one's, "
-            "and the likelihood assumes none"
-        )
-    coverage = _coverage(day_ahead_band(days, likelihood.rates))
-    if abs(coverage.value - LEVEL) > max(0.03, 3 * coverage.standard_error):
-        return "band", f"the likelihood's band covers {100 * coverage.value:.1f} % of its own training days"
-    return "likelihood", "the training days agree with the model, and then it is the more precise"
-
-
-def _hold_out(days: Days, others: Days | None) -> tuple[Days, Days]:
-    if others is None:
-        held = np.arange(1, len(days) + 1) % _HOLD_OUT_EVERY == 0
-        training, held_out = days[~held], days[held]
-    else:
-        training, held_out = days, others[~np.isin(others.dates, days.dates)]
-    if len(training) < _FEWEST_DAYS:
-        raise InputError(
-            f"a fit needs {_FEWEST_DAYS} whole days besides those held out, and has {len(training)}: "
-            "give longer files, best a year"
-        )
-    if len(held_out) < 2:
-        raise InputError(
-            "fewer than 2 whole days are left to hold out that are not fitted on: "
-            "give longer files, or --holdout-forecast and --holdout-actual of another period"
-        )
-    return training, held_out
-
-
-def _warn_of_doubts(trial: Trial, days: Days) -> None:
-    doubts = []
-    errors, level = np.nanmean(days.error, axis=1), days.forecast.mean()
-    if abs(errors.mean()) > max(_LARGEST_BIAS * level, 3 * errors.std(ddof=1) / np.sqrt(len(days))):
-        doubts.append(
-            f"the actual power averages {100 * (1 + errors.mean() / level):.0f} % of the forecast, and the "
-            "model has no bias: check that both files are of the same turbines"
-        )
-    if not np.isfinite(trial.fit.reversion.standard_error):
-        doubts.append("the data do not determine alpha and the reversion apart: use them only together")
-    if abs(trial.coverage.value - LEVEL) > max(0.03, 2 * trial.coverage.standard_error):
-        doubts.append(
-            f"the 95 % band covers {100 * trial.coverage.value:.1f} % of the held-out observations: "
-            "this fit does not describe them"
-        )
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=1)
+def _periods(rows: dict[str, Rows], timezone: str, step: str | None) -> Periods:
+    pairs = [
+        Pair(rows.get(f"{prefix}forecast"), rows[f"{prefix}actual"])
+        for prefix in ("", "holdout_")
+        if f"{prefix}actual" in rows
+    ]
+    periods = split_periods(pairs, timezone, positive_quantity(step or "15 min", "--step", "h", "15 min"))
+    return periods if "forecast" in rows else with_usual_day(periods, timezone)
 
 
 def calibrate(
-    days: Days, held_out: Days | None = None, method: str = "auto", progress: Progress = SILENT
-) -> Calibration:
-    """Without `held_out`, every fifth day is kept from the fits. `method` is "auto" or one of `LOSSES`."""
-    training, held_out = _hold_out(days, held_out)
-    progress.begin(f"Fitting on {len(training)} days", len(LOSSES))
-    trials = {}
-    for name, loss in LOSSES.items():
-        trials[name] = _try(fit(training, loss), held_out)
-        progress.advance()
-    likelihood = trials["likelihood"].fit
-    correlation = step_correlation(training, likelihood.rates)
-    chosen, reason = _choose(likelihood, correlation, training) if method == "auto" else (method, "as asked")
-    _warn_of_doubts(trials[chosen], training)
-    return Calibration(trials, chosen, reason, correlation, training, held_out)
-
-
-def run_calibrate(
-    forecast: Path,
-    actual: Path,
-    reading: Reading,
-    holdout_forecast: Path | None = None,
-    holdout_actual: Path | None = None,
-    method: str = "auto",
+    forecast: Source | None = None,
+    actual: Source | None = None,
+    installed: str | None = None,
+    *,
+    driver: str = "wind",
+    holdout_forecast: Source | None = None,
+    holdout_actual: Source | None = None,
+    holdout_installed: str | None = None,
+    fit: str = "auto",
+    ceiling: Source | None = None,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    tilt: float | None = None,
+    azimuth: float | None = None,
+    step: str | None = None,
+    epsilon: float | None = None,
+    column: Column = None,
+    forecast_column: Column = None,
+    actual_column: Column = None,
+    ceiling_column: Column = None,
+    timezone: str = "Europe/Berlin",
     progress: Progress = SILENT,
-) -> Calibration:
-    if (holdout_forecast is None) != (holdout_actual is None):
-        raise InputError("--holdout-forecast and --holdout-actual go together: give both, or neither")
-    days = read_days(forecast, actual, reading)
-    if holdout_forecast is None or holdout_actual is None:
-        return calibrate(days, None, method, progress)
-    return calibrate(days, read_days(holdout_forecast, holdout_actual, reading), method, progress)
+    **settings: Any,
+) -> dict[str, Any]:
+    """Fit the law of the wind, the sun ("solar"), the mains, the price or the traffic to its history.
+
+    The arguments are the options of `hpcgreen calibrate`, with paths or pandas Series for its files;
+    `settings`, such as `unit`, say how those are read. The result is what `--json` prints: the figures,
+    `doubts` on where the law fits badly, `keys` to override a scenario with, and the `toml` to paste.
+    """
+    arguments: dict[str, Any] = dict(locals(), fit=None if fit == "auto" else fit)
+    _check(driver, {name for name, value in arguments.items() if value is not None})
+    if unknown := sorted(settings.keys() - {"unit", *ReadSettings.model_fields}):
+        raise InputError(f"calibrate has no argument {unknown[0]!r}")
+    reading = Reading(installed, timezone, forecast_column or column, actual_column or column, settings)
+    later = replace(reading, installed=holdout_installed or installed, installed_option="--holdout-installed")
+    if driver == "wind":
+        days = read_days(arguments["forecast"], arguments["actual"], reading)
+        held_out = None
+        if holdout_forecast is not None and holdout_actual is not None:
+            held_out = read_days(holdout_forecast, holdout_actual, later)
+        return {"driver": driver} | summarise(calibrate_wind(days, held_out, fit, progress))
+
+    panels = panels_at({name: arguments[name] for name in _PLACE})
+    columns = {
+        **dict.fromkeys(("forecast", "holdout_forecast"), reading.forecast_column),
+        **dict.fromkeys(("actual", "holdout_actual"), reading.actual_column),
+        "ceiling": ceiling_column or column,
+    }
+    rows = {
+        role: read_rows(arguments[role], role, chosen, reading)
+        for role, chosen in columns.items()
+        if arguments[role] is not None
+    }
+    if driver == "mains":
+        logs = {role: log_of(each, timezone) for role, each in rows.items()}
+        asked = 0.01 if epsilon is None else epsilon
+        return {"driver": driver} | calibrate_mains(logs["actual"], logs.get("holdout_actual"), asked)
+
+    if driver != "solar":
+        converted = (as_prices if driver == "price" else as_traffic)(list(rows.values()))
+    elif installed is None and panels is None and rows["actual"].unit:
+        converted = over_peak(list(rows.values()))
+    else:
+        converted = [as_shares(each, later if "holdout" in role else reading) for role, each in rows.items()]
+    rows = dict(zip(rows, converted, strict=True))
+    periods = _periods(rows, timezone, step)
+    around = "the forecast" if "forecast" in rows else "the usual day (the mean by time of day)"
+    if driver == "solar":
+        return {"driver": driver} | calibrate_sun(periods, panels, rows.get("ceiling"))
+    if driver == "price":
+        return {"driver": driver} | calibrate_price(periods, rows["actual"].unit, around)
+    return {"driver": driver} | calibrate_traffic(periods, around)

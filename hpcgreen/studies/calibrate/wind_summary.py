@@ -1,12 +1,12 @@
-"""A calibration for scripts and for pasting into a scenario. Rates are per day here, as in the paper."""
+"""The wind's calibration for scripts and for a scenario. Rates are per day here, as in the paper."""
 
 import math
-import textwrap
 from typing import Any
 
-from hpcgreen.studies.calibrate.days import Days
+from hpcgreen.studies.calibrate import wording
 from hpcgreen.studies.calibrate.fitting import Estimate
-from hpcgreen.studies.calibrate.study import Calibration, Trial
+from hpcgreen.studies.calibrate.periods import describe_days
+from hpcgreen.studies.calibrate.wind import Calibration, Trial
 
 
 def _times(estimate: Estimate, factor: float) -> Estimate:
@@ -41,16 +41,14 @@ def summarise(calibration: Calibration) -> dict[str, Any]:
         "training_days": len(calibration.training),
         "held_out_days": len(calibration.held_out),
         "fits": {name: _figures(trial) for name, trial in calibration.trials.items()},
+        "doubts": calibration.doubts,
+        **_to_paste(calibration),
     }
 
 
 def _with_error(estimate: Estimate) -> str:
     error = f"{estimate.standard_error:.2g}" if math.isfinite(estimate.standard_error) else "?"
     return f"{estimate.value:.3g} ± {error}"
-
-
-def _percent(estimate: Estimate) -> str:
-    return f"{100 * estimate.value:.1f} ± {100 * estimate.standard_error:.1f} %"
 
 
 def _column(name: str, trial: Trial) -> dict[str, str]:
@@ -61,34 +59,27 @@ def _column(name: str, trial: Trial) -> dict[str, str]:
         "reversion, per day": _with_error(estimates["reversion_per_day"]),
         "their product, per day": _with_error(estimates["alpha_reversion_per_day"]),
         "lead time, days": _with_error(estimates["lead_time_days"]),
-        "held-out coverage of the 95 % band": _percent(trial.coverage),
-        "the same from the forecast alone": _percent(trial.coverage_from_forecast),
+        "held-out coverage of the 95 % band": wording.percent(trial.coverage),
+        "the same from the forecast alone": wording.percent(trial.coverage_from_forecast),
         "mean width, of the installed power": f"{100 * trial.band_width:.1f} %",
     }
 
 
-def _period(days: Days) -> str:
-    return f"{len(days)} days, {days.dates[0]} to {days.dates[-1]}"
-
-
-def scenario_block(calibration: Calibration) -> str:
-    """TOML: the evidence as comments, then the keys."""
+def _to_paste(calibration: Calibration) -> dict[str, Any]:
     columns = [_column(name, trial) for name, trial in calibration.trials.items()]
     training = calibration.training
+    period = describe_days(training.dates)
     comments = [
-        f"Fitted on {_period(training)}, in {training.timezone}, every {60 * training.step:g} min.",
-        f"Held out: {_period(calibration.held_out)}.",
-        "",
-        *(f"{label:<36}" + "".join(f"{column[label]:>21}" for column in columns) for label in columns[0]),
-        "",
-        *textwrap.wrap(f"Below is the {calibration.chosen} fit: {calibration.reason}.", 78),
+        f"Fitted on {period}, in {training.timezone}, every {60 * training.step:g} min.",
+        f"Held out: {describe_days(calibration.held_out.dates)}.",
+        *wording.columns([[label, *(column[label] for column in columns)] for label in columns[0]], 36, 21),
+        *wording.paragraph(f"Below is the {calibration.chosen} fit: {calibration.reason}."),
         "Put the three keys in your scenario's [renewable] table.",
     ]
     chosen = _estimates(calibration.trials[calibration.chosen])
-    keys = [
-        "[renewable]",
-        f"alpha = {chosen['alpha'].value:.4g}",
-        f'reversion = "{chosen["reversion_per_day"].value:.4g} / day"',
-        f'lead_time = "{chosen["lead_time_days"].value:.4g} day"',
-    ]
-    return "\n".join([f"# {line}".rstrip() for line in comments] + keys)
+    keys = {
+        "alpha": wording.rounded(chosen["alpha"].value),
+        "reversion": f"{chosen['reversion_per_day'].value:.4g} / day",
+        "lead_time": f"{chosen['lead_time_days'].value:.4g} day",
+    }
+    return wording.to_paste("renewable", keys, comments)
