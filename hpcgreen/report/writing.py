@@ -56,7 +56,7 @@ def _require_replaceable(path: Path, mark: bytes, what: str) -> None:
 def default_page(result: Path) -> Path:
     """`runs/site.zarr` gives `runs/site.html`."""
     result = result if result.name not in ("", "..") else result.resolve()
-    return result.with_name(f"{result.name.removesuffix('.zarr')}.html")
+    return result.with_name(f"{result.name.removesuffix('.zip').removesuffix('.zarr')}.html")
 
 
 def _export(page: Page, folder: Path, formats: list[str]) -> list[Path]:

@@ -5,18 +5,21 @@ enough for zarr alone, so the command does without.
 """
 
 import json
-import shutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import zarr
+from zarr.core.buffer import Buffer, default_buffer_prototype
 
 from hpcgreen.errors import InputError
+from hpcgreen.store.archives import Packed, files_of
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
-from hpcgreen.store.files import sync, write_atomically, write_errors
+from hpcgreen.store.files import discard, sync, write_atomically, write_errors
 from hpcgreen.store.releases import how_to_finish
 
 if TYPE_CHECKING:
@@ -26,17 +29,52 @@ if TYPE_CHECKING:
 _SIZES = "sizes.json"
 
 
+class _Buffers(Mapping[str, Buffer]):
+    """A packed result as zarr reads it. Its own `ZipStore` would meet damage with a traceback."""
+
+    def __init__(self, files: Packed) -> None:
+        self._files = files
+
+    def __getitem__(self, name: str) -> Buffer:
+        return default_buffer_prototype().buffer.from_bytes(self._files[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+
+def _store(path: Path) -> Any:
+    files = files_of(path)
+    if isinstance(files, Packed):
+        return zarr.storage.MemoryStore(cast(Any, _Buffers(files)), read_only=True)
+    return path
+
+
 def _chunk_bytes(array: Path) -> int:
-    chunks = (file for file in array.rglob("*") if file.name != "zarr.json" and file.is_file())
-    return sum(file.stat().st_size for file in chunks)
+    return sum((array / name).stat().st_size for name in files_of(array) if name != "zarr.json")
+
+
+def _packed_bytes(files: Packed) -> Counter[str]:
+    found: Counter[str] = Counter()
+    for name, size in files.sizes.items():
+        found[name.partition("/")[0]] += 0 if name.endswith("/zarr.json") else size
+    return found
 
 
 def _require_intact(path: Path) -> None:
-    try:
-        sizes = json.loads((path / _SIZES).read_bytes())
-        lost = [name for name, size in sizes.items() if _chunk_bytes(path / name) < size]
-    except FileNotFoundError:  # a copy that xarray wrote
+    files = files_of(path)
+    if (listing := files.get(_SIZES)) is None:  # a copy that xarray wrote
         return
+    try:
+        sizes = json.loads(listing)
+        found = (
+            _packed_bytes(files)
+            if isinstance(files, Packed)
+            else {name: _chunk_bytes(path / name) for name in sizes}
+        )
+        lost = [name for name, size in sizes.items() if found[name] < size]
     except ValueError:
         lost = [_SIZES]
     if lost:
@@ -51,6 +89,7 @@ def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapp
     The attributes are merged over the header that `claim` wrote. Variables of the same name are replaced.
     """
     draft = work_folder(path) / "draft.zarr"
+    discard(draft)
     with warnings.catch_warnings():
         # Without consolidated metadata every user's `open_zarr` would warn instead.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
@@ -59,7 +98,7 @@ def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapp
         for file in filter(Path.is_file, draft.rglob("*")):
             sync(file)
         for array in list(filter(Path.is_dir, draft.iterdir())):
-            shutil.rmtree(path / array.name, ignore_errors=True)
+            discard(path / array.name)
             array.rename(path / array.name)
         zarr.consolidate_metadata(path)
     metadata = json.loads((path / "zarr.json").read_bytes())
@@ -67,7 +106,8 @@ def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapp
     write_atomically(path / _SIZES, json.dumps(sizes).encode())
     metadata["attributes"] = json.loads((draft / "zarr.json").read_bytes())["attributes"] | {"status": status}
     write_atomically(path / "zarr.json", json.dumps(metadata, indent=2).encode())
-    shutil.rmtree(work_folder(path) if status == COMPLETE else draft)
+    with suppress(OSError):  # the result is whole, whatever becomes of these
+        discard(work_folder(path) if status == COMPLETE else draft)
 
 
 def write_dataset(path: Path, dataset: "xr.Dataset", status: str = COMPLETE) -> None:
@@ -101,7 +141,7 @@ def write_variables(path: Path, variables: Mapping[str, tuple], attributes: Mapp
         _publish(path, write, attributes, COMPLETE)
 
 
-def _require_complete(path: Path, kind: str | None) -> None:
+def require_complete(path: Path, kind: str | None = None) -> None:
     attributes = read_attributes(path)
     if kind is not None and attributes["kind"] != kind:
         raise InputError(f"{path} holds the result of `{attributes['kind']}`, and this needs one of `{kind}`")
@@ -111,13 +151,13 @@ def _require_complete(path: Path, kind: str | None) -> None:
 
 
 def open_arrays(path: Path, kind: str) -> zarr.Group:
-    _require_complete(path, kind)
-    return zarr.open_group(path, mode="r")
+    require_complete(path, kind)
+    return zarr.open_group(_store(path), mode="r")
 
 
 def open_result(path: Path, kind: str | None = None) -> "xr.Dataset":
     """Open a complete result lazily."""
     import xarray as xr
 
-    _require_complete(path, kind)
-    return xr.open_zarr(path, chunks=None)
+    require_complete(path, kind)
+    return xr.open_zarr(_store(path), chunks=None)

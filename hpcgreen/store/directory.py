@@ -4,27 +4,32 @@ Every kind of result is a zarr group whose root attributes hold `format_version`
 `inputs`. Unfinished state lives in a hidden folder inside it, which goes when the result is complete.
 """
 
-import errno
-import fcntl
 import json
-import shutil
-import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from hpcgreen import __version__
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.store import releases
-from hpcgreen.store.files import draft_of, write_atomically, write_errors
+from hpcgreen.store.archives import archive_of, files_of
+from hpcgreen.store.files import (
+    TRASH,
+    discard,
+    draft_of,
+    empty_trash,
+    is_ghost,
+    write_atomically,
+    write_errors,
+)
 from hpcgreen.store.inputs import differences
+from hpcgreen.store.locks import LOCK, is_lock, is_running, locked
 
 FORMAT_VERSION = 1
 COMPLETE = "complete"
 INCOMPLETE = "incomplete"
-_LOCK = ".lock"
 _METADATA = "zarr.json"
 _MARK = "hpcgreen"
 _CLEARED = "cleared"
@@ -49,9 +54,11 @@ def header(kind: str, inputs: Mapping[str, Any], status: str) -> dict[str, Any]:
 
 def _attributes_if_ours(path: Path) -> dict[str, Any] | None:
     try:
-        attributes = json.loads((path / _METADATA).read_bytes())["attributes"]
+        attributes = json.loads(files_of(path)[_METADATA])["attributes"]
         return attributes if attributes["generator"] == _MARK else None
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, KeyError, TypeError):
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
         return None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -70,6 +77,8 @@ def require_known_format(attributes: Mapping[str, Any], name: object) -> None:
 def read_attributes(path: Path) -> dict[str, Any]:
     """The root attributes of a result, finished or not."""
     attributes = _attributes_if_ours(path)
+    if attributes is None and path.suffix.lower() == ".nc" and path.is_file():
+        raise InputError(f"{path} is for other tools: hpcgreen reads a result's folder, or its .zip")
     if attributes is None:
         raise InputError(f"{path} {'is not an hpcgreen result' if path.exists() else 'does not exist'}")
     require_known_format(attributes, path)
@@ -101,50 +110,19 @@ def write_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
     write_atomically(path / _METADATA, json.dumps(group, indent=2).encode())
 
 
-def is_running(path: Path) -> bool:
-    """Whether a living process has claimed the result."""
-    try:
-        with (path / _LOCK).open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except OSError:
-        return False
-    return False
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The kernel drops the lock when its process dies, so a dead run never blocks a resume."""
-    with (path / _LOCK).open("ab") as lock:
-        # `is_running` holds the lock for an instant, so one refusal proves nothing.
-        for tries_left in reversed(range(10)):
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if not tries_left:
-                    raise InputError(
-                        f"another run is writing to {path}: wait for it, or choose another --out"
-                    ) from None
-                time.sleep(0.05)
-            except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                    raise
-                warnings.warn(f"the file system has no locks: start one run only on {path}", stacklevel=1)
-                break
-        yield
-
-
 def _remove_content(path: Path) -> None:
-    for entry in path.iterdir():
-        if entry.name not in (_LOCK, _METADATA):
-            shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+    for entry in list(path.iterdir()):
+        if entry.name not in (_METADATA, TRASH) and not is_lock(entry) and not is_ghost(entry):
+            discard(entry)
 
 
 def _require_ours_or_vacant(path: Path) -> None:
-    leftovers = {_LOCK, draft_of(path / _METADATA).name}
-    vacant = not path.exists() or (path.is_dir() and {entry.name for entry in path.iterdir()} <= leftovers)
+    if archive := archive_of(path):
+        raise InputError(f"{archive} is an archive, which hpcgreen only reads: choose another --out")
+    draft = draft_of(path / _METADATA)
+    vacant = not path.exists() or (
+        path.is_dir() and all(is_lock(entry) or is_ghost(entry) or entry == draft for entry in path.iterdir())
+    )
     if not vacant and _attributes_if_ours(path) is None:
         raise InputError(f"{path} exists and is not an hpcgreen result: choose another --out")
 
@@ -162,7 +140,7 @@ def require_claimable(path: Path, kind: str, inputs: Mapping[str, Any], overwrit
             _require_same(path, kind, inputs)
             is_complete = read_attributes(path)["status"] == COMPLETE
         if not is_complete and is_running(path):
-            with _locked(path):  # waits a moment for a run that is just ending
+            with locked(path):  # waits a moment for a run that is just ending
                 pass
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
@@ -180,10 +158,10 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
     try:
         _require_ours_or_vacant(path)
         path.mkdir(parents=True, exist_ok=True)
-        (path / _LOCK).touch()
+        (path / LOCK).touch()
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
-    with _locked(path), write_errors(path):
+    with write_errors(path), locked(path):
         if overwrite:
             # Should this run die while clearing, the next one must not trust what is left.
             write_attributes(path, header(_CLEARED, {}, INCOMPLETE))
@@ -198,8 +176,11 @@ def claim(path: Path, kind: str, inputs: Mapping[str, Any], overwrite: bool = Fa
         try:
             yield complete
         finally:
-            if (_attributes_if_ours(path) or {}).get("status") == COMPLETE:
-                shutil.rmtree(work_folder(path), ignore_errors=True)
+            # By now the study has closed its files, which NFS would not let go before.
+            with suppress(OSError, InputError):
+                if read_attributes(path)["status"] == COMPLETE:
+                    discard(work_folder(path))
+            empty_trash(path)
 
 
 def _require_same(path: Path, kind: str, inputs: Mapping[str, Any]) -> None:

@@ -1,14 +1,17 @@
-"""Writing single files so that a kill, a crash or a full disk loses nothing that was there."""
+"""Writing and removing files so that a kill, a crash or a full disk loses nothing that was there."""
 
 import errno
 import os
+import shutil
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from hpcgreen.errors import HpcgreenError
 
+TRASH = ".trash"
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE)
 
 
@@ -25,7 +28,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """Readers see the old content or the new, whenever the writer dies. A failed draft is removed."""
     draft = draft_of(path)
     try:
-        with draft.open("wb") as file:
+        with draft.open("w+b") as file:
             yield file
         draft.replace(path)
     except BaseException:
@@ -39,6 +42,33 @@ def write_atomically(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+
+
+def is_ghost(entry: Path) -> bool:
+    """Whether it is what NFS or FUSE keeps of a removed file for as long as that is open."""
+    return entry.name.startswith((".nfs", ".fuse_hidden"))
+
+
+def empty_trash(folder: Path) -> None:
+    shutil.rmtree(folder / TRASH, ignore_errors=True)
+
+
+def discard(path: Path) -> None:
+    """Free the name of a file or a folder, if there is one.
+
+    On NFS a folder cannot be removed while any process has a file in it open. What is left of it then goes
+    to the trash beside it, until `empty_trash` or the next call.
+    """
+    if path.is_symlink() or not path.is_dir():
+        path.unlink(missing_ok=True)
+        return
+    with suppress(OSError):  # first, so that a kill leaves no part of a result that is marked complete
+        (path / "zarr.json").unlink()
+    shutil.rmtree(path, ignore_errors=True)
+    if path.exists():
+        (path.parent / TRASH).mkdir(exist_ok=True)
+        path.rename(path.parent / TRASH / uuid.uuid4().hex)
+    empty_trash(path.parent)
 
 
 def sync(path: Path) -> None:

@@ -5,10 +5,11 @@ import json
 import pytest
 import xarray as xr
 
-from hpcgreen import InputWarning
+from hpcgreen import InputWarning, load_scenario, solve
 from hpcgreen.store import releases
+from tests.comparing import assert_same_result
 from tests.stored.archives import FINISHED, UNFINISHED, content, each, invoke, leaves, named, unpack
-from tests.support import run
+from tests.support import as_options, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcgreen.InputWarning")
 ONE_OF_EACH_KIND = named("lossless", "refine", "campaign", "backtest")
@@ -86,6 +87,7 @@ def test_other_inputs_are_still_refused_by_name(case):
     )
     assert case.repeat("--set", setting).stderr.count("battery.taper") == 1
     assert_refused(case, "--set", "users.count=500", saying=["users.count"])
+    assert_refused(case, "--set", "market.buy.values=[210,340,160,261]", saying=["market.buy"])
     assert_refused(case, "--set", "grid.cells=[5,6,7]", saying=["grid.cells"])
 
 
@@ -193,3 +195,19 @@ def test_overwrite_solves_anew(case):
     from_other_numerics(case)
     assert case.repeat("--overwrite").status == 0
     assert xr.open_zarr(case.result).attrs["numerics"] == releases.NUMERICS
+
+
+@each(named("unfinished-lossless"))
+def test_and_takes_nothing_over_from_the_checkpoints_that_it_replaces(case):
+    settings = {"battery.capacity": "3 kWh", "grid.cells": 4}
+    assert case.repeat("--overwrite", *as_options(settings)).status == 0
+    assert_same_result(case.result, solve(load_scenario(case.folder / "station.toml", settings)))
+
+
+@each(named("unfinished-campaign"))
+def test_so_does_a_shard(case):
+    from_other_numerics(case)
+    assert_refused(case, "--shard", "1/6", saying=["cannot be resumed"])
+    assert case.repeat("--shard", "1/6", "--overwrite").status == 0
+    status = invoke("status", case.result, "--json").json
+    assert (status["numerics"], status["completed"]) == (releases.NUMERICS, 1)

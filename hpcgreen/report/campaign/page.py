@@ -25,7 +25,7 @@ def _is_partial(runs: Runs) -> bool:
 def _warnings(runs: Runs, counts: dict, path: Path) -> list[str]:
     warnings = []
     if _is_partial(runs):
-        state = "is still running" if directory.is_running(path) else "has stopped; its command resumes it"
+        state = "is still running" if directory.is_running(path) else "has stopped"
         warnings.append(
             f"Partial report: {counts['left']:,} of {counted(counts['runs'], 'run')} not solved yet. "
             f"The campaign {state}."

@@ -12,6 +12,7 @@ from hpcgreen.errors import InputError
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
+from hpcgreen.store.releases import has_our_numerics
 from hpcgreen.studies.campaign import ledger
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.shards import WHOLE, Shard, running_shard
@@ -60,6 +61,8 @@ def can_be_joined(out: Path, inputs: dict[str, Any], design: Design) -> bool:
     given = (KIND, __version__, json.loads(json.dumps(inputs)))
     if (stored["kind"], stored["hpcgreen_version"], json.loads(stored["inputs"])) != given:
         return False
+    if not has_our_numerics(stored):
+        return False
     try:
         require_no_run_dropped(out, design)
         if stored["status"] == directory.COMPLETE:
@@ -72,9 +75,8 @@ def can_be_joined(out: Path, inputs: dict[str, Any], design: Design) -> bool:
 def _clear_unless_joinable(out: Path, inputs: dict[str, Any], design: Design) -> None:
     if not (out / "zarr.json").exists() or directory.holds(out, _CLEARED):
         return
-    stored = directory.read_attributes(out)
     # Decided under the claim, or two shards that start together would clear each other's work.
-    with directory.claim(out, stored["kind"], json.loads(stored["inputs"])):
+    with directory.locked(out):
         if not can_be_joined(out, inputs, design):
             require_no_shard(out)
             directory.write_attributes(out, directory.header(_CLEARED, {}, directory.INCOMPLETE))

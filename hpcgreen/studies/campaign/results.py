@@ -83,7 +83,7 @@ def _require_run(run: int, runs: int, source: str | Path) -> None:
 
 def export_run(source: str | Path, run: int, overrides: dict[str, Any]) -> str:
     """A run as a scenario file that needs no other file, from a campaign file or its result."""
-    if not Path(source).is_dir():
+    if not (Path(source).is_dir() or directory.archive_of(Path(source))):
         campaign = load_campaign(source, overrides)
         _require_run(run, campaign.design.runs, source)
         return campaign.scenario(run).to_toml()

@@ -15,6 +15,7 @@ from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.files import write_errors
+from hpcgreen.store.releases import has_our_numerics
 from hpcgreen.studies.campaign import claiming, ledger
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
 from hpcgreen.studies.campaign.claiming import KIND
@@ -110,8 +111,11 @@ def _has_size(out: Path, campaign: Campaign) -> bool:
 def _begin(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> bool:
     """Make the claimed result ready for the shard. False if it is complete and stays so."""
     claiming.require_no_run_dropped(out, campaign.design)
-    if directory.read_attributes(out)["status"] == directory.COMPLETE:
-        if _has_size(out, campaign) and not len(runs_left(campaign, out, shard, retry_failed)):
+    if (stored := directory.read_attributes(out))["status"] == directory.COMPLETE:
+        may_retry = retry_failed or has_our_numerics(stored)
+        if _has_size(out, campaign) and not (
+            may_retry and len(runs_left(campaign, out, shard, retry_failed))
+        ):
             return False
         ledger.restore(out, disassemble(open_result(out, KIND)))
     claiming.require_in_step(out, shard, campaign.design)
