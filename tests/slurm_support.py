@@ -1,8 +1,10 @@
 """What the tests of batch jobs share."""
 
+import json
 import subprocess
 from pathlib import Path
 
+from tests.support import run
 from tests.tasks import wait_until
 
 AWKWARD = "a b'c\"d $HOME $(touch made) `touch made` %j \\ #; {x} é"
@@ -28,3 +30,14 @@ def release_when_requeued(job):
 
     wait_until(has_run)
     subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now+2"], check=True)
+
+
+def jobs():
+    """Those of this test that have not ended."""
+    listed = subprocess.check_output(["squeue", "--noheader", "--format=%i %Z"], text=True)
+    return [line.split()[0] for line in listed.splitlines() if line.endswith(str(Path.cwd()))]
+
+
+def submit(profile, *words, wait=False, flags=(), **options):
+    done = run("submit", "--cluster", profile, "--json", *["--wait"] * wait, *flags, "--", *words, **options)
+    return json.loads(done.stdout)

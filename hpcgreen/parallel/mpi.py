@@ -1,12 +1,14 @@
 """Ranks on MPI: the only user of mpi4py."""
 
 import functools
+import importlib.metadata
 import os
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -111,9 +113,35 @@ class _World(Ranks):
         self._world.Abort(getattr(error, "exit_status", 1))
 
 
+def _would_load_the_wheel() -> bool:
+    try:
+        files = importlib.metadata.files("mpich") or []
+    except importlib.metadata.PackageNotFoundError:
+        return False
+    libraries = {Path(file.locate()).resolve() for file in files if file.name.startswith("libmpi.")}
+    if chosen := os.environ.get("MPI4PY_LIBMPI"):
+        return Path(chosen).resolve() in libraries
+    # An mpi4py that was built for the site's MPI has no choice of library.
+    return bool(libraries) and any(
+        "MPI.mpich." in file.name for file in importlib.metadata.files("mpi4py") or []
+    )
+
+
+def _require_a_launcher_that_suits() -> None:
+    """The wheel would abort as it starts. A site's own MPICH may know PMIx."""
+    speaks_only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & os.environ.keys()
+    if speaks_only_pmix and _would_load_the_wheel():
+        raise InputError(
+            "the `mpich` wheel cannot start under PMIx (`srun --mpi=pmix`, or Open MPI's mpirun). Set "
+            'mpi = "pmi2" in the cluster profile, or use `srun --mpi=pmi2`; or choose the site\'s Open MPI '
+            "with `export MPI4PY_LIBMPI=libmpi.so.40`."
+        )
+
+
 @functools.cache
 def _join_world(variable: str, expected: int) -> Ranks:
     try:
+        _require_a_launcher_that_suits()
         with short_pmi_lines():
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

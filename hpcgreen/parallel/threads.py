@@ -14,11 +14,21 @@ Item = TypeVar("Item")
 _MOST_BY_DEFAULT = 4
 
 
-def default_threads(distributed: bool = False) -> int:
-    """One under a launcher or with Dask, whose processes already fill the cores."""
-    if launcher_size() or distributed:
+def _cores_of_a_rank(ranks: int) -> int:
+    """What SLURM reserved for it. An `mpiexec` in a job may start more ranks than the job has tasks."""
+    each, tasks = (os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "SLURM_NTASKS"))
+    if not each.isdigit():
         return 1
+    return max(1, int(each) * min(int(tasks) if tasks.isdigit() else 1, ranks) // max(ranks, 1))
+
+
+def default_threads(distributed: bool = False) -> int:
+    """A rank takes the cores that SLURM gave it, or one. So does a process whose Dask workers fill them."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if launched := launcher_size():
+        return min(cores, _cores_of_a_rank(launched[1]))
+    if distributed:
+        return 1
     caps = [
         os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
     ]

@@ -14,8 +14,8 @@ from time import monotonic
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcgreen.errors import InputError
 from hpcgreen.parallel.ranks import SERIAL, Ranks
+from hpcgreen.parallel.sharing import require_seen_by_all
 from hpcgreen.signals import stop_requested
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.files import replacing, sync, write_errors
@@ -141,10 +141,7 @@ class HeldValues:
 
 class StoredValues(HeldValues):
     def __init__(self, result: Path, shape: tuple[int, ...], ranks: Ranks) -> None:
-        if not all(seen := ranks.collect(work_folder(result).is_dir())):
-            raise InputError(
-                f"rank {seen.index(False)} does not see {result}: put --out on a shared file system"
-            )
+        require_seen_by_all(ranks, result, work_folder(result))
         self._files, self._ranks, self._journal = ValueFiles(result, shape), ranks, Journal(result, ranks)
         self._label = ""
         self._checksums: dict[int, int] = {}

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 from hpcgreen.dual.caution import Promise
 from hpcgreen.dual.verification import RISK
@@ -16,6 +15,7 @@ from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.model.feasibility import require_feasible
 from hpcgreen.model.initial import initial_renewable
+from hpcgreen.parallel.memory import usable_memory
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ensemble import is_rare
 from hpcgreen.simulation.euler_route import euler_steps
@@ -31,7 +31,6 @@ _SEARCHED_MINIMUM, _SCANNED_MINIMUM = 10, 20  # times slower than the closed for
 _TYPICAL_SOLVES = {"pointwise": 4, "paper": 80}
 # Products of three such numbers are still finite.
 _LARGEST_COEFFICIENT = 1e100
-_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 class Estimate(NamedTuple):
@@ -66,13 +65,6 @@ def _memory(scenario: Scenario, ranks: int, stored: bool) -> int:
     values = one_time * (3 * chunk_times(shape) + 2 if stored else shape[0] + 1)
     tables = shape[0] * (64 * shape[2] + 3 * SUMS.itemsize * -(-paths // BLOCK) + 2000)
     return round(_PROGRAM_BYTES + (5 * one_time + paths * _BYTES_A_PATH) / ranks + values + tables)
-
-
-def _machine_memory() -> float:
-    try:
-        return min(psutil.virtual_memory().total, int(_CGROUP_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return psutil.virtual_memory().total
 
 
 def _free_disk(out: Path) -> float:
@@ -144,7 +136,7 @@ def check_solvable(
     _require_steps(shape[0] - 1, limits.steps)
     memory, disk = _memory(scenario, ranks, out is not None), 8 * math.prod(shape) + 1000 * shape[0]
     fewer = "Use fewer grid.cells or paths" + (", give an `out`" if out is None else "")
-    _require_bytes("memory", memory, limits.memory, _machine_memory() if this_machine else None, fewer)
+    _require_bytes("memory", memory, limits.memory, usable_memory() if this_machine else None, fewer)
     if out is not None:
         free = _free_disk(out) + stored_bytes(out) if this_machine else None
         _require_bytes("disk", disk, limits.disk, free, "Use fewer grid.cells or a longer solver.step")

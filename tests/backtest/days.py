@@ -1,5 +1,7 @@
 """A station whose backtest takes a fraction of a second a day."""
 
+import tomli_w
+
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.studies.backtest.study import run_backtest
 from tests.support import CASES
@@ -27,3 +29,12 @@ def quick_scenario(changes=()):
 
 def backtest(out, days, changes=(), **options):
     return run_backtest(quick_scenario(changes), days, PATHS, out, **options).load()
+
+
+def write_station(folder):
+    document = {"extends": str(SITE)}
+    for key, value in QUICK.items():
+        table, name = key.split(".")
+        document.setdefault(table, {})[name] = value
+    (folder / "station.toml").write_text(tomli_w.dumps(document))
+    return folder / "station.toml"

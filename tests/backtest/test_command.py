@@ -7,14 +7,13 @@ import time
 import warnings
 
 import pytest
-import tomli_w
 import xarray as xr
 
 from hpcgreen.errors import InputError
 from hpcgreen.progress import Progress
 from hpcgreen.studies.backtest.results import describe_status
 from hpcgreen.studies.backtest.study import run_backtest
-from tests.backtest.days import PATHS, QUICK, SITE, backtest, quick_scenario
+from tests.backtest.days import PATHS, backtest, quick_scenario, write_station
 from tests.comparing import assert_same_result
 from tests.support import HPCGREEN, run, run_json
 
@@ -34,13 +33,7 @@ class Watcher(Progress):
 
 @pytest.fixture(scope="module")
 def station(tmp_path_factory):
-    path = tmp_path_factory.mktemp("backtest") / "station.toml"
-    document = {"extends": str(SITE)}
-    for key, value in QUICK.items():
-        table, name = key.split(".")
-        document.setdefault(table, {})[name] = value
-    path.write_text(tomli_w.dumps(document))
-    return path
+    return write_station(tmp_path_factory.mktemp("backtest"))
 
 
 @pytest.fixture(scope="module")

@@ -72,11 +72,12 @@ def test_a_launcher_that_mpi_does_not_see_is_refused(tmp_path, environment, reme
     assert remedy in message
 
 
-def test_ranks_that_share_no_file_system_are_refused(tmp_path):
+def test_ranks_in_different_folders_are_refused(tmp_path):
     in_own_folder = f'mkdir {tmp_path}/$PMI_RANK && cd {tmp_path}/$PMI_RANK && exec "$@"'
     done = start("sh", "-c", in_own_folder, "sh", HPCGREEN, "solve", "site", *OPTIONS, ranks=2)
     (message,) = messages(done)
     assert done.returncode == 2 and "rank 1 does not see site.zarr" in message
+    assert f"to it that is {tmp_path}/1/site.zarr" in message and "shared" not in message
 
 
 @pytest.mark.parametrize(
@@ -114,3 +115,11 @@ def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_pa
     upset(3, "Pass 2: backward", signal.SIGKILL, slice(1, 2))
     assert read_attributes(out)["status"] == "incomplete"
     assert_same_result(hpcgreen.solve(scenario, out), expected)
+
+
+def test_sixteen_ranks_on_few_cores_give_the_serial_bits(tmp_path):
+    settings = SHORT | {"grid.cells": [5, 4, 18], "solver.tolerance": 0.3}
+    expected = hpcgreen.solve(hpcgreen.load_scenario("site", settings))
+    run("solve", "site", *as_options(settings), ranks=16, cwd=tmp_path)
+    assert read_attributes(tmp_path / "site.zarr")["ranks"] == 16
+    assert_same_result(tmp_path / "site.zarr", expected)

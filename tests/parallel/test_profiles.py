@@ -1,6 +1,7 @@
 """Cluster profiles and `submit`, as far as they go without SLURM."""
 
 import json
+import os
 import re
 import subprocess
 
@@ -64,16 +65,28 @@ def test_all_that_is_wrong_with_a_profile_is_listed(tmp_path):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"options": ["--comment=a\nreboot"]}, {"options": ["qos"]}, {"partition": "a\r"}, {"save_time": "2 h"}],
+    [
+        {"options": ["--comment=a\nreboot"]},
+        {"options": ["qos"]},
+        {"partition": "a\r"},
+        {"save_time": "2 h"},
+        {"options": ["--array=1-4"]},
+        {"options": ["-a1-4"]},
+        {"options": ["--arr 3"]},
+        {"options": ["--tim=5"]},
+    ],
 )
 def test_keys_that_would_break_the_script_are_refused(keys):
     with pytest.raises(ValueError, match=next(iter(keys))):
         Profile(**keys)
 
 
-@pytest.mark.parametrize(("restarts", "last"), [("0", ["--overwrite"]), ("1", [])])
-def test_words_reach_the_command_as_text_and_only_a_first_run_overwrites(
-    tmp_path, monkeypatch, restarts, last
+@pytest.mark.parametrize(
+    ("restarts", "is_replaced", "last"),
+    [("0", True, ["--overwrite"]), ("1", True, []), ("1", False, ["--overwrite"])],
+)
+def test_words_reach_the_command_as_text_and_a_job_overwrites_once(
+    tmp_path, monkeypatch, restarts, is_replaced, last
 ):
     folder = tmp_path / AWKWARD
     folder.mkdir()
@@ -83,9 +96,13 @@ def test_words_reach_the_command_as_text_and_only_a_first_run_overwrites(
         "-c",
         "import json, os, sys; print(json.dumps([os.getcwd(), *sys.argv[1:]]))",
     ]
-    text = script.requeueing_script(Profile(), "name", [*echo, AWKWARD], overwrite=True)
+    (folder / "zarr.json").touch()
+    os.utime(folder / "zarr.json", (1e9, 1e9))
+    text = script.requeueing_script(Profile(), "name", [*echo, AWKWARD], overwrite=True, out=folder)
+    if is_replaced:
+        (folder / "zarr.json").touch()
     printed = subprocess.check_output(
-        ["/bin/bash", "-c", text], cwd=tmp_path, env={"SLURM_RESTART_COUNT": restarts}
+        ["/bin/bash", "-c", text], cwd=tmp_path, env={"SLURM_RESTART_COUNT": restarts, "PATH": os.defpath}
     )
     assert json.loads(printed) == [str(folder), AWKWARD, *last]
     assert not list(tmp_path.rglob("made"))

@@ -1,5 +1,6 @@
 """`hpcgreen campaign`"""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
@@ -52,6 +53,8 @@ def command(
     campaign = load_campaign(source, parse_settings(settings))
     out = out or options.default_out(source)
     with show_progress(quiet) as progress:
+        if cluster is not None:
+            progress.say(_fit(campaign, cluster, None if overwrite else out, shard, retry_failed))
         resumed = run_campaign(
             campaign,
             out,
@@ -68,6 +71,18 @@ def command(
     else:
         _print_summary(summary) if is_whole else _print_shard(summary)
     raise Exit(RUNS_FAILED if (summary if is_whole else summary["shard"])["failed"] else 0)
+
+
+def _fit(campaign: Any, cluster: Path, resumed: Path | None, shard: Any, retry_failed: bool) -> str:
+    """Before worker jobs are queued."""
+    from hpcgreen.parallel.slurm.profile import load_profile
+    from hpcgreen.studies.campaign.demand import demand_of, require_fit
+    from hpcgreen.studies.campaign.study import runs_left
+
+    profile, runs = load_profile(cluster), shard.runs(campaign.design.runs)
+    demand = demand_of(campaign, runs_left(campaign, resumed, shard, retry_failed) if resumed else runs)
+    require_fit(demand, profile, profile.tasks_per_node, campaign.file.keep_results)
+    return str(demand)
 
 
 def _print_shard(summary: dict[str, Any]) -> None:

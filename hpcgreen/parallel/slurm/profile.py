@@ -1,5 +1,6 @@
 """A cluster profile: what a site's SLURM needs to know, read from TOML."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -35,12 +36,12 @@ class Profile(Section):
     time: float = quantity("1 h", "h", "The walltime of one job, rounded up to minutes.", gt=0)
     nodes: int = setting(1, "Nodes of a submitted job.", ge=1)
     tasks_per_node: int = setting(1, "MPI ranks or Dask workers on a node.", ge=1)
-    cpus_per_task: int = setting(1, "Cores reserved for each of them.", ge=1)
+    cpus_per_task: int = setting(1, "Cores of each: the threads of a rank.", ge=1)
     memory: float | None = quantity(None, "MiB", "Memory of a node; unset, no `--mem`.", "16 GiB", gt=0)
     mpi: str | None = setting(None, "The value of `srun --mpi=`.", pattern=r"^\w+$")
     interface: str | None = setting(None, "Where Dask listens on compute nodes.", min_length=1)
     login_interface: str | None = setting(None, "Where it listens on the login node.", min_length=1)
-    max_jobs: int | None = setting(None, "One-node worker jobs at a time; unset, `nodes`.", ge=1)
+    max_jobs: int | None = setting(None, "Worker jobs or shards at a time.", ge=1)
     max_requeues: int = setting(10, "How often a job requeues itself.", ge=0)
     save_time: float | None = quantity(None, "h", "How long before the walltime to save.", "5 min", gt=0)
     setup: list[str] = setting([], "Shell lines that run first, such as module loads.")
@@ -65,13 +66,25 @@ class Profile(Section):
             match = OPTION.fullmatch(require_one_line(option))
             if match is None:
                 raise ValueError(f'{option!r} is not an option of sbatch: write it like "--qos=long"')
-            if key := _OWN_OPTIONS.get(match[1] or match[3]):
+            name = match[1] or match[3]
+            if name == "-a" or (len(name) > 3 and "--array".startswith(name)):
+                raise ValueError(
+                    f"with {option!r} all tasks would write one result: leave it out, and give a campaign "
+                    "`submit --shards N`"
+                )
+            # sbatch takes the start of a long option for all of it.
+            meant = next((own for own in _OWN_OPTIONS if len(name) > 3 and own.startswith(name)), name)
+            if key := _OWN_OPTIONS.get(meant):
                 raise ValueError(f"{option!r} follows from the key `{key}`: set that instead")
         return options
 
     @property
     def tasks(self) -> int:
         return self.nodes * self.tasks_per_node
+
+    @property
+    def minutes(self) -> int:
+        return max(1, math.ceil(round(self.time * 60, 6)))
 
     @property
     def save_seconds(self) -> int:

@@ -9,33 +9,52 @@ from pathlib import Path
 from hpcgreen.errors import Stopped
 from hpcgreen.parallel.slurm.profile import OPTION, Profile, require_one_line
 
-_FIRST_RUN_ONLY = """\
-# A requeued job resumes what its first run began.
-overwrite=--overwrite
-((${SLURM_RESTART_COUNT:-0} == 0)) || overwrite=
+_HEED_SIGNALS = """\
+signalled= child= reminder=
+# A command that is still starting can miss a signal, so it is repeated.
+pass_on() {
+    signalled=yes
+    [[ -n $child && -z $reminder ]] || return 0
+    while kill -USR1 "$child"; do sleep 3; done >/dev/null 2>&1 &
+    reminder=$!
+}
+trap pass_on USR1 TERM
 """
-_RUN_AND_REQUEUE = """\
+_UNTIL_REPLACED = """\
+# A requeued job resumes what it began, once that has taken the old result's place.
+overwrite=--overwrite
+((${{SLURM_RESTART_COUNT:-0}} == 0)) {is_still_old}|| overwrite=
+"""
+_RUN = """\
 {command} &
 child=$!
+[[ -z $signalled ]] || pass_on
 # A signal cuts `wait` short, so wait until the command has really ended.
-while kill -0 "$child" 2>/dev/null; do
-    [[ -z $signalled ]] || kill -USR1 "$child" 2>/dev/null
-    wait "$child"
-done
+while kill -0 "$child" 2>/dev/null; do wait "$child"; done
 wait "$child"
 status=$?
 # A signal in its first moments ends the command before it has anything to save.
 if [[ -n $signalled ]] && ((status > 128)); then status={stopped}; fi
-
-# Status {stopped} means that the state is saved. A cancelled job is no longer RUNNING.
-if ((status == {stopped})) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) == RUNNING ]]; then
-    if ((${{SLURM_RESTART_COUNT:-0}} < {max_requeues})); then
-        echo "hpcgreen: state saved; requeueing job $SLURM_JOB_ID" >&2
-        scontrol requeue "$SLURM_JOB_ID"
-    else
+# Status {stopped} means that the state is saved.
+((status == {stopped})) || exit "$status"
+"""
+_REQUEUE = """\
+unset "${{!SQUEUE_@}}" SLURM_CLUSTERS
+# An array's last task has the number of the whole array.
+job=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}}${{SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}}
+# A busy controller fails requests for a while.
+for pause in 0 1 2 4 8 15 30 30 30 60 60 60; do
+    sleep "$pause"
+    state=$(squeue --noheader --all --states=all --jobs="$job" --format=%T) || continue
+    [[ $state == RUNNING ]] || exit "$status" # as when it was cancelled
+    if ((${{SLURM_RESTART_COUNT:-0}} >= {max_requeues})); then
         echo "hpcgreen: state saved, and max_requeues is used up: submit again, without --overwrite" >&2
+        exit "$status"
     fi
-fi
+    echo "hpcgreen: state saved; requeueing job $job" >&2
+    scontrol requeue "$job" && exit "$status"
+done
+echo "hpcgreen: state saved, but SLURM did not requeue the job: submit again, without --overwrite" >&2
 exit "$status"
 """
 
@@ -56,17 +75,12 @@ def _directive(option: str) -> str:
     return f"#SBATCH {name}{joint}{value}"
 
 
-def _walltime(hours: float) -> str:
-    minutes = max(1, math.ceil(round(hours * 60, 6)))
-    return f"{minutes // 60:02}:{minutes % 60:02}:00"
-
-
 def _header(profile: Profile, name: str, extra: Sequence[str]) -> str:
     values = {
         "job-name": name,
         "partition": profile.partition,
         "account": profile.account,
-        "time": _walltime(profile.time),
+        "time": f"{profile.minutes // 60:02}:{profile.minutes % 60:02}:00",
         "nodes": profile.nodes,
         "ntasks": profile.tasks,
         "ntasks-per-node": profile.tasks_per_node,
@@ -91,15 +105,34 @@ def plain_script(profile: Profile, name: str, command: Sequence[str], options: S
     return "\n".join([_header(profile, name, options), _setup(profile), shell_line(command), ""])
 
 
-def requeueing_script(profile: Profile, name: str, command: Sequence[str], overwrite: bool) -> str:
+def _until_replaced(out: Path | None) -> str:
+    """A result's metadata is written anew as soon as it is overwritten."""
+    if out is None or not (metadata := out / "zarr.json").exists():
+        return _UNTIL_REPLACED.format(is_still_old="")
+    written = shell_line(["date", "-r", str(metadata.absolute()), "+%s"])
+    is_still_old = f"|| [[ $({written}) == {int(metadata.stat().st_mtime)} ]] "
+    return _UNTIL_REPLACED.format(is_still_old=is_still_old)
+
+
+def requeueing_script(
+    profile: Profile,
+    name: str,
+    command: Sequence[str],
+    overwrite: bool = False,
+    out: Path | None = None,
+    shards: int | None = None,
+) -> str:
     """A job that has the command save its state before the walltime, and then requeues itself."""
     options = [f"--signal=B:USR1@{profile.save_seconds}", "--requeue", "--open-mode=append"]
     line = shell_line(command) + (" $overwrite" if overwrite else "")
+    if shards:
+        line += f' --shard "$SLURM_ARRAY_TASK_ID/{shards}"'
     parts = [
         _header(profile, name, options),
-        "signalled=\ntrap 'signalled=yes' USR1 TERM\n",
+        _HEED_SIGNALS,
         _setup(profile),
-        *([_FIRST_RUN_ONLY] if overwrite else []),
-        _RUN_AND_REQUEUE.format(command=line, stopped=Stopped.exit_status, max_requeues=profile.max_requeues),
+        *([_until_replaced(out)] if overwrite else []),
+        _RUN.format(command=line, stopped=Stopped.exit_status),
+        _REQUEUE.format(max_requeues=profile.max_requeues),
     ]
     return "\n".join(parts)

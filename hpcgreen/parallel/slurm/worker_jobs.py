@@ -18,8 +18,10 @@ from hpcgreen.parallel.dask_executor import DaskExecutor
 from hpcgreen.parallel.slurm import queue, script
 from hpcgreen.parallel.slurm.profile import Profile, load_profile
 from hpcgreen.parallel.slurm.worker import WORKER_STEP, job_of, worker_command
+from hpcgreen.signals import deferred_stop
 
 _FAILED_STARTS = 3  # for each job wanted, with no worker joining in between
+_USUAL_REASONS, _USUAL_WAIT_SECONDS = ("Priority", "Resources"), 20
 
 
 class _WorkerJob(SLURMJob):
@@ -28,6 +30,7 @@ class _WorkerJob(SLURMJob):
     def __init__(self, *arguments: Any, profile: Profile, credentials: Path, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.profile, self.credentials = profile, credentials
+        self.number: queue.Job | None = None
         self.refusal: InputError | None = None
 
     def job_script(self) -> str:
@@ -39,14 +42,16 @@ class _WorkerJob(SLURMJob):
     async def start(self) -> None:
         """A refusal is kept for the keeper, since the cluster would only log it."""
         try:
-            self.job_id = await asyncio.to_thread(queue.sbatch, self.job_script())
+            self.job_id = self.number = await asyncio.to_thread(queue.sbatch, self.job_script())
         except InputError as error:
             self.refusal = error
         await ProcessInterface.start(self)
 
     async def close(self) -> None:
-        """dask-jobqueue leaves the status as it was, which fails the cluster's check when it closes."""
-        await super().close()
+        """dask-jobqueue's own `scancel` obeys the user's filters, and knows no other cluster."""
+        job, self.job_id = self.job_id and self.number, None
+        if job and not await asyncio.to_thread(queue.cancel, job):
+            warnings.warn(f"SLURM does not answer: cancel the worker job {job} with scancel", stacklevel=1)
         await ProcessInterface.close(self)
 
 
@@ -73,6 +78,7 @@ class _Keeper:
         self._arrivals = _Arrivals()
         cluster.scheduler.add_plugin(self._arrivals)
         self._failed_starts = self._changes = 0
+        self._said: set[str] = set()
         self._asked = self._changed = time.monotonic()
         self._fill()
         if all(job.refusal for job in cluster.workers.values()):
@@ -95,18 +101,28 @@ class _Keeper:
             return
         self._asked = now
         jobs = dict(self._cluster.workers)
-        numbers = [job.job_id for job in jobs.values() if job.job_id]
-        states = queue.job_states(numbers) if numbers else {}
+        listed = queue.listed([job.number for job in jobs.values() if job.number])
         ended = {
             name: job
             for name, job in jobs.items()
-            if job.refusal or (job.job_id in states and states[job.job_id].ended)
+            if job.refusal
+            or (job.number in listed and all(task.state.ended for task in listed[job.number].values()))
         }
+        if not self._cluster.scheduler.workers:
+            self._explain(listed, now - self._changed)
         for job in ended.values():
-            if job.job_id not in self._arrivals.jobs:
+            if job.number not in self._arrivals.jobs:
                 self._count_failed_start(job, is_last=len(ended) == len(jobs))
         if ended:
             self._fill(list(ended))
+
+    def _explain(self, listed: dict[str, queue.Tasks], waited: float) -> None:
+        for number, tasks in listed.items():
+            for task in tasks.values():
+                is_worth_saying = task.reason not in _USUAL_REASONS or waited > _USUAL_WAIT_SECONDS
+                if task.reason and is_worth_saying and task.reason not in self._said:
+                    self._said.add(task.reason)
+                    warnings.warn(f"no worker yet: job {number} is {task}", stacklevel=1)
 
     def _count_failed_start(self, job: _WorkerJob, is_last: bool) -> None:
         """A site's limit on queued jobs refuses some of them, and the others still do the work."""
@@ -117,7 +133,7 @@ class _Keeper:
         if self._failed_starts >= _FAILED_STARTS * self._jobs and not self._cluster.scheduler.workers:
             raise job.refusal or HpcgreenError(
                 f"{self._failed_starts} worker jobs ended before a worker connected: read the log of job "
-                f"{job.job_id} (slurm-{job.job_id}.out), and check the profile's `setup` and `interface`"
+                f"{job.number} (slurm-{job.number}.out), and check the profile's `setup` and `interface`"
             )
 
 
@@ -126,7 +142,8 @@ def worker_jobs(profile_path: Path) -> Iterator[DaskExecutor]:
     profile = load_profile(profile_path)
     interface = profile.dask_interface()
     host = private.interface_address(profile.login_interface or interface)
-    with private.private_settings(), private.shared_credentials() as credentials:
+    # A signal that simply killed this process would leave its jobs in the queue.
+    with deferred_stop(), private.private_settings(), private.shared_credentials() as credentials:
         security = private.read_credentials(credentials)
         with (
             SLURMCluster(

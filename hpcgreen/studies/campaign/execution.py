@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcgreen.errors import InfeasibleError, Stopped
+from hpcgreen.errors import InfeasibleError, InputError, Stopped
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.parallel.executor import Executor
+from hpcgreen.parallel.sharing import why_unseen
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.campaign.faults import reason
 from hpcgreen.studies.campaign.journal import COMPLETE, FAILED, INFEASIBLE, Outcome
@@ -85,6 +86,8 @@ def solve_run(
 
 def solve_batch(runs: list[int], shared: tuple[Campaign, Path | None]) -> tuple[list[Outcome], float]:
     """The outcomes of the first runs, at least one, and the seconds that each took on average."""
+    if shared[1] and (why := why_unseen(shared[1].parent)):
+        raise InputError(f"a worker does not see {shared[1].parent}, where it is to keep results: {why}")
     started = time.perf_counter()
     outcomes: list[Outcome] = []
     labelled: set[str] = set()
@@ -123,6 +126,8 @@ def solve_runs(
                 if executor.distributed:
                     size = max(1, min(2 * size, round(_BATCH_SECONDS / seconds_each)))
                 yield from outcomes
+            elif isinstance(result, InputError):
+                raise result
             elif len(batch) > 1:
                 suspects += batch  # one of them kills its worker: each gets a task of its own
             else:
