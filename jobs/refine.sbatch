@@ -11,4 +11,4 @@
 
 # Load the site's modules here. Open MPI takes --mpi=pmix.
 # --wait ends the other ranks when one was killed, as for want of memory.
-srun --mpi=pmi2 --kill-on-bad-exit=0 --wait=30 hpcgreen refine "$@"
+srun --mpi=pmi2 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 --wait=30 hpcgreen refine "$@"
