@@ -1,9 +1,10 @@
-"""How long files of 15-minute rows take to read, for one year and for ten.
+"""The processor time that files of 15-minute rows take to read, for one year and for ten.
 
 Each time stands beside that of pandas alone, told the layout, on the same file.
 """
 
 import argparse
+import json
 import tempfile
 import time
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from hpcgreen.data.reader import read_series
 LAYOUTS = {
     "plain": ("time,Wind [MW]", "{a:%Y-%m-%dT%H:%M%z},{v}", "%Y-%m-%dT%H:%M%z", ",", "."),
     "50Hertz": ("Datum;Von;bis;Wind MW", "{a:%d.%m.%y;%H:%M};{b:%H:%M};{v}", "%d.%m.%y", ";", ","),
+    "numbered periods": ("Date,Period,Wind", "{a:%d-%b-%y},{n},{v}", "%d-%b-%y", ",", "."),
+    "date in parts": ("Year,Month,Day,Hour,Minute,Wind", "{a:%Y,%m,%d,%H,%M},{v}", "%Y", ",", "."),
     "SMARD, 17 columns": (
         "Datum von;Datum bis;Wind [MWh]" + "".join(f";Other {n} [MWh]" for n in range(16)),
         "{a:%d.%m.%Y %H:%M};{b:%d.%m.%Y %H:%M}" + ";{v}" * 17,
@@ -38,28 +41,62 @@ LAYOUTS = {
 
 
 def write_file(path: Path, layout: str, days: int) -> np.ndarray:
-    header, row, _, _, decimal = LAYOUTS[layout]
-    edges = pd.date_range(
-        "2014-01-01", periods=96 * days + 1, freq="15min", tz="Europe/Berlin"
-    ).to_pydatetime()
+    edges = pd.date_range("2014-01-01", periods=96 * days + 1, freq="15min", tz="Europe/Berlin")
     values = np.random.default_rng(1).uniform(0, 20_000, 96 * days).round(2)
-    texts = (f"{value:.2f}".replace(".", decimal) for value in values)
-    lines = (row.format(a=a, b=b, v=v) for a, b, v in zip(edges[:-1], edges[1:], texts, strict=True))
-    path.write_text("\n".join([header, *lines, ""]))
+    path.write_text(DOCUMENTS[layout](edges, values) if layout in DOCUMENTS else table(layout, edges, values))
     return values
 
 
+def table(layout: str, edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    header, row, _, _, decimal = LAYOUTS[layout]
+    times, counts = edges.to_pydatetime(), edges.to_series().groupby(edges.date).cumcount() + 1
+    texts = (f"{value:.2f}".replace(".", decimal) for value in values)
+    cells = zip(times, times[1:], counts, texts, strict=False)
+    return "\n".join([header, *(row.format(a=a, b=b, n=n, v=v) for a, b, n, v in cells), ""])
+
+
+def awattar(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    times = edges.as_unit("ms").asi8.tolist()
+    rows = zip(times, times[1:], values.tolist(), strict=False)
+    return json.dumps(
+        {"data": [{"start_timestamp": a, "end_timestamp": b, "marketprice": v} for a, b, v in rows]}
+    )
+
+
+def entsoe(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    days = edges[::96].tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ")
+    series = (
+        f"<TimeSeries><Period><timeInterval><start>{start}</start><end>{end}</end></timeInterval>"
+        "<resolution>PT15M</resolution>"
+        + "".join(
+            f"<Point><position>{n}</position><quantity>{v}</quantity></Point>" for n, v in enumerate(day, 1)
+        )
+        + "</Period></TimeSeries>"
+        for start, end, day in zip(days, days[1:], values.reshape(-1, 96), strict=False)
+    )
+    return f"<Document>{''.join(series)}</Document>"
+
+
+DOCUMENTS = {"aWATTar's JSON": awattar, "ENTSO-E's XML": entsoe}
+
+
 def read_with_pandas(path: Path, layout: str) -> None:
+    if layout in DOCUMENTS:
+        if "JSON" in layout:
+            pd.DataFrame(json.loads(path.read_text())["data"])
+        else:
+            pd.read_xml(path, xpath=".//Point", parser="etree")
+        return
     _, _, time_format, separator, decimal = LAYOUTS[layout]
     frame = pd.read_csv(path, sep=separator, decimal=decimal)
-    pd.to_datetime(frame.iloc[:, 0], format=time_format, exact=False, utc=True)
+    pd.to_datetime(frame.iloc[:, 0].astype(str), format=time_format, exact=False, utc=True)
 
 
 def best_seconds(work: Callable[[], object], repeats: int) -> float:
     def once() -> float:
-        began = time.perf_counter()
+        began = time.process_time()
         work()
-        return time.perf_counter() - began
+        return time.process_time() - began
 
     return min(once() for _ in range(repeats))
 
@@ -71,13 +108,14 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.csv"
-        for layout in LAYOUTS:
+        for layout in (*LAYOUTS, *DOCUMENTS):
+            read = partial(read_series, path, "wind" if layout in LAYOUTS else None)
             values = write_file(path, layout, days)
-            np.testing.assert_array_equal(read_series(path, "wind").values, values)
-            short = best_seconds(partial(read_series, path, "wind"), 3)
+            np.testing.assert_array_equal(read().values, values)
+            short = best_seconds(read, 3)
             peer = best_seconds(partial(read_with_pandas, path, layout), 3)
             write_file(path, layout, 10 * days)
-            long = best_seconds(partial(read_series, path, "wind"), 1)
+            long = best_seconds(read, 1)
             rows.append([layout, f"{short:.2f}", f"{short / peer:.1f}", f"{long:.2f}", f"{long / short:.1f}"])
     print_table(["layout", f"{days} days (s)", "÷ pandas", f"{10 * days} days (s)", "growth"], rows)
 

@@ -9,10 +9,12 @@ from hpcgreen.data import limits, stamps
 from hpcgreen.data.cells import Cell, tidy
 from hpcgreen.data.columns import spelled_where
 from hpcgreen.data.file_series import Calendar
+from hpcgreen.data.metadata import BOOKKEEPING
 from hpcgreen.data.numbers import is_number
 from hpcgreen.data.settings import ReadSettings, spelled
-from hpcgreen.data.table import Table, no_dates
+from hpcgreen.data.table import Table
 from hpcgreen.data.time_columns import column_kinds
+from hpcgreen.data.undated_rows import no_dates
 from hpcgreen.errors import InputError
 
 STAND_IN = np.datetime64("2001-01-01", "s")
@@ -39,12 +41,21 @@ def with_dates(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[
     hours = table.sample(parts["hour"]) if "hour" in parts else []
     one_day = {"clock", "hour", "period"} & parts.keys() and not _rows_of_a_year(table, settings)
     if one_day and not any(int(text) > 25 for text in hours if text.isdigit()):
+        if settings.origin is None and (day := _day_in_title(table)):
+            notes.append(f"The date, {day}, is that in the title (setting `origin`).")
+            return _added(table, [day] * len(table.lines)), "dated"
         return _added(table, ["2001-01-01"] * len(table.lines)), "undated days"
     return _evenly_spaced(_spread_lists(table), parts.get("hour"), settings, notes)
 
 
 def _added(table: Table, dates: list[str]) -> Table:
     return replace(table, headers=[*table.headers, ("date",)], columns=[*table.columns, dates])
+
+
+def _day_in_title(table: Table) -> str | None:
+    words = (word for line in table.metadata.lines if not BOOKKEEPING.search(line) for word in line.split())
+    days = {word for word in words if not word.isdigit() and stamps.split_stamp(word) == (word, "")}
+    return days.pop() if len(days) == 1 else None
 
 
 def _whole_numbers(table: Table, column: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from hpcgreen.data import limits
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.stamps import split_stamp
-from hpcgreen.data.text import FALLBACK_ENCODING, decode
+from hpcgreen.data.text import FALLBACK_ENCODING, decode, narrowed
 from hpcgreen.errors import InputError
 
 # A workbook's numbers stay numbers, which leaves no doubt about their decimal mark.
@@ -33,7 +33,7 @@ class Cells(NamedTuple):
 
 def tidy(cell: Cell) -> str:
     """The cell as text with plain single spaces."""
-    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+    return narrowed(" ".join(cell.split())) if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: int = 0) -> Cells | str:

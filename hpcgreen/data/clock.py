@@ -1,5 +1,6 @@
 """From the times that a file shows to each row's start in UTC: which zone, and starts or ends."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.table import Table
 from hpcgreen.data.time_columns import TimeColumns
 from hpcgreen.data.wall_times import WallTimes
-from hpcgreen.data.zone_names import SHARED_NAMES, offset_name, standard_offset
+from hpcgreen.data.zone_names import SHARED_NAMES, WINTER_NAMES, offset_name, standard_offset, zone_offset
 from hpcgreen.data.zones import NEVER, to_utc
 from hpcgreen.errors import InputError
 
@@ -49,6 +50,11 @@ def choose_zone(
     stated = stated_zone.stated_zone([times.closing_zone, *labels], names, said, user.default) or stated
     if stated:
         remarks.notes.append(f"The file shows its time zone: times are read in {stated}.")
+        for name in set(re.findall("|".join(WINTER_NAMES), " ".join([*labels, *said.lines]))):
+            if zone_offset(stated) == zone_offset(name) and not user.given:
+                zones.check_winter_name(
+                    name, times.seconds, times.seconds - standard_offset(stated), remarks.cautions
+                )
         return stated, False
     zone = user.default
     if stated_zone.says_standard_time([*labels, *said.lines]):

@@ -46,8 +46,10 @@ def choose_unit(table: Table, in_cells: dict[int, str], given: str | None, cauti
 
 
 def _unit(table: Table, column: int, affix: str) -> str | None:
-    unit = units.find_unit(table.labels[column]) or units.find_unit(constant(table, ("unit", "einheit")))
-    unit = unit or _in_legend(table, column) or conventions(table, column).unit
+    unit = conventions(table, column).unit or units.find_unit(table.labels[column])
+    # A column of units beside several of numbers may speak of another.
+    in_column = None if unit or affix else units.find_unit(constant(table, ("unit", "units", "einheit")))
+    unit = unit or in_column or _in_legend(table, column)
     own = units.find_unit(affix)
     unit = unit or own or _in_titles(table, column)
     if unit and units.money_of(unit) == "currency":

@@ -81,7 +81,8 @@ def choose_columns(table: Table, wanted: Sequence[str], among: Sequence[int], no
             raise InputError(f"column = {list(wanted)} names one column twice: list each once")
         return chosen
     numeric = [i for i in among if holds_numbers(table, i) and not _counts_rows(table, i)]
-    numeric = [i for i in numeric if table.names[i] != "Sequence"]
+    flags = [i for i in numeric if table.names[i] == "Sequence" or table.sample(i)[0].isalpha()]
+    numeric = [i for i in numeric if i not in flags] or numeric
     if totals := [i for i in numeric if _is_total(table, i, numeric)]:
         notes.append(f"No column was named, so the total, {table.names[totals[0]]!r}, is taken.")
         return totals

@@ -20,7 +20,6 @@ class Conventions(NamedTuple):
     """Seconds from a row's time to the moment of its reading; None where a row is its interval's mean."""
     missing: float | None = None
     unit: str | None = None
-    """Where the file names none."""
 
 
 class Site(NamedTuple):
@@ -59,6 +58,9 @@ def conventions(table: Table, column: int) -> Conventions:
     if "SETTLEMENTDATE" in table.names and {"REGION", "REGIONID"} & set(table.names):
         # Australia's market keeps Brisbane's clock in every state.
         return Conventions("UTC+10", True, unit={"RRP": "AUD/MWh", "TOTALDEMAND": "MW"}.get(name))
+    if name == "MW" and "LMP_TYPE" in table.names:
+        # California's operator calls its column of prices so.
+        return Conventions(unit="USD/MWh")
     return Conventions(marks_end=bool(said.search(_SAYS_ENDS)))
 
 

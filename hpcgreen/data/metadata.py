@@ -7,6 +7,11 @@ from dataclasses import dataclass
 from hpcgreen.data.cells import Cell, tidy
 from hpcgreen.data.numbers import is_number
 
+BOOKKEEPING = re.compile(
+    r"creat|generated|export|download|retriev|updat|publi|issue|modif|erstell|aktualis|\bstand\b",
+    re.IGNORECASE,
+)
+"""The words that date the file itself, and not its values."""
 _MOST_LINES = 400
 _MOST_LETTERS = 2000
 

@@ -1,19 +1,14 @@
 """Hours and settlement periods that a file numbers within each day, also on days of 23 and 25 hours."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.zones import NEVER, midnights, zones_changing_at
 from hpcgreen.errors import InputError
 
 DAY, HOUR = 86_400, 3600
-_STEPS = (3600, 1800, 900, 600, 300)
-_NAMED_STEPS = {r"settlement|trading|half|^sp$": 1800, r"quarter|viertel|ptu|isp": 900}
 
 
 class Numbered(NamedTuple):
@@ -24,29 +19,6 @@ class Numbered(NamedTuple):
     from_one: bool
     is_period: bool
     """Periods are counted on through a clock change; hours may also be named after the clock."""
-
-
-def period_length(
-    name: str, numbers: np.ndarray, days: np.ndarray, settings: ReadSettings, cautions: list[str]
-) -> int:
-    if settings.every_seconds:
-        return settings.every_seconds
-
-    def fitting(count: int) -> int | None:
-        return next((step for step in _STEPS if count * step in (DAY - HOUR, DAY, DAY + HOUR)), None)
-
-    counts = numbers + (numbers.min() == 0)
-    whole = [int(counts[days == day].max()) for day in np.unique(days)[:-1][:10]]
-    shown = Counter(filter(None, map(fitting, whole))).most_common(1)
-    named = next((step for words, step in _NAMED_STEPS.items() if re.search(words, name, re.I)), None)
-    if step := (shown[0][0] if shown else named or fitting(int(counts.max()))):
-        return step
-    if "position" not in name.lower():
-        raise InputError(
-            f"no whole day shows how long a {name!r} lasts: give that, as in {spelled('every', '30 min')}"
-        )
-    cautions.append(f"no whole day shows how long a {name!r} lasts; it is taken as 15 min (setting `every`)")
-    return 900
 
 
 def place_on_long_and_short_days(
@@ -101,7 +73,9 @@ def _elapsed(
     seconds, step = numbered.seconds[rows], numbered.step
     distinct, rank = np.unique(seconds, return_inverse=True)
     if length > DAY and seconds.max() < DAY and len(distinct) < len(seconds) < 2 * len(distinct):
-        return None
+        # Providers differ in which number they repeat, so a whole day goes by the order of its rows.
+        is_whole = len(seconds) * step == length and len(distinct) * step == DAY
+        return step * np.arange(len(rows)) if is_whole and (np.diff(seconds) >= 0).all() else None
     if len(distinct) * step == length:
         usual, extra = seconds[seconds < DAY], np.flatnonzero(seconds >= DAY)
         # The extra hour may be numbered 25 and stand where it happens.

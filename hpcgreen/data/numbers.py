@@ -103,7 +103,7 @@ def parse_numbers(
     fitting = [mark for mark in allowed if misfits[mark] is None]
     if not fitting:
         if word := next((cell for cell in texts if not is_number(cell)), None):
-            raise InputError(f"{place(word)} is not a number: {_remedy(tidy(word), texts)}")
+            raise InputError(f"{place(word)} is not a number: {_remedy(tidy(word), cells)}")
         if settings.decimal:
             raise InputError(
                 f"{place(misfits[settings.decimal] or '')} does not have a decimal "
@@ -158,11 +158,11 @@ def _without_affix(texts: dict[str, str], place: Callable[[Cell], str]) -> tuple
     return {cell: text for cell, (text, _) in parts.items()}, next(iter(kinds), "")
 
 
-def _remedy(word: str, texts: dict[str, str]) -> str:
+def _remedy(word: str, cells: Sequence[Cell]) -> str:
     """Only a word among numbers can be a mark for a missing value."""
     if re.search(r"\d", word):
         return "write the number alone"
-    if not any(map(is_number, texts)):
+    if not any(map(is_number, set(cells))):
         return "choose a `column` of numbers"
     return f"correct it, or, if it stands for a missing value, set {spelled('missing', word)}"
 

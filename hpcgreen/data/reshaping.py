@@ -22,7 +22,7 @@ def reshape(cells: Cells, notes: list[str]) -> Cells:
         if melted := _dates_across(cells, index, texts):
             notes.append("The dates stand across the top.")
             return melted
-    if filled := _dates_once_a_day(cells):
+    if filled := _dates_as_captions(cells) or _dates_once_a_day(cells):
         notes.append("A date holds for the rows below it that have none.")
         return filled
     return cells
@@ -116,6 +116,29 @@ def _dates_across(cells: Cells, top: int, header: list[str]) -> Cells | None:
     )
 
 
+def _dates_as_captions(cells: Cells) -> Cells | None:
+    """A line with a date alone, and below it that day's rows."""
+
+    def caption(row: list[Cell]) -> str:
+        return tidy(row[0]) if row and not any(map(tidy, row[1:])) and _is_day(row[0]) else ""
+
+    def is_timed(row: list[Cell]) -> bool:
+        return len(row) > 1 and _slot(tidy(row[0])) is not None
+
+    sample = cells.rows[:_HEADER_ROWS]
+    first = next((n for n, row in enumerate(sample[:-1]) if caption(row) and is_timed(sample[n + 1])), None)
+    if first is None:
+        return None
+    above = cells.rows[:first]
+    if above and len(above[-1]) > 1:
+        above[-1] = [*above[-1], "Date"]
+    rows, day = [], ""
+    for row in cells.rows[first:]:
+        day = caption(row) or day
+        rows.append([] if caption(row) else [*row, day] if is_timed(row) else row)
+    return cells._replace(rows=above + rows)
+
+
 def _dates_once_a_day(cells: Cells) -> Cells | None:
     """A date on each day's first row, with an empty cell or only the time below it."""
     sample = cells.rows[:_SAMPLE_ROWS]
@@ -127,7 +150,8 @@ def _dates_once_a_day(cells: Cells) -> Cells | None:
     key = min(found)
     first = next(n for n, row in enumerate(sample) if _starts_day(_at(row, key)) and any(map(is_number, row)))
     head = sample[first]
-    timed = [i for i, cell in enumerate(head) if i != key and _slot(tidy(cell)) is not None][:1]
+    timed = [i for i, cell in enumerate(head) if i != key and _slot(tidy(cell)) is not None]
+    timed = [i for i in timed if i == timed[0] or ":" in tidy(head[i])]
     has_date_alone = _is_day(head[key]) and sum(bool(tidy(cell)) for cell in head) > 2
 
     def lacks_date(row: list[Cell]) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hpcgreen.data import zone_names
-from hpcgreen.data.metadata import Metadata
+from hpcgreen.data.metadata import BOOKKEEPING, Metadata
 from hpcgreen.data.zone_names import REGIONS, SHARED_NAMES, ZONE_HOURS
 
 _NAMES = "|".join(sorted({*ZONE_HOURS, *REGIONS, *SHARED_NAMES} - {"Z", "UTC", "GMT", "UT"}))
@@ -28,7 +28,6 @@ _SPELLED_OUT = {
 _OFFSET_KEY = r"(?:utc|gmt)[ _-]?offset|offset (?:from|to) (?:utc|gmt)"
 _ZONE_KEY = rf"(?:time[ _-]?zone|zeitzone|\btz\b|time[ _](?:reference|standard)|{_OFFSET_KEY})"
 _ABOUT_TIME = re.compile(rf"{_ZONE_KEY}|\btime|\bzeit|\bhours?\b|\bdates\b|uhrzeit", re.IGNORECASE)
-_BOOKKEEPING = re.compile(r"creat|generated|export|download|updat|publi|erstellt|\bstand\b|retriev", re.I)
 _STANDARD_TIME = re.compile(r"\bLST\b|(?i:standard time|winterzeit|normalzeit|(no|without) (daylight|DST))")
 
 
@@ -62,7 +61,7 @@ def stated_zone(labels: Sequence[str], names: Sequence[str], said: Metadata, def
 
 def _dates_the_file(line: str) -> bool:
     """Whether a zone in this line belongs to one moment, such as that of the download."""
-    return bool(re.search(r"\d:\d\d(?! ?\))", _FIXED.sub("", line)) or _BOOKKEEPING.search(line)) and not (
+    return bool(re.search(r"\d:\d\d(?! ?\))", _FIXED.sub("", line)) or BOOKKEEPING.search(line)) and not (
         re.search(r"times? ?(stamps? )?(are )?in ", line, re.IGNORECASE)
     )
 

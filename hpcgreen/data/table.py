@@ -12,6 +12,7 @@ from hpcgreen.data.cells import Cell, Cells, tidy
 from hpcgreen.data.metadata import Metadata, read_metadata
 from hpcgreen.data.numbers import is_missing, is_number
 from hpcgreen.data.stamps import from_serial, split_stamp
+from hpcgreen.data.undated_rows import undated_rows
 from hpcgreen.data.units import is_only_a_unit
 from hpcgreen.errors import InputError
 
@@ -55,8 +56,10 @@ def find_table(cells: Cells, notes: list[str], cautions: list[str]) -> Table:
         raise InputError("the file is empty")
     key = _date_column(rows)
     if key is None:
-        first, stop = _numbered_rows(rows, lines)
-        top = first - 1 if first and not any(map(is_number, rows[first - 1])) else first
+        first, stop = undated_rows(rows, lines)
+        above = rows[first - 1] if first else []
+        is_header = not any(map(is_number, above)) and 2 * _filled(above) >= _filled(rows[first])
+        top = first - is_header
         top -= top > 0 and top < first and _is_unit_row([tidy(cell) for cell in rows[top]])
         header, footer = rows[top:first], rows[stop:]
         kept = [i for i in range(first, stop) if rows[i] not in header]
@@ -98,42 +101,6 @@ def _date_column(rows: list[list[Cell]]) -> int | None:
     if counts and 4 * max(counts.values()) > numbered:
         return min(i for i, count in counts.items() if 2 * count > max(counts.values()))
     return _date_column(rows) if _convert_serial_days(rows) else None
-
-
-def _numbered_rows(rows: list[list[Cell]], lines: list[int]) -> tuple[int, int]:
-    """Where a table without dates starts and stops. Its rows have numbers where the usual row has."""
-    shapes = [tuple(map(is_number, row)) for row in rows[:_SAMPLE_ROWS]]
-    weights = Counter(shape for shape in shapes for _ in range(sum(shape) ** 2))
-    if len(rows) == 1:
-        raise InputError("the file has one line, and no rows of data below it: export it again")
-    if not weights and re.search(r"\[.*\]", " ".join(map(tidy, rows[1]))):
-        return 1, len(rows)
-    if not weights:
-        raise InputError(no_dates(rows[:_SAMPLE_ROWS][-1]))
-    usual = weights.most_common(1)[0][0]
-    key = usual.index(True)
-
-    def is_data(row: list[Cell]) -> bool:
-        if len(row) <= key or (len(usual) > 1 and _filled(row) < min(sum(usual), 3)):
-            return False
-        return is_number(row[key]) or (is_missing(row[key]) and bool(tidy(row[key])))
-
-    data = [i for i, row in enumerate(rows) if is_data(row)]
-    first = shapes.index(usual)
-    while first and is_data(rows[first - 1]):
-        first -= 1
-    for i in sorted(set(range(first, data[-1])) - set(data)):
-        if rows[i] not in rows[:first]:
-            raise InputError(f"line {lines[i]} lies in the table but lacks a number: correct or remove it")
-    return first, data[-1] + 1
-
-
-def no_dates(row: Sequence[Cell]) -> str:
-    return (
-        f"no row has a date and a value in separate cells (one row reads {' '.join(map(tidy, row))[:80]!r}). "
-        "Write times as 2024-04-09 13:15 or 09.04.2024 13:15, and separate the columns by commas, "
-        "semicolons or tabs"
-    )
 
 
 def _convert_serial_days(rows: list[list[Cell]]) -> bool:
@@ -186,7 +153,8 @@ def _header_start(above: list[list[Cell]], key: int) -> int:
         if is_named and _text(row, key) and not _TIME_NAME.search(_text(row, key)):
             break
         top -= 1
-        if _text(row, key) and not _is_unit_row(others):
+        is_repeated = top > 0 and _text(above[top - 1], key) == _text(row, key)
+        if _text(row, key) and not _is_unit_row(others) and not is_repeated:
             break
     return top
 
@@ -201,13 +169,15 @@ def _dated_rows(
         if (len(row) <= key or not str(row[key])[:1].isdigit() or len(row) == 1)
         and not split_stamp(_text(row, key))
     }
+    if len(rows) > 1 and not split_stamp(_text(rows[-1], key)) and not _has_value(rows[-1], key):
+        odd.add(len(rows) - 1)
     last = max(set(range(len(rows))) - odd)
     known = [list(map(tidy, row)) for row in above]
     for i in sorted(odd):
         texts = list(map(tidy, rows[i]))
         remark = re.match(r"#(?! ?(N/A|NV|VALUE|WERT|REF|#))", texts[0])
         caption = _filled(rows[i]) == 1 and not _has_value(rows[i], key) and not texts[0][:1].isdigit()
-        footer = i > last and (_text(rows[i], key) or not _has_value(rows[i], key))
+        footer = i > last and (len(rows[i]) <= key or _text(rows[i], key) or not _has_value(rows[i], key))
         if not (remark or caption or footer or texts in known):
             raise InputError(
                 f"line {lines[i]} lies in the table but has no date ({' '.join(texts).strip()[:60]!r}): "

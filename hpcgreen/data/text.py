@@ -16,6 +16,12 @@ _MARKS = (
 )
 FALLBACK_ENCODING = "windows-1252"
 _DOS_END_OF_FILE = "\x1a"
+_WIDE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def narrowed(text: str) -> str:
+    """With plain letters and digits for the wide ones that East Asian keyboards type."""
+    return text if text.isascii() else text.translate(_WIDE)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -49,7 +55,8 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     except UnicodeError as error:
         raise InputError(f"the text is not valid {encoding} ({error}): save it again as UTF-8") from None
     if "\0" in text:
-        raise InputError("this is not a text file: save it as UTF-8 text")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"this is not a text file, or line {line} is damaged: it holds a NUL character")
     # Files that were joined have marks in the middle too.
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding

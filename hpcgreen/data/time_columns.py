@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hpcgreen.data import stamps
 from hpcgreen.data.cells import tidy
 from hpcgreen.data.columns import match_column
+from hpcgreen.data.metadata import BOOKKEEPING
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.data.table import Table
 from hpcgreen.data.zone_names import is_zone
@@ -14,7 +15,6 @@ from hpcgreen.errors import InputError
 _END = re.compile(
     r"(?<![a-z])(?:bis|end|ende|ending|to|until|till|stop|he)(?![a-z])|end(?:time|date|zeit)|hourending", re.I
 )
-_BOOKKEEPING = re.compile(r"updat|creat|publi|issue|modif|erstell|aktualis|\bstand\b", re.IGNORECASE)
 _TIME = re.compile(r"(?:uhr)?(?:time|zeit|von|bis|from|start|end)|hh ?mm|hr ?mn", re.IGNORECASE)
 _ZONE = re.compile(r"time ?zone|zeitzone|\btz\b|(?:utc|gmt) offset|^offset$|^zone$")
 _OWNER = r"(?:(?:delivery|trading|trade|opr|oper|operating|market|local|settlement|dispatch|utc) ?)?"
@@ -102,7 +102,7 @@ def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) ->
 
     def of_kind(*wanted: str) -> list[int]:
         found = [i for i, kind in enumerate(kinds) if kind in wanted]
-        return sorted(found, key=lambda i: (bool(_BOOKKEEPING.search(table.names[i])), i in ends))
+        return sorted(found, key=lambda i: (bool(BOOKKEEPING.search(table.names[i])), i in ends))
 
     def has_zone(i: int) -> bool:
         parts = stamps.split_stamp(table.sample(i)[0])
@@ -122,7 +122,7 @@ def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) ->
     if named in dated:
         date = named
     else:
-        starts = [i for i in dated if i not in ends and not _BOOKKEEPING.search(table.names[i])] or dated[:1]
+        starts = [i for i in dated if i not in ends and not BOOKKEEPING.search(table.names[i])] or dated[:1]
         if all(kinds[i] == "date" for i in starts) and not of_kind("clock"):
             # A trading day beside the full time of each interval's end.
             starts = [i for i in of_kind("stamp") if i in ends and not _only_midnights(table, i)] or starts

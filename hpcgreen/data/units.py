@@ -107,5 +107,5 @@ def without_unit(name: str) -> str:
     for brackets in _BRACKETS.finditer(name):
         if _UNIT.search(brackets[1]) or _OTHER.search(brackets[1]):
             return name[: brackets.start()].strip()
-    match = _UNIT.search(name)
+    match = _OTHER.search(name) or _UNIT.search(name)
     return name[: match.start()].strip(" _").removesuffix(" in") if match else name

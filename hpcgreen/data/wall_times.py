@@ -8,10 +8,11 @@ import numpy as np
 from hpcgreen.data import stamps
 from hpcgreen.data.date_order import day_of, find_date_order
 from hpcgreen.data.distinct import Distinct
-from hpcgreen.data.numbered_times import DAY, HOUR, Numbered, period_length
-from hpcgreen.data.settings import ReadSettings, spelled
+from hpcgreen.data.hour_numbers import closes_its_day, read_numbers
+from hpcgreen.data.numbered_times import DAY, HOUR, Numbered
+from hpcgreen.data.settings import ReadSettings
 from hpcgreen.data.table import Table
-from hpcgreen.data.time_columns import TimeColumns, counted_by
+from hpcgreen.data.time_columns import TimeColumns
 from hpcgreen.data.zone_names import is_zone, numbered_zone
 from hpcgreen.errors import InputError
 
@@ -60,12 +61,15 @@ def read_wall_times(
     order = find_date_order(dates, end_dates.texts, len(clocks.texts) > 1, order, settings, notes)
     days = np.array([day_of(text, order) for text in dates.texts], dtype=np.int64)[dates.codes]
     numbered = None
+    if roles.clock is None and all(re.fullmatch(r"\d\d?[*X]?", text) for text in clocks.texts):
+        roles = roles._replace(counts="hour")
     if roles.counts:
         says_end = settings.time_marks == "end" or (not settings.time_marks and (says_end or roles.marks_end))
-        seconds, numbered = _read_numbers(table, roles, clocks, days, says_end, settings, notes, cautions)
+        seconds, numbered = read_numbers(table, roles, clocks, days, says_end, settings, notes, cautions)
         zones = np.full(len(days), "", dtype=object)
     else:
         seconds, zones = _read_clocks(clocks, roles)
+        seconds = np.where(closes_its_day(days, seconds), DAY, seconds)
     if roles.zone is not None:
         zones = np.where(zones == "", _read_zones(Distinct.of(table, roles.zone), cautions), zones)
 
@@ -102,7 +106,8 @@ def _read_clocks(clocks: Distinct, roles: TimeColumns) -> tuple[np.ndarray, np.n
         texts = [text or "0:00" for text in clocks.texts]
     else:
         texts = [f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text for text in clocks.texts]
-    parsed = [stamps.parse_clock(text) for text in texts]
+    # The order of the rows tells autumn's two hours apart, whichever of them bears this mark.
+    parsed = [stamps.parse_clock(text.removesuffix(" DST")) for text in texts]
     if None in parsed:
         raise InputError(
             f"{clocks.place(parsed.index(None))} is not a time of day: write 13:15, 1:15 PM or 13:15+02:00"
@@ -140,70 +145,3 @@ def _mend_starts(wall: np.ndarray, lengths: np.ndarray, table: Table, cautions: 
             f"line {table.lines[row]} starts after its end, and is taken to start an hour earlier"
         )
         wall[row], lengths[row] = wall[row] - HOUR, lengths[row + 1]
-
-
-def _numbers(column: Distinct, what: str, most: int) -> np.ndarray:
-    parsed = [stamps.parse_numbered(text) for text in column.texts]
-    if bad := [code for code, number in enumerate(parsed) if number is None or number[0] > most]:
-        raise InputError(f"{column.place(bad[0])} is not the number of {what}: correct or remove the line")
-    return np.array([number[0] for number in parsed if number])[column.codes]
-
-
-def _read_numbers(
-    table: Table,
-    roles: TimeColumns,
-    column: Distinct,
-    days: np.ndarray,
-    says_end: bool,
-    settings: ReadSettings,
-    notes: list[str],
-    cautions: list[str],
-) -> tuple[np.ndarray, Numbered | None]:
-    """Seconds from midnight. They are starts if numbered, and else times of day like any other."""
-    name = table.names[roles.clock or 0]
-    if roles.counts == "period":
-        numbers = _numbers(column, "a period", 1500)
-        step, first = period_length(name, numbers, days, settings, cautions), min(numbers.min(), 1)
-        notes.append(f"{name!r} counts periods of {step / 60:g} min, and number {first} starts at midnight.")
-        return (seconds := (numbers - first) * step), Numbered(days, seconds, step, first == 1, True)
-    hours = _numbers(column, "an hour", 25)
-    within, step = _within_the_hour(table, roles.clock or 0, roles.within)
-    has_zero = not hours.min()
-    from_one = not has_zero and (says_end or (hours.max() >= 24 and settings.time_marks is None))
-    is_minutes = roles.within is not None and counted_by(table.names[roles.within]) == "minute"
-    if not from_one and (says_end or (is_minutes and within.any()) or (hours.max() == 24 and not has_zero)):
-        return hours * HOUR + within, None
-    if not (from_one or has_zero or settings.time_marks or re.search("begin|start", name, re.IGNORECASE)):
-        choices = (
-            f"{spelled('time_marks', 'start')} if hour 1 starts at 01:00, or {spelled('time_marks', 'end')}"
-        )
-        # Weather files, which have the date in parts, count from 0.
-        if not (any(counted_by(other) == "month" for other in table.names) and all(table.headers)):
-            raise InputError(f"the hours may count from 0 or from 1: set {choices} if it ends then")
-        cautions.append(f"the hours are taken to count from 0, which the file does not show: set {choices}")
-    if is_minutes and within.max() == HOUR:
-        within = within - step
-    # Hours ending 3, 6 and 9 last three hours each.
-    span = int(np.gcd.reduce(hours)) if from_one and len(column.texts) > 2 else 1
-    seconds = (hours - span * from_one) * HOUR + within
-    notes.append(f"The hours count from {span * from_one}, which starts at midnight (setting `time_marks`).")
-    return seconds, Numbered(days, seconds, step * span, from_one, False)
-
-
-def _within_the_hour(table: Table, hour: int, column: int | None) -> tuple[np.ndarray, int]:
-    """Each row's seconds from its hour's start, and their spacing."""
-    none = np.zeros(len(table.lines), dtype=np.int64), HOUR
-    if column is None:
-        return none
-    if counted_by(table.names[column]) == "minute":
-        seconds = 60 * _numbers(Distinct.of(table, column), "a minute", 60)
-        return seconds, int(np.diff(np.unique(seconds)).min(initial=HOUR))
-    parts = _numbers(Distinct.of(table, column), "a period", 1500)
-    if np.ptp(parts - _numbers(Distinct.of(table, hour), "an hour", 25)) == 0 and parts.max() > 4:
-        return none
-    if parts.max() not in (1, 2, 4, 6, 12) or parts.min() != 1:
-        raise InputError(
-            f"{table.names[column]!r} does not number the parts of an hour. If it numbers those of the day, "
-            f"set {spelled('time_column', table.names[column])}"
-        )
-    return (parts - 1) * (HOUR // parts.max()), HOUR // int(parts.max())

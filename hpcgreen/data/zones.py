@@ -63,7 +63,7 @@ def to_utc(wall: np.ndarray, zones: np.ndarray, default: str, cautions: list[str
         if offset is not None:
             early[rows] = late[rows] = wall[rows] - offset
             if name.upper() in WINTER_NAMES:
-                _check_winter_name(name, wall[rows], early[rows], cautions)
+                check_winter_name(name, wall[rows], early[rows], cautions)
         else:
             both = [_instants(wall[rows], find_zone(name or default), summer) for summer in (True, False)]
             early[rows], late[rows] = np.minimum(*both), np.maximum(*both)
@@ -100,7 +100,7 @@ def _mend_stray_offsets(wall: np.ndarray, early: np.ndarray, late: np.ndarray, c
             early[first:stop] = late[first:stop] = wall[first:stop] - offsets[stop]
 
 
-def _check_winter_name(name: str, wall: np.ndarray, utc: np.ndarray, cautions: list[str]) -> None:
+def check_winter_name(name: str, wall: np.ndarray, utc: np.ndarray, cautions: list[str]) -> None:
     if (_instants(wall, find_zone(WINTER_NAMES[name.upper()]), summer=False) != utc).any():
         cautions.append(
             f"rows in summer are marked {name}, and are read as {offset_name(wall[0] - utc[0])}; "

@@ -1,11 +1,13 @@
 """How a key of a scenario is declared: its default, unit, range and description, all in one place."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
+from hpcgreen.data.text import narrowed
 from hpcgreen.scenario.units import format_quantity, parse_quantity
 
 AUTO = "auto"
@@ -48,6 +50,24 @@ def _choices(annotation: Any) -> dict[str, str]:
     return {word.lower(): word for option in options for word in get_args(option) if isinstance(word, str)}
 
 
+def plain_number(value: Any) -> Any:
+    """A number that was put in quotes, as a number. `1.500` may mean two, and stays text."""
+    text = narrowed(value).strip() if isinstance(value, str) else ""
+    if not re.fullmatch(r"[+-]?(?![1-9]\d{0,2}\.\d{3}$)\d{1,30}(\.\d+)?([eE][+-]?\d\d?)?", text):
+        return value
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _as_meant(text: str, field: FieldInfo) -> Any:
+    """A word in any case, and a number or a truth value that was put in quotes."""
+    types, word = {field.annotation, *get_args(field.annotation)}, narrowed(text).strip().rstrip(".").lower()
+    if word in (choices := _choices(field.annotation)):
+        return choices[word]
+    if bool in types:
+        return {"true": True, "yes": True, "false": False, "no": False}.get(word, text)
+    return plain_number(text) if types & {int, float} and not measure_of(field).unit else text
+
+
 def setting(default: Any, description: str, measure: Measure | None = None, **bounds: Any) -> Any:
     """A key with its default as a user would write it (`...` if it has none), and pydantic's bounds."""
     field = Field(default, description=description, **bounds)
@@ -81,7 +101,7 @@ class Section(BaseModel):
         field = cls.model_fields[str(info.field_name)]
         measure = measure_of(field)
         if isinstance(value, str):
-            value = _choices(field.annotation).get(value.strip().lower(), value)
+            value = _as_meant(value, field)
         if value is None or measure.is_series or (measure.auto and value == AUTO):
             return value
         if measure.unit:

@@ -1,5 +1,6 @@
 """Finding and reading the TOML files that users write, and the bundled examples."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,11 @@ from hpcgreen.errors import InputError
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds the examples inside the package, a checkout beside it.
 EXAMPLES = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+_COPIED = re.compile(
+    r"""(?P<kept>"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|[“„‘](?P<curled>[^“”„‘’"\n]*)[”“’]"""
+    r"|(?P<space>[\u00a0\u202f\u3000])|^```\w*$",
+    re.MULTILINE,
+)
 
 
 def example_names() -> list[str]:
@@ -36,8 +42,23 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        text = _as_typed(text)
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from None
+
+
+def _as_typed(text: str) -> str:
+    """Undo what copying from a page or a word processor did, but not within quotes or comments."""
+
+    def undo(match: re.Match[str]) -> str:
+        if match["curled"] is not None:
+            return f'"{match["curled"]}"'
+        return match["kept"] or (" " if match["space"] else "")
+
+    return _COPIED.sub(undo, text)
 
 
 def _advice(text: str, message: str) -> str:
@@ -48,8 +69,6 @@ def _advice(text: str, message: str) -> str:
     line = text.split("\n")[int(number) - 1].strip()
     if "\\" in line:
         remedy = "Put a Windows path in single quotes, or write it with /."
-    elif line.startswith("```"):
-        remedy = "Remove the lines of backticks, which came with copying from a page."
     elif set(line) & set("“”„‘’\u00a0"):
         remedy = "Use plain quotes and spaces: a word processor has changed them."
     elif message.startswith(("Expected newline", "Invalid value")):

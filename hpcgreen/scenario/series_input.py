@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcgreen.data import turbine, units
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.fields import Measure, measure_of
+from hpcgreen.scenario.fields import Measure, measure_of, plain_number
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import KEYS
 from hpcgreen.scenario.series import Series
@@ -54,6 +54,7 @@ def resolve_series(key: str, written: Any, horizon: Horizon | None, solar: Solar
 def _constant(written: Any, measure: Measure) -> float:
     if measure.unit:
         return parse_quantity(written, measure.unit, measure.example)
+    written = plain_number(written)
     if isinstance(written, bool) or not isinstance(written, int | float) or not abs(written) < 1e300:
         raise InputError(
             f"{written!r} is not a series: write a number such as {measure.example}, "

@@ -163,3 +163,66 @@ def test_absent_prices_hold_and_the_setting_overrules(read):
     )
     with pytest.warns(InputWarning):
         assert [read(text, fill=fill).filled().values.iloc[3] for fill in (None, "line", "hold")] == [3, 6, 3]
+
+
+def test_a_winter_name_over_summer_rows_is_pointed_out(read):
+    with pytest.warns(InputWarning, match="in summer are marked EST, and are read as UTC-5"):
+        assert times(read(f"time (EST),v\n{JULY}"))[0] == "2024-07-14 17:00"
+
+
+def numbered(form, labels):
+    return [form.format(label, value) for value, label in enumerate(labels)]
+
+
+HOURS = list(range(1, 25))
+HALVES = [f"{n // 2 % 24:02}:{n % 2 * 30:02}" for n in range(1, 49)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "zone", "first", "minutes"),
+    [
+        (["Date (HE),v", *numbered("06/14/2024 {:02},{}", HOURS)], "America/Edmonton", "06-14 06:00", 60),
+        (["Date,Hour,v", *numbered("2024-06-14,{},{}", [*HOURS[:-1], 0])], "UTC", "06-14 00:00", 60),
+        (["Date,Time,v", *numbered("2024-06-14,{},{}", HALVES)], "UTC", "06-14 00:00", 30),
+        (
+            ["Date," + ",".join(HALVES), "2024-06-14," + ",".join(map(str, range(48)))],
+            "UTC",
+            "06-14 00:00",
+            30,
+        ),
+        (["Date,Hour,v", *numbered("2024-10-27,{},{}", [1, 2, "2A", *HOURS[2:]])], "CET", "10-26 22:00", 60),
+        (
+            ["Date,HE,v", *numbered("2024-11-03,{},{}", [1, 2, 25, *HOURS[2:]])],
+            "US/Pacific",
+            "11-03 07:00",
+            60,
+        ),
+        (["Date,HE,v", *numbered("2024-03-10,{},{}", [1, *HOURS[2:]])], "US/Eastern", "03-10 05:00", 60),
+        (["MARGINAL;", *numbered("2024;10;27;{};{};", range(1, 26)), "*"], "CET", "10-26 22:00", 60),
+        (["Prices for 14.06.2024", "Hour;v", *numbered("{};{}", HOURS)], "UTC", "06-14 00:00", 60),
+        (["Time;v", "14.06.2024", "22:00;0", "23:00;1", "15.06.2024", "00:00;2"], "UTC", "06-14 22:00", 60),
+        (
+            ["t;v", "14.06.2024 23:00;0", "23:20;1", "23:40;2", "15.06.2024 00:00;3", "00:20;4"],
+            "UTC",
+            "06-14 23:00",
+            20,
+        ),
+        (
+            [";15-06-2024;14-06-2024", *(f"{h:02} - {h + 1:02};{h + 24};{h}" for h in range(24))],
+            "UTC",
+            "06-14 00:00",
+            60,
+        ),
+    ],
+)
+def test_other_ways_to_number_a_day(read, rows, zone, first, minutes):
+    values = read(lines(*rows), timezone=zone).values
+    assert values.tolist() == list(range(len(values)))
+    assert values.index.tolist() == list(
+        pd.date_range(f"2024-{first}Z", periods=len(values), freq=f"{minutes}min")
+    )
+
+
+def test_a_long_day_in_the_wrong_zone_is_refused(read):
+    with pytest.raises(InputError, match=r"beyond the end of 2024-11-03.*longer in America/New_York"):
+        read(lines("Date,Hour,v", *numbered("2024-11-03,{},{}", range(1, 26))))

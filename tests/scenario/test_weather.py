@@ -205,3 +205,13 @@ def test_times_and_words_as_people_type_them(start):
 def test_a_start_that_may_be_two_days_is_refused():
     with pytest.raises(InputError, match='write "2024-04-09 00:00" or "2024-09-04 00:00"'):
         load_scenario(SITE, {"horizon.start": "09/04/2024 00:00"})
+
+
+def test_a_scenario_copied_from_a_page(tmp_path):
+    text = '```toml\nextends = “site”\n[users]\nmax\u00a0= "1500"\nlayout = "UNIFORM"\n'
+    text += '[renewable]\nforecast = "0.35"\n```\n'
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
+    typed = {"users.max": 1500, "users.layout": "uniform", "renewable.forecast": 0.35}
+    assert load_scenario(tmp_path / "s.toml") == load_scenario("site", typed)
+    with pytest.raises(InputError, match=r"users\.max"):
+        load_scenario("site", {"users.max": "1.500"})
