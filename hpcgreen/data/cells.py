@@ -33,7 +33,9 @@ class Cells(NamedTuple):
 
 def tidy(cell: Cell) -> str:
     """The cell as text with plain single spaces."""
-    return narrowed(" ".join(cell.split())) if isinstance(cell, str) else f"{cell:.15g}"
+    if not isinstance(cell, str):
+        return f"{cell:.15g}"
+    return " ".join((cell if cell.isascii() else narrowed(cell)).split())
 
 
 def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: int = 0) -> Cells | str:

@@ -12,6 +12,7 @@ from hpcgreen.data.table import Table
 from hpcgreen.errors import InputError
 
 Record = dict[str, Any]
+_NESTED = frozenset((dict, list))
 
 
 def json_table(text: str) -> Table:
@@ -52,7 +53,7 @@ def _json_lines(text: str, error: ValueError) -> list[Any]:
 
 def _check_depth(document: Any) -> None:
     level, depth = [document], 0
-    while level := [node for node in level if isinstance(node, dict | list)]:
+    while level := [node for node in level if type(node) in _NESTED]:
         limits.check_depth(depth := depth + 1)
         level = [item for node in level for item in (node.values() if isinstance(node, dict) else node)]
 
@@ -82,6 +83,8 @@ def _holds_a_list(node: Record) -> bool:
 def _flat(record: Any, prefix: str = "") -> Record:
     if not isinstance(record, dict):
         return {prefix.rstrip(".") or "value": record}
+    if not prefix and _NESTED.isdisjoint(map(type, record.values())):
+        return record
     flat: Record = {}
     for name, value in record.items():
         if isinstance(value, dict):
@@ -118,7 +121,7 @@ def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Record]]]:
         inner = [
             (inner_path, [facts | row for row in rows])
             for facts, item in zip(own, node, strict=True)
-            if isinstance(item, dict) and _holds_a_list(item)
+            if facts is not item and isinstance(item, dict) and _holds_a_list(item)
             for inner_path, rows in _tables(item, path)
         ]
         yield from [item for item in inner if any(map(_is_time, (item[1] or [{}])[0].values()))] or [

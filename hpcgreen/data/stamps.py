@@ -34,6 +34,7 @@ _STAMP = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T: _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 _COMPACT_HOUR = re.compile(r"((?:19[5-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d)([01]\d|2[0-4])")
+_DECIMAL = re.compile(r"-?\d{1,7}(?:[.,]\d+)?")
 _EPOCH = re.compile(r"(1\d{9})(?:000)?")
 _INTERVAL = re.compile(r" (?:-|bis|to) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d)")
 _TIGHT_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
@@ -66,21 +67,28 @@ def _is_date(text: str) -> bool:
     return bool(re.fullmatch(_DATE, text, re.IGNORECASE))
 
 
+@lru_cache(maxsize=4096)
+def _epoch_text(seconds: int) -> str:
+    return f"{datetime(1970, 1, 1) + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S}Z"
+
+
 def split_stamp(text: str) -> tuple[str, str] | None:
     """The date and what follows it, or None where the text starts with no date."""
     # The usual form needs no pattern but for each new day.
     colon = text.find(":")
     if colon > 3 and text[colon - 3] in " T" and _is_date(day := text[: colon - 3]):
         return day, text[colon - 2 :]
+    if _DECIMAL.fullmatch(text):
+        return None
+    if match := _COMPACT_HOUR.fullmatch(text):
+        return match[1], f"{match[2]}:00"
+    if match := _EPOCH.fullmatch(text):
+        days, seconds = divmod(int(match[1]), 86_400)
+        return _epoch_text(86_400 * days)[:10], _epoch_text(seconds)[11:]
     if match := _COMPACT.fullmatch(text):
         return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
     if match := _STAMP.fullmatch(text):
         return match[1], match[2] or match[3] or ""
-    if match := _COMPACT_HOUR.fullmatch(text):
-        return match[1], f"{match[2]}:00"
-    if match := _EPOCH.fullmatch(text):
-        moment = datetime(1970, 1, 1) + timedelta(seconds=int(match[1]))
-        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
     return None
 
 

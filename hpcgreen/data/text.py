@@ -21,7 +21,7 @@ _WIDE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 def narrowed(text: str) -> str:
     """With plain letters and digits for the wide ones that East Asian keyboards type."""
-    return text if text.isascii() else text.translate(_WIDE)
+    return text.translate(_WIDE)
 
 
 def read_bytes(path: Path) -> bytes:

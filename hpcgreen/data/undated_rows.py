@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 
 from hpcgreen.data.cells import Cell, tidy
 from hpcgreen.data.numbers import is_missing, is_number
@@ -25,12 +26,12 @@ def undated_rows(rows: list[list[Cell]], lines: list[int]) -> tuple[int, int]:
     usual = weights.most_common(1)[0][0]
     key = usual.index(True)
 
+    is_value = cache(lambda cell: is_number(cell) or (is_missing(cell) and bool(tidy(cell))))
+
     def is_data(row: list[Cell]) -> bool:
-        if len(row) <= key or (len(usual) > 1 and sum(bool(tidy(cell)) for cell in row) < min(sum(usual), 3)):
+        if len(row) <= key or len(row) - row.count("") < min(sum(usual), 3) or not is_value(row[key]):
             return False
-        if _SUMMARY.match(tidy(row[0])):
-            return False
-        return is_number(row[key]) or (is_missing(row[key]) and bool(tidy(row[key])))
+        return not (key and _SUMMARY.match(tidy(row[0])))
 
     data = [i for i, row in enumerate(rows) if is_data(row)]
     if not data:

@@ -1,10 +1,9 @@
 """The table in one of ENTSO-E's XML documents: series of periods of numbered points."""
 
-import io
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
@@ -63,22 +62,23 @@ def xml_table(text: str) -> Table:
 
 
 def _parse(text: str) -> Element:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
-
     if re.match(r"\s*<(!doctype html|html|table)", text, re.IGNORECASE):
         raise InputError("this is an HTML page: export the data as CSV or xlsx")
-    depth = 0
+    # Entities can be declared nowhere else, and the parser gets this very text, already decoded.
+    if "<!DOCTYPE" in text:
+        raise InputError("the XML has a DOCTYPE, and entities are never expanded: remove it")
+    limits.check_cells(1, text.count("<"))
     try:
-        for event, node in iterparse(io.StringIO(text.lstrip()), ("start", "end"), forbid_dtd=True):
-            depth += 1 if event == "start" else -1
-            limits.check_depth(depth)
-            node.tag = node.tag.rpartition("}")[2]
-    except DefusedXmlException:
-        raise InputError("the XML has a DOCTYPE, and entities are never expanded: remove it") from None
+        root = fromstring(text.lstrip())
     except ParseError as error:
         raise InputError(f"this is not valid XML ({error}): download it again") from None
-    return node
+    level, depth = [root], 0
+    while level:
+        limits.check_depth(depth := depth + 1)
+        for node in level:
+            node.tag = node.tag.rpartition("}")[2]
+        level = [child for node in level for child in node]
+    return root
 
 
 def _outside_periods(series: Element) -> Iterator[Element]:
