@@ -21,7 +21,12 @@ class Distinct:
     @classmethod
     def of(cls, table: Table, column: int) -> "Distinct":
         codes, cells = pd.factorize(np.array(table.columns[column], dtype=object))
-        return cls(list(map(tidy, cells.tolist())), table.lines, codes)
+        texts = cells.tolist()
+        # One look at all the cells mostly shows that none needs tidying.
+        joined = "|".join(texts) if set(map(type, texts)) == {str} else ""
+        is_tidy = joined.isascii() and joined.isprintable() and joined == joined.strip() != ""
+        is_tidy = is_tidy and not any(spaces in joined for spaces in ("  ", " |", "| "))
+        return cls(texts if is_tidy else list(map(tidy, texts)), table.lines, codes)
 
     def split(self, pairs: list[tuple[str, str]]) -> tuple["Distinct", "Distinct"]:
         """The two columns that result where each text is replaced by its pair."""

@@ -97,8 +97,9 @@ def _date_column(rows: list[list[Cell]]) -> int | None:
     sample = rows[:_SAMPLE_ROWS]
     counts = Counter(i for row in sample for i, cell in enumerate(row) if split_stamp(tidy(cell)))
     # A date in a title does not make a table of numbers a dated one.
-    numbered = sum(sum(map(is_number, row)) >= min(len(row), 2) for row in sample)
-    if counts and 4 * max(counts.values()) > numbered:
+    numbered = (sum(map(is_number, row)) >= min(len(row), 2) for row in sample)
+    enough = 4 * max(counts.values(), default=0)
+    if enough > len(sample) or (enough and enough > sum(numbered)):
         return min(i for i, count in counts.items() if 2 * count > max(counts.values()))
     return _date_column(rows) if _convert_serial_days(rows) else None
 
