@@ -87,10 +87,15 @@ def _elapsed(
         return seconds
     if length < DAY and known[skipped].any():
         ends_early = seconds[known].max() + step == length
-        return seconds if numbered.from_one and ends_early else None
+        if not numbered.from_one or seconds[known].max() >= length:
+            return None
+        if ends_early:
+            return seconds
     # 24 hours on the long day are all there are only if the file goes on.
     goes_on = numbered.days.max() > numbered.days[rows[0]]
-    steps_over = plain.any() if length < DAY else len(distinct) * step == DAY and goes_on
+    steps_over = (
+        plain.any() and not skipped.any() if length < DAY else len(distinct) * step == DAY and goes_on
+    )
     if numbered.from_one and not (plain.all() or steps_over or seconds.max() >= length):
         raise InputError(
             f"the clock changes on {_date(numbered.days[rows[0]])}, and the part of that day in the file "

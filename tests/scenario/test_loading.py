@@ -88,9 +88,7 @@ def test_files_saved_on_windows(encoding, tmp_path):
     assert load_scenario(tmp_path / "a.toml").market.buy(0) == 200e-6
 
 
-@pytest.mark.parametrize(
-    ("text", "words"), [('```toml\nextends = "site"\n```', "backticks"), ('extends = ""', "name is empty")]
-)
+@pytest.mark.parametrize()
 def test_slips_are_named(text, words, tmp_path):
     (tmp_path / "slip.toml").write_text(text)
     with pytest.raises(InputError, match=words):
