@@ -88,7 +88,9 @@ def test_files_saved_on_windows(encoding, tmp_path):
     assert load_scenario(tmp_path / "a.toml").market.buy(0) == 200e-6
 
 
-@pytest.mark.parametrize()
+@pytest.mark.parametrize(
+    ("text", "words"), [("[battery]\ncapacity = 10 kWh", "go in quotes"), ('extends = ""', "name is empty")]
+)
 def test_slips_are_named(text, words, tmp_path):
     (tmp_path / "slip.toml").write_text(text)
     with pytest.raises(InputError, match=words):
