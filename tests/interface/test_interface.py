@@ -3,6 +3,8 @@
 import pytest
 
 from tests.interface.listing import HERE, behaviour, commands, keys
+from tests.stored.archives import invoke
+from tests.stored.cases import INPUTS
 
 PROMISED = {line for file in HERE.glob("release-*.txt") for line in file.read_text("utf-8").splitlines()}
 DEMANDS = " needs at most:"
@@ -27,6 +29,12 @@ def promises(*topics):
 
 def test_commands_and_flags():
     assert broken(promises("command"), set(commands())) == []
+
+
+def test_series_reads_times_without_a_zone_as_berlins():
+    """The option's default is applied by the reader, where the listing cannot see it."""
+    rows = invoke("series", INPUTS / "made-up.csv", "--column", "Preis", "--csv").stdout.splitlines()
+    assert rows[1] == "2024-04-09T02:00:00Z,-25.5"
 
 
 def test_keys_of_files():

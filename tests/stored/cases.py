@@ -16,10 +16,13 @@ FINISHED = {
     "--set battery.terminal_value=auto",
     "example": "solve site --set horizon.length=1h --set solver.step=20min --set solver.tolerance=0.5",
     "example-paper": "solve paper --set horizon.length=1h --set solver.step=20min --set solver.tolerance=0.5",
+    "files": "solve files.toml --set solver.step=45min",
     "refine": "refine station.toml --cells 2,4,8 --axis charge --set horizon.length=1h",
     "campaign": "campaign campaign.toml --workers 0",
     "sobol": "campaign sobol.toml --workers 0",
     "backtest": "backtest days.toml --days 2 --paths 256",
+    "backtest-files": "backtest files.toml --days 1 --paths 64 --set horizon.length=12h "
+    "--set horizon.apply=12h --set solver.step=2h",
 }
 # The same commands, stopped by a signal as they write this file.
 STOPPED_AT = {

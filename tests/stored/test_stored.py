@@ -57,7 +57,7 @@ def test_it_gives_a_table(case):
     assert len(invoke("report", case.result, "--csv").stdout.splitlines()) > 2
 
 
-@each([archive for archive in ARCHIVES if archive not in named("sobol", "backtest")])
+@each([archive for archive in ARCHIVES if archive not in named("sobol", "backtest", "backtest-files")])
 def test_its_policies_give_the_recorded_controls(case):
     assert case.policies or case.printed is None
     for path, records in case.policies.items():
