@@ -5,6 +5,7 @@ own time; ten times the runs take about ten times as long, with flat memory and 
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,12 @@ class Measured(NamedTuple):
     own_seconds: float
     megabytes: float
     files: int
+    load: float  # the share of two cores that other programs took meanwhile
+
+
+def _others_seconds() -> float:
+    machine = psutil.cpu_times()
+    return machine.user + machine.nice + machine.system - sum(os.times()[:4])
 
 
 def measure(runs: int, workers: int, settings: dict[str, Any]) -> Measured:
@@ -43,7 +50,7 @@ def measure(runs: int, workers: int, settings: dict[str, Any]) -> Measured:
         sampling = {"runs": runs, "parameters": LAWS}
         source.write_text(tomli_w.dumps({"scenario": "site", "set": settings, "sampling": sampling}))
         arguments = ["campaign", source, "--out", out, "--workers", workers, "--quiet"]
-        started, peak = time.perf_counter(), 0
+        started, peak, before = time.perf_counter(), 0, _others_seconds()
         process = psutil.Popen(
             [sys.executable, "-m", "hpcgreen", *map(str, arguments)], stdout=subprocess.DEVNULL
         )
@@ -51,10 +58,12 @@ def measure(runs: int, workers: int, settings: dict[str, Any]) -> Measured:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.05)
         seconds = time.perf_counter() - started
+        load = (_others_seconds() - before) / (2 * seconds)
         if process.returncode:
             raise SystemExit(f"the campaign ended with status {process.returncode}")
         own_seconds = float(xr.open_zarr(out)["seconds"].values.sum())
-        return Measured(seconds, own_seconds, peak / 1e6, sum(path.is_file() for path in out.rglob("*")))
+        files = sum(path.is_file() for path in out.rglob("*"))
+        return Measured(seconds, own_seconds, peak / 1e6, files, load)
 
 
 def workers_table(runs: int) -> None:
@@ -76,11 +85,11 @@ def runs_table(runs: int) -> None:
     counts = (2, runs // 10, runs)
     bare, few, many = measured = [measure(count, 2, TINY) for count in counts]
     rows = [
-        [str(count), f"{m.seconds:.1f}", _overhead(m, 2), f"{m.megabytes:.0f}", str(m.files)]
+        [str(count), f"{m.seconds:.1f}", _overhead(m, 2), f"{m.megabytes:.0f}", str(m.files), f"{m.load:.0%}"]
         for count, m in zip(counts, measured, strict=True)
     ]
     print("Tiny runs on two workers")
-    print_table(["runs", "seconds", "orchestration", "client's peak MB", "files"], rows)
+    print_table(["runs", "seconds", "orchestration", "client's peak MB", "files", "other load"], rows)
     print(f"time for ten times the runs: {many.seconds / few.seconds:.1f} (target: about 10)")
     net = (many.seconds - bare.seconds) / (few.seconds - bare.seconds)
     print(f"the same without the start and the end, which two runs show: {net:.1f}")

@@ -19,6 +19,7 @@ from hpcgreen.cli.output import print_table
 
 GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
 RANKS = (2, 8, 32, 64, 128, 256, 512)
+CORES, THREADS = (64, 512), 4
 WORTHWHILE = 0.7  # the efficiency below which more ranks are said not to pay
 
 
@@ -32,10 +33,15 @@ class Costs(NamedTuple):
     def halo(self, cells: int) -> float:
         return self.message + 8 * (cells + 1) ** 2 * self.byte
 
-    def speed_up(self, cells: int, ranks: int) -> float:
-        """The thickest slab sets the pace. No credit is taken for overlap, nor for slabs that fit a cache."""
+    def speed_up(self, cells: int, ranks: int, threads: int = 1) -> float:
+        """The thickest slab sets the pace, and its threads share all but its two outer planes at no cost.
+
+        No credit is taken for overlap, nor for slabs that fit a cache.
+        """
         planes, plane = cells + 1, self.node * (cells + 1) ** 2
-        return planes * plane / (math.ceil(planes / ranks) * plane + min(ranks - 1, 2) * self.halo(cells))
+        slab = math.ceil(planes / ranks)
+        in_turn = min(slab, 2) + math.ceil(max(slab - 2, 0) / threads)
+        return planes * plane / (in_turn * plane + min(ranks - 1, 2) * self.halo(cells))
 
     def fewest_planes(self, cells: int) -> int:
         """That a rank needs for its work to outweigh its two halos."""
@@ -52,6 +58,7 @@ def turns_table(cells: int, repeats: int) -> list[float]:
     print(f"The march at {cells} cells an axis, one rank and two in turns (target: a ratio of at least 1.7)")
     print_table(["", "ratio", "with no halos"], rows)
     print("Well under 2 with no halos, the machine did not give two whole cores, and no figure below holds.")
+    volume_table(found["sent"], cells)
     return found["halos"]
 
 
@@ -79,6 +86,38 @@ def ratio_table(
     print(f"\n`seconds.hjb` of the whole command at {cells} cells an axis, best of {rounds}")
     print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted", "ns a node"], rows)
     return costs
+
+
+def volume_table(sent: dict[str, list[float]], cells: int) -> None:
+    rows = [
+        [example, f"{each / 1e3:.1f}", f"{messages:g}", f"{steps:,.0f}", f"{each * steps / 1e6:,.0f}"]
+        for example, (each, messages, steps) in sent.items()
+    ]
+    print(f"\nMEASURED: what a rank sends to one neighbour at {cells} cells an axis")
+    print_table(["", "kB a step", "messages a step", "steps", "MB a backward solve"], rows)
+
+
+def efficiency_table(costs: dict[str, Costs]) -> None:
+    shapes = [(cores // threads, threads) for cores in CORES for threads in (1, THREADS)]
+    rows = [
+        [
+            f"{example}, {cells} cells",
+            f"{8e-3 * (cells + 1) ** 2:,.0f}",
+            *(
+                f"{cost.speed_up(cells, ranks, threads) / (ranks * threads):.0%}"
+                if ranks <= cells + 1
+                else "-"
+                for ranks, threads in shapes
+            ),
+        ]
+        for example, cost in costs.items()
+        for cells in GRIDS
+    ]
+    _, message, byte = costs["site"]
+    print(
+        f"\nPREDICTED efficiency of ranks x threads, from {1e6 * message:.1f} µs and {1e-9 / byte:.1f} GB/s"
+    )
+    print_table(["", "halo, kB", *(f"{ranks} x {threads}" for ranks, threads in shapes)], rows)
 
 
 def prediction_table(costs: dict[str, Costs]) -> None:
@@ -111,7 +150,9 @@ def main() -> None:
         message = 1e-6 * arguments.latency
     if arguments.bandwidth:
         byte = 1e-9 / arguments.bandwidth
-    prediction_table({example: Costs(cost.node, message, byte) for example, cost in costs.items()})
+    costs = {example: Costs(cost.node, message, byte) for example, cost in costs.items()}
+    prediction_table(costs)
+    efficiency_table(costs)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,10 @@
 import json
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hpcgreen.hjb import halos
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.mpi import launched_ranks
-from hpcgreen.parallel.ranks import Ranks
+from hpcgreen.parallel.ranks import Exchange, Ranks
 from hpcgreen.scenario.loading import load_scenario
 
 EXAMPLES = ("site", "paper")
@@ -62,9 +64,27 @@ def ratios_in_turns(ranks: Ranks, example: str, cells: int) -> list[float]:
     return np.median(turns, axis=0).tolist()
 
 
+def halos_sent(ranks: Ranks, example: str, cells: int) -> list[int]:
+    """By the buffers that a march hands to MPI: bytes and messages of a step to one neighbour, and steps."""
+    scenario, seen = load_scenario(example, {"grid.cells": cells}), []
+
+    class Watched(Ranks):
+        size, index = ranks.size, ranks.index
+
+        @contextmanager
+        def halos(self, copies: np.ndarray) -> Iterator[tuple[Exchange, Exchange]]:
+            with ranks.halos(copies) as exchanges:
+                seen.extend([copies[0, 1].nbytes, exchanges[0].requests // 2])
+                yield exchanges
+
+    with March(scenario, build_grid(scenario), Watched()) as march:
+        return [*seen, int(march.coefficients.steps.sum())]
+
+
 def main(cells: int, repeats: int) -> None:
     with launched_ranks() as ranks:
-        found = {example: ratios_in_turns(ranks, example, cells) for example in EXAMPLES}
+        found: dict[str, Any] = {example: ratios_in_turns(ranks, example, cells) for example in EXAMPLES}
+        found["sent"] = {example: halos_sent(ranks, example, cells) for example in EXAMPLES}
         found["halos"] = [exchange_seconds(ranks, nodes, repeats) for nodes in PLANE_NODES]
     if ranks.is_root:
         print(json.dumps(found))

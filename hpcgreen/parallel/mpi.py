@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.parallel.planes import exchanges
+from hpcgreen.parallel.pulse import Pulse
 from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, Result
 from hpcgreen.parallel.slurm.pmi import short_pmi_lines
 
@@ -54,6 +55,7 @@ class _World(Ranks):
         self._failures, self._planes = self._world.Dup(), self._world.Dup()
         self._planes.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # compiled code reads no error codes
         self.size, self.index = self._world.size, self._world.rank
+        self.pulse = Pulse(mpi)
 
     def _meet(self) -> None:
         _finish(self._world.Ibarrier())
@@ -168,8 +170,9 @@ def launched_ranks() -> Iterator[Ranks]:
     """
     launcher = launcher_size()
     ranks = SERIAL if launcher is None or launcher[1] == 1 else _join_world(*launcher)
-    try:
-        yield ranks
-    except BaseException as error:
-        ranks.share_failure(error)
-        raise
+    with ranks.pulse.kept() if isinstance(ranks, _World) else nullcontext():
+        try:
+            yield ranks
+        except BaseException as error:
+            ranks.share_failure(error)
+            raise

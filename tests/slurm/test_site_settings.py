@@ -72,6 +72,21 @@ def test_a_job_that_slurm_does_not_know_is_not_called_a_success():
     assert queue.wait_for("999999", SILENT) == ("FORGOTTEN", 1)
 
 
+def test_a_job_on_another_cluster_is_followed_into_the_accounts(monkeypatch):
+    """This SLURM keeps no accounts, so these are the answers that one with slurmdbd gave."""
+    answers = {
+        "sbatch": "echo '3;other'",
+        "squeue": "[ $1 = --clusters=other ] && echo 'CLUSTER: other'",
+        "sacct": "[ $1 = --clusters=other ] && printf '3_1|COMPLETED|0:0\\n3_2|FAILED|4:0\\n'",
+    }
+    for program, answer in answers.items():
+        Path(program).write_text(f"#!/bin/sh\n{answer}\n")
+        Path(program).chmod(0o755)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", f"{Path.cwd()}:{os.environ['PATH']}")
+        assert queue.wait_for(queue.sbatch("#!/bin/sh"), SILENT) == ("FAILED", 4)
+
+
 def test_an_array_is_as_good_as_its_worst_task():
     command = ["bash", "-c", "exit $((SLURM_ARRAY_TASK_ID == 2 ? 4 : 0))"]
     job = queue.sbatch(script.plain_script(Profile(), "name", command, ["--array=1-3%1"]))
