@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgreen.cli.output import print_table
-from hpcgreen.model.renewable import reversion_rate
+from hpcgreen.model.drivers.forecast_error import reversion_rate
 from hpcgreen.studies.calibrate.ceilings import default_ceilings
 from hpcgreen.studies.calibrate.days import Days, read_days
 from hpcgreen.studies.calibrate.deviations import fit_traffic

@@ -7,22 +7,24 @@ from typing import Any, TypeVar
 import numba
 
 from hpcgreen.compiled.cache import KernelCache
+from hpcgreen.compiled.parts import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it can do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PART: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _compiler: Any = functools.partial(numba.njit, **_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Compile into each caller. Not callable from Python."""
-    return _compiler(forceinline=True, no_cpython_wrapper=True)(function)
+    return _compiler(forceinline=True, **_PART)(function)
 
 
 def outline(function: Function) -> Function:
     """Compile once for all callers: for long or rarely taken code. Not callable from Python."""
-    return _compiler(no_cpython_wrapper=True)(function)
+    return _compiler(**_PART)(function)
 
 
 def kernel(function: Function) -> Function:

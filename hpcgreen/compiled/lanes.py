@@ -38,9 +38,9 @@ def aligned_zeros(*shape: int) -> Floats:
     return buffer[skip : skip + size].reshape(shape)
 
 
-def aligned_rows(rows: int, length: int) -> list[Floats]:
-    """Arrays for one loop to run through together. A power of two apart, they would share a cache set."""
-    return [row[:length] for row in aligned_zeros(rows, -(-length // 512) * 512 + 24)]
+def aligned_table(rows: int, columns: int) -> Floats:
+    """Zeros, with each row padded to whole vectors. A power of two apart, rows would share a cache set."""
+    return aligned_zeros(rows, padded(columns) + WIDTH * (padded(columns) % 512 == 0))
 
 
 class _Vector(types.Type):
@@ -151,6 +151,13 @@ def spread(_typing: Any, number: Any) -> Any:
 def lane_numbers(_typing: Any) -> Any:
     """The `Bits` 0, 1, 2, …"""
     return _BITS(), lambda context, *_: ir.Constant(context.get_value_type(_BITS), list(range(WIDTH)))
+
+
+@intrinsic
+def lane_index(_typing: Any) -> Any:
+    """The same as floats."""
+    floats = [float(lane) for lane in range(WIDTH)]
+    return _LANES(), lambda context, *_: ir.Constant(context.get_value_type(_LANES), floats)
 
 
 @intrinsic

@@ -40,6 +40,8 @@ class Purpose(IntEnum):
     SUBGRADIENT = 3
     BACKTEST = 4
     COSTS = 5
+    CERTIFICATE = 6
+    RESERVE = 7
 
 
 def stream_keys(seed: int, purpose: Purpose, index: int, count: int) -> NDArray[np.uint64]:

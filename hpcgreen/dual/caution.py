@@ -12,7 +12,6 @@ from scipy.special import ndtri
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.simulation.bounds import standard_errors
-from hpcgreen.simulation.ensemble import is_rare
 from hpcgreen.simulation.tally import BLOCK
 
 _FEWEST_PLAIN_PATHS, _FEWEST_TILTED_PATHS = 10 * BLOCK, 32 * BLOCK
@@ -33,6 +32,9 @@ class Caution(NamedTuple):
         return np.minimum(np.maximum(1 + self.headroom - self.margin * noise, _LOWEST_AIM), 1.0)
 
 
+NO_CAUTION = Caution(0.0, 0.0, 1.0)
+
+
 class Promise(NamedTuple):
     """At all `times`, the bound at this risk is at most (1 + tolerance)·ε."""
 
@@ -40,9 +42,10 @@ class Promise(NamedTuple):
     tolerance: float
     times: int
     risk: float
+    tilted: bool
 
     def caution(self, paths: int, verification_paths: int) -> Caution:
-        rare, share = is_rare(self.epsilon), paths / verification_paths
+        rare, share = self.tilted, paths / verification_paths
         bound = standard_errors(self.risk, self.times, -(-verification_paths // BLOCK) if rare else None)
         margin = -ndtri(_RETRY_CHANCE / self.times) * math.sqrt(1 + share) + bound * math.sqrt(share)
         # What one more violation of weight 1 adds to the bound, even where there is no noise.
@@ -57,7 +60,7 @@ class Promise(NamedTuple):
 
         By time, `scatter` is the noise of a single path, and `prices` what the whole of ε is worth.
         """
-        rare = is_rare(self.epsilon)
+        rare = self.tilted
         paths = _FEWEST_TILTED_PATHS if rare else _FEWEST_PLAIN_PATHS
         most = 4 * _FEWEST_TILTED_PATHS * (0.1 / self.tolerance) ** 2 if rare else MOST_PATHS
         while paths < min(most, MOST_PATHS):

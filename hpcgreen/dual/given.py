@@ -2,18 +2,25 @@
 
 import numpy as np
 
+from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.verification import Solution, meets_constraint, verify
 from hpcgreen.dual.workbench import Workbench
+from hpcgreen.model.site import Site
+
+
+def given_multiplier(site: Site) -> Floats:
+    """The policy's threshold at each decision time."""
+    solver = site.scenario.solver
+    if solver.method == "fixed" and solver.multiplier is not None:
+        return site.timeline.mean(solver.multiplier)
+    return np.zeros(len(site.times))
 
 
 def solve_given(bench: Workbench) -> Solution:
-    solver, times = bench.scenario.solver, bench.course.times
-    on_steps, threshold = np.zeros(len(times) - 1), np.zeros(len(times))
-    if solver.method == "fixed" and solver.multiplier is not None:
-        on_steps = solver.multiplier((times[:-1] + times[1:]) / 2)
-        threshold = np.append(solver.multiplier(times[:-1]), on_steps[-1])
-    grid_value = bench.solve_backward(on_steps)
+    threshold = given_multiplier(bench.site)
+    multiplier = np.append(threshold[:-1], 0.0)
+    grid_value = bench.solve_backward(multiplier)
     verification = verify(bench, threshold)
     return Solution(
-        on_steps, threshold, grid_value, 1, verification, meets_constraint(bench, verification), {}
+        multiplier, threshold, grid_value, 1, verification, meets_constraint(bench, verification), {}
     )

@@ -12,8 +12,9 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.caution import Caution
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.simulation.bounds import FEWEST_FADES
-from hpcgreen.simulation.ensemble import Ensemble, Sample
+from hpcgreen.simulation.ensemble import Ensemble
 from hpcgreen.simulation.forward import simulate_choosing
+from hpcgreen.simulation.sample import Sample
 from hpcgreen.simulation.tally import BLOCK
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
@@ -26,7 +27,9 @@ class Choice(NamedTuple):
     threshold: Floats
     aim: Floats
     noise: Floats
-    costs: Floats  # by path; empty unless asked for
+    forced: Floats  # the share of the paths that could not comply
+    cost: float  # this and the turnover are means over the paths
+    turnover: float
 
 
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
@@ -75,12 +78,10 @@ def _weighted_allowance(
     return bases[np.argmin(noises)].sum(), min(noises) * np.sqrt(len(hits))
 
 
-def choose_threshold(
-    bench: Workbench, sample: Sample, caution: Caution, label: str, costed: bool = False
-) -> Choice:
+def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: str) -> Choice:
     """Allow violations with the probability ε at each time, or with as much less as `caution` asks."""
-    course, ranks, epsilon = bench.course, bench.ranks, bench.course.epsilon
-    aim, noise = np.ones(len(course.times)), np.zeros(len(course.times))
+    times, ranks, epsilon = len(bench.site.times), bench.ranks, bench.epsilon
+    aim, noise, forced = np.ones(times), np.zeros(times), np.zeros(times)
     if sample.tilted:
         lowest, highest = bench.worst_case.thresholds(caution.heaviest_violation)
 
@@ -106,21 +107,17 @@ def choose_threshold(
     def choose(time: int, ensembles: list[Ensemble]) -> float:
         bench.tick(time)
         own = [
-            (
-                each.options.extra_cost[: each.paths],
-                each.states.excess[: each.paths] < course.deep_fade,
-                each.ledger.weights[: each.paths * sample.tilted],
-            )
-            for each in ensembles
+            (each.extra_cost, each.faded, each.weights[: each.paths * sample.tilted]) for each in ensembles
         ]
         everyone = [part for parts in ranks.collect(own) for part in parts]
-        columns = map(np.concatenate, zip(*everyone, strict=True))
+        columns = list(map(np.concatenate, zip(*everyone, strict=True)))
+        if bench.site.can_fall_short:
+            forced[time] = np.count_nonzero(np.isinf(columns[0])) / sample.paths
         return weighted(time, *columns) if sample.tilted else counted(time, *columns)
 
-    bench.progress.begin(label, len(course.times))
+    bench.progress.begin(label, times)
     with bench.timing("simulation"):
         blocks = ranks.share_of(sample.blocks)
-        threshold, costs = simulate_choosing(
-            course, bench.values, choose, sample, blocks, bench.threads, costed
-        )
-        return Choice(threshold, aim, noise, np.concatenate(ranks.collect(costs)))
+        threshold, own = simulate_choosing(bench.values, bench.grid, choose, sample, blocks, bench.threads)
+        costs, turnover = (np.concatenate(ranks.collect(each)) for each in (own.costs, own.turnover))
+    return Choice(threshold, aim, noise, forced, float(costs.mean()), float(turnover.mean()))

@@ -1,5 +1,8 @@
-"""A policy's cost and violations on paths that had no part in making it."""
+"""A policy's violations on paths that had no part in making it."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,55 +10,87 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.workbench import Workbench
-from hpcgreen.simulation.bounds import Violations, plain_bounds, tilted_bounds
-from hpcgreen.simulation.ensemble import Sample, violation_sample
+from hpcgreen.simulation.bounds import (
+    Violations,
+    clopper_pearson,
+    plain_bounds,
+    tilted_bounds,
+    weighted_error,
+)
+from hpcgreen.simulation.census import census
 from hpcgreen.simulation.forward import Tally
+from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation_sample
 
 RISK = 0.05
-# Enough for a cost to a hundredth of its scatter.
-_COST_PATHS = 10_240
 DEFAULT_PATHS = 20_480
+# Enough for the profiles. The cost itself is known far better, from the certificate's paths.
+BOOKED_PATHS = 4096
+# A census is so large that this many of its paths stand for the probability ε.
+CENSUS_VIOLATIONS = 12_000
 
 
 class Verification(NamedTuple):
     violations: Violations
-    paths: int
-    plain: Tally | None  # of the same paths, unless they were tilted
+    sample: Sample
+    plain: Tally | None  # of the same paths, if they follow the true law one by one
+    error_of: Callable[[Floats], float]  # the standard error of the probabilities' weighted sum
+
+    @property
+    def paths(self) -> int:
+        return self.sample.paths
 
 
 class Solution(NamedTuple):
     """What a method hands back; the workbench then holds the value function of `grid_multiplier`."""
 
-    grid_multiplier: Floats  # λ on each decision step, to which u and `grid_value` belong
+    grid_multiplier: Floats  # λ at each decision time, to which u and `grid_value` belong
     multiplier: Floats  # the policy's threshold at each decision time
     grid_value: float
     hjb_solves: int
     verification: Verification
     constraint_met: bool
-    variables: dict[str, Any]  # the method's own, in the form that xarray takes
+    variables: dict[str, Any]  # the method's own, by name
+
+
+def default_paths(bench: Workbench) -> int:
+    counting = counting_for(bench.site)
+    if counting is Counting.CENSUS:
+        return math.ceil(CENSUS_VIOLATIONS / bench.epsilon)
+    return BOOKED_PATHS if counting is Counting.CERTAIN else DEFAULT_PATHS
+
+
+def _by_census(bench: Workbench, multiplier: Floats, sample: Sample, risk: float) -> Verification:
+    hits = bench.on_every_rank(census, (multiplier, sample), f"Verifying on {sample.paths:,} fresh paths")
+    violations = clopper_pearson(hits, np.full(len(hits), float(sample.paths)), risk / len(hits))
+    # As if all times erred together.
+    return Verification(
+        violations, sample, None, lambda weights: (weights * np.sqrt(hits)).sum() / sample.paths
+    )
 
 
 def verify(
     bench: Workbench, multiplier: Floats, paths: int | None = None, attempt: int = 0, risk: float = RISK
 ) -> Verification:
-    paths = paths or bench.scenario.solver.verification_paths or DEFAULT_PATHS
-    sample = violation_sample(bench.course.epsilon, Purpose.VERIFICATION, attempt, paths)
+    paths = paths or bench.scenario.solver.verification_paths or default_paths(bench)
+    sample, counting = (
+        violation_sample(bench.site, Purpose.VERIFICATION, attempt, paths),
+        counting_for(bench.site),
+    )
+    if counting is Counting.CENSUS:
+        return _by_census(bench, multiplier, sample, risk)
     tally = bench.simulate(multiplier, sample, f"Verifying on {sample.paths:,} fresh paths")
-    if not sample.tilted:
-        return Verification(plain_bounds(tally.sums, bench.course.epsilon, risk), sample.paths, tally)
-    violations = tilted_bounds(tally.sums, bench.course.epsilon, risk, bench.worst_case.ceiling(multiplier))
-    return Verification(violations, sample.paths, None)
+    if counting is Counting.CERTAIN:
+        share = tally.sums["violated"].sum(axis=1) / sample.paths
+        return Verification(Violations(share, share, share), sample, tally, lambda weights: 0.0)
+    if sample.tilted:
+        violations = tilted_bounds(tally.sums, bench.epsilon, risk, bench.worst_case.ceiling(multiplier))
+    else:
+        violations = plain_bounds(tally.sums, bench.epsilon, risk)
+    error_of = partial(weighted_error, tally.sums, violations, bench.epsilon)
+    return Verification(violations, sample, None if sample.tilted else tally, error_of)
 
 
 def meets_constraint(bench: Workbench, verification: Verification) -> bool:
     return bool(
-        np.max(verification.violations.upper) <= (1 + bench.scenario.solver.tolerance) * bench.course.epsilon
+        np.max(verification.violations.upper) <= (1 + bench.scenario.solver.tolerance) * bench.epsilon
     )
-
-
-def plain_tally(bench: Workbench, solution: Solution) -> Tally:
-    """Costs, means and bands come from paths that follow the true law."""
-    if solution.verification.plain is not None:
-        return solution.verification.plain
-    sample = Sample(Purpose.COSTS, 0, min(_COST_PATHS, solution.verification.paths))
-    return bench.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")

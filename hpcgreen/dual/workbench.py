@@ -3,7 +3,7 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,21 +12,23 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.hjb.grid import expected_value
+from hpcgreen.hjb.expectation import expected_value
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.parallel.ranks import Ranks, even_share
 from hpcgreen.progress import Progress
-from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.ensemble import Course, Sample
-from hpcgreen.simulation.forward import Tally, Values, joined, simulate
+from hpcgreen.simulation.forward import Tally, joined, simulate
+from hpcgreen.simulation.outlook import Values
+from hpcgreen.simulation.sample import Sample
 from hpcgreen.simulation.worst_case import WorstCase, worst_case
-from hpcgreen.store.journal import Journal
+from hpcgreen.store.journal import Entry, Journal
 from hpcgreen.store.values import HeldValues, ValueFiles
 
 # A value function up to this size is sent to Dask's workers; a larger one they read from the result.
 _LARGEST_SENT_BYTES = 256 << 20
 _TIMES_BETWEEN_STOPS = 16
+# As a share of the stake, where the scenario names none: the paths are chosen for it.
+USUAL_GAP = 0.005
 
 
 class Resources(NamedTuple):
@@ -48,32 +50,40 @@ def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -
     return work(values, *arguments, blocks)
 
 
-def _simulate(
-    values: Values, course: Course, multiplier: Floats, sample: Sample, blocks: range, **how: Any
-) -> Tally:
-    return simulate(course, values, multiplier, sample, blocks, **how)
-
-
 class Workbench:
     """Every rank makes the same calls, and gets the same results."""
 
     def __init__(
         self,
-        scenario: Scenario,
-        course: Course,
         march: March,
         store: HeldValues,
         journal: Journal,
         resources: Resources,
+        round: int = 0,
+        seconds: dict[str, float] | None = None,
     ) -> None:
-        self.scenario, self.course, self.journal = scenario, course, journal
+        """A solve that refines its grid has a workbench for each `round`, and all add to its `seconds`."""
+        self.grid, self.site, self.scenario = march.grid, march.grid.site, march.grid.site.scenario
+        self.epsilon, self.gap_aimed_at = (
+            self.scenario.qos.epsilon,
+            min(self.scenario.solver.gap or 1, USUAL_GAP),
+        )
+        self._journal, self._round = journal, round
         self.ranks, self._executor, self.threads, self.progress = resources
         self._march, self._store = march, store
         self._distributed = self.ranks.on_root(lambda: self._executor.distributed)
         self._solved_for: str | None = None
         self._shared: Any = None
-        earlier = journal.read("seconds") or {}
-        self.seconds = {part: float(earlier.get(part, 0.0)) for part in ("hjb", "simulation")}
+        self.seconds = seconds or {"hjb": 0.0, "simulation": 0.0}
+
+    def recall(self, name: str, work: Callable[[], Mapping[str, Any]]) -> Entry:
+        """What `work` gave on this grid, now or in a run that was stopped."""
+        entry = self._journal.recall(f"{name}-on-{self._round}" if self._round else name, work)
+        self.save_seconds()
+        return entry
+
+    def save_seconds(self) -> None:
+        self._journal.write("seconds", self.seconds)
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
@@ -83,7 +93,7 @@ class Workbench:
 
     @cached_property
     def worst_case(self) -> WorstCase:
-        return worst_case(self.course)
+        return worst_case(self.grid)
 
     @property
     def values(self) -> Floats | ValueFiles:
@@ -91,27 +101,27 @@ class Workbench:
         return self._store.reader()
 
     def solve_backward(self, multiplier: Floats, label: str = "Backward solve") -> float:
-        """Solve the HJB equation for λ on each decision step, unless that is done. Gives the dual value."""
-        digest = hashlib.sha256(np.asarray(multiplier, float).tobytes()).hexdigest()
+        """Solve the HJB equation for λ at each decision time, unless that is done. Gives the dual value."""
+        digest = hashlib.sha256(np.append(multiplier, self.grid.shape).tobytes()).hexdigest()
         if digest != self._solved_for:
             self._solved_for = self._shared = None
             self._march_back(multiplier, digest, label)
             self._solved_for = digest
-        return self.ranks.on_root(lambda: expected_value(self.scenario, self.course.grid, self.values[0]))
+        return self.ranks.on_root(lambda: expected_value(self.grid, self.values[0]))
 
     def _march_back(self, multiplier: Floats, digest: str, label: str) -> None:
-        march, known, end = self._march, self._store.begin(digest), len(multiplier)
+        march, known, end = self._march, self._store.begin(digest), len(multiplier) - 1
         if known == 0:
             return
         self.progress.begin(label, end)
         self.ranks.on_root(march.compile)  # the others then find it in the cache
         march.compile()
         if known > end:
-            march.start()
+            march.start(final_multiplier=multiplier[-1])
             self._store.add(known := end, march.value)
         else:
-            self.progress.say(f"Resuming at hour {self.course.times[known]:.4g}")
-            march.start(self.values[known][march.planes.start : march.planes.stop])
+            self.progress.say(f"Resuming at hour {self.site.times[known]:.4g}")
+            march.start(self.values[known])
         self.progress.advance(end - known)
         for interval in reversed(range(known)):
             started = time.perf_counter()
@@ -143,6 +153,12 @@ class Workbench:
             shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
             return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
 
+    def on_every_rank(self, work: Callable[..., Any], arguments: tuple, label: str) -> Any:
+        """`work(values, grid, *arguments)`, for a forward march that is too small to share out."""
+        self.progress.begin(label, len(self.site.times))
+        with self.timing("simulation"):
+            return work(self.values, self.grid, *arguments, tick=self.tick)
+
     def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> list:
         if self._shared is None:
             values = self.values
@@ -160,5 +176,5 @@ class Workbench:
 
     def simulate(self, multiplier: Floats, sample: Sample, label: str) -> Tally:
         """Follow the last backward solve's policy, with `multiplier` as its threshold."""
-        arguments, times = (self.course, multiplier, sample), len(self.course.times)
-        return joined(self.spread_blocks(_simulate, arguments, sample.blocks, label, times))
+        arguments, times = (self.grid, multiplier, sample), len(self.site.times)
+        return joined(self.spread_blocks(simulate, arguments, sample.blocks, label, times))

@@ -1,48 +1,50 @@
-"""From a scenario to the table of moments that compiled code reads."""
+"""The decision times, and how a series is read at them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.model.inputs import Inputs, fading_floor, radio_gain, reach_for
-from hpcgreen.model.moment import MOMENT
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
-
-# With no quadratic cost the grid's supply curve is flat; this keeps its inverse finite.
-_LEAST_CURVATURE = 1e-30
+from hpcgreen.scenario.series import Series
 
 
-def moments(scenario: Scenario, inputs: Inputs) -> np.ndarray:
-    """One `MOMENT` record for each time of `inputs`."""
-    objective, battery, station = scenario.objective, scenario.battery, scenario.station
-    money, emissions = objective.weight, 1 - objective.weight
-    curvature = max(emissions * objective.emission_quadratic, _LEAST_CURVATURE)
-    sell = money * inputs.sell_price
-    has_battery = battery.capacity > 0
-    charge_per_wh = 1 / battery.capacity if has_battery else 0.0
-    columns = {
-        "gain": radio_gain(scenario, inputs.users, inputs.spread),
-        "exponent": 2 / scenario.radio.path_loss_exponent,
-        "uniform": scenario.users.layout == "uniform",
-        "threshold": scenario.qos.outage_threshold,
-        "threshold_reach": reach_for(scenario, scenario.qos.outage_threshold),
-        "exact_threshold": scenario.solver.method == "almost-sure",
-        "revenue": money * inputs.tariff * inputs.users,
-        "max_power": station.max_transmit_power,
-        "scaling": station.power_scaling,
-        "offset": station.offset_power,
-        "sell": sell,
-        "wind": np.maximum(sell, 0.0) if scenario.renewable.curtail else sell,
-        "grid": money * inputs.buy_price + emissions * objective.emission_linear.values[0],
-        "grid_curvature": curvature,
-        "grid_elasticity": 0.5 / curvature,
-        "max_charge_power": battery.max_charge_power * has_battery,
-        "max_discharge_power": battery.max_discharge_power * has_battery,
-        "inverse_taper": 1 / battery.taper,
-        "charge_per_wh_in": charge_per_wh * battery.charge_efficiency,
-        "charge_per_wh_out": charge_per_wh / battery.discharge_efficiency,
-        "renewable_capacity": scenario.renewable.capacity,
-        "fading_floor": fading_floor(scenario),
-    }
-    table = np.zeros(len(inputs.users), MOMENT)
-    for name, column in columns.items():
-        table[name] = column
-    return table
+def step_count(scenario: Scenario) -> int:
+    return round(scenario.horizon.length / scenario.solver.step)
+
+
+def decision_times(scenario: Scenario) -> Floats:
+    """The hours at which the policy decides, from 0 to the horizon's end."""
+    return np.linspace(0.0, scenario.horizon.length, step_count(scenario) + 1)
+
+
+class Timeline(NamedTuple):
+    """`first_release` reads the scenario as release 1.0 did, for the policies that it stored.
+
+    That release read every series at the decision time, clipped a certain wind too, and broke no ties.
+    """
+
+    times: Floats
+    first_release: bool = False
+    lag: float = 0.0  # hours after each decision time at which what holds is read
+
+    @property
+    def step(self) -> float:
+        return float(self.times[1])
+
+    @property
+    def instants(self) -> Floats:
+        # A value that begins as the horizon ends is not part of it.
+        return np.minimum(self.times + self.lag, self.times[-1] - 10 * TIME_TOLERANCE)
+
+    def held(self, series: Series) -> Floats:
+        """Its value at each decision time."""
+        return series(self.instants)
+
+    def mean(self, series: Series) -> Floats:
+        """Its mean over each step. The horizon's end repeats the last step."""
+        if self.first_release:
+            return self.held(series)
+        means = series.means(self.times)
+        return np.append(means, means[-1])

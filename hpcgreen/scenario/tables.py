@@ -47,12 +47,12 @@ class Grid(Section):
     """The grid on which the value function is computed."""
 
     cells: tuple[int, int, int] | dict[str, int] | None = setting(
-        [20, 10, 10],
+        None,
         f"A table by axis ({', '.join(AXES)}), a list of the first three, or one number for all. "
         "Unset: chosen to suit the site.",
     )
     scheme: Literal["spline", "central", "upwind"] = setting(
-        "central", "`central` and `upwind`, the paper's, are monotone, and need more cells."
+        "spline", "`central` and `upwind`, the paper's, are monotone, and need more cells."
     )
     fading_quantile: float | None = setting(
         None, "The fading axis ends at this quantile. Unset: 0.999, or 0.95 for `upwind`.", gt=0, lt=1

@@ -14,6 +14,7 @@ from hpcgreen.compiled.lanes import Floats
 
 # With fewer faded paths than this, the ratio is too far from normal to be used.
 FEWEST_FADES = 100
+_FEWEST_BLOCKS = 8
 
 
 class Violations(NamedTuple):
@@ -35,7 +36,7 @@ def standard_errors(risk: float, times: int, tilted_blocks: int | None) -> float
     return float(-ndtri(each) if tilted_blocks is None else -stdtrit(tilted_blocks - 1, each))
 
 
-def _clopper_pearson(hits: Floats, trials: Floats, risk: float) -> Violations:
+def clopper_pearson(hits: Floats, trials: Floats, risk: float) -> Violations:
     misses = trials - hits
     lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, risk), 0.0)
     upper = np.where(misses > 0, 1 - betaincinv(np.maximum(misses, 1), hits + 1, risk), 1.0)
@@ -63,8 +64,8 @@ def plain_bounds(sums: np.ndarray, epsilon: float, risk: float) -> Violations:
     hits, paths, faded, discordant = (
         sums[name].sum(axis=1) for name in ("violated", "weight", "faded", "discordant")
     )
-    share = _clopper_pearson(hits, paths, risk / (2 * len(sums)))
-    if epsilon * paths[0] < FEWEST_FADES:
+    share = clopper_pearson(hits, paths, risk / (2 * len(sums)))
+    if epsilon * paths[0] < FEWEST_FADES or not faded.all():
         return share
     # If E[violated] = ρ·E[faded], then violated − ρ·faded has the variance ρ·E[discordant].
     quantile = standard_errors(risk, len(sums), None)
@@ -87,3 +88,14 @@ def tilted_bounds(sums: np.ndarray, epsilon: float, risk: float, ceiling: Ceilin
         return _score_bounds(hits, base, variance, ceiling.weight, quantile)
 
     return _intersection(against("weight"), against("faded"), epsilon, ceiling.probability)
+
+
+def weighted_error(sums: np.ndarray, violations: Violations, epsilon: float, weights: Floats) -> float:
+    """The standard error of the probabilities' weighted sum over time, from the scatter between blocks."""
+    blocks, probability = sums.shape[1], violations.probability[:, None]
+    if blocks < _FEWEST_BLOCKS:
+        return np.inf
+    hits, paths = (sums[name].sum(axis=1, keepdims=True) for name in ("violated", "weight"))
+    base = np.where(probability == hits / paths, sums["weight"], sums["faded"] / epsilon)
+    residuals = (sums["violated"] - probability * base) / np.maximum(base.sum(axis=1, keepdims=True), 1e-300)
+    return float(np.std((weights[:, None] * residuals).sum(axis=0), ddof=1) * np.sqrt(blocks))

@@ -1,11 +1,9 @@
-"""The policy, compiled: from states and a value function to controls.
+"""The policy, compiled: from states and an outlook to a choice.
 
 It works in two halves, so that the multiplier can be chosen between them. `weigh` finds the cheapest plan
-and the cheapest that meets the outage threshold; `settle` takes the second unless it costs more than λ extra.
-All arrays have one length, a multiple of `WIDTH`.
+and the cheapest that complies; `settle` takes the second unless it costs more than λ extra.
+All tables have one column a path, and the same width.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,194 +13,125 @@ from hpcgreen.compiled.lanes import (
     WIDTH,
     Floats,
     Lanes,
-    Mask,
-    aligned_rows,
-    floor,
-    gather_pairs,
+    aligned_table,
+    aligned_zeros,
+    lane_index,
     load,
     maximum,
     minimum,
-    sqrt,
+    spread,
     store,
     where,
 )
-from hpcgreen.hjb.grid import Grid
-from hpcgreen.model.battery import power_limits
-from hpcgreen.model.dispatch import Bus, balances, best_lossless_plans, best_plans, power_bounds
-from hpcgreen.model.moment import Moment, is_lossless, is_usual, moment_of, usual
-from hpcgreen.model.outage import link_at
-from hpcgreen.model.plans import Plan
-from hpcgreen.model.supply import sale
+from hpcgreen.model.bus import SCRATCH_AN_OFFER, Bus, ask_station, lay_out
+from hpcgreen.model.choice import CHOICE_ROWS, DARK, DRAW, OUTFLOW, RATE, RUNS, VIOLATED
+from hpcgreen.model.cost_to_come import TERMS, Curves, value_at
+from hpcgreen.model.devices.battery import power_limits
+from hpcgreen.model.devices.demand import demand_at
+from hpcgreen.model.landing import Plan, Step
+from hpcgreen.model.modes import best_plans, is_dark
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import CHARGE, RUNNING, Tables
+from hpcgreen.simulation.outlook import Outlook, blend, find_corners, scratch_to_read
 
-
-class States(NamedTuple):
-    charge: Floats
-    renewable: Floats
-    excess: Floats  # z = ξ − floor
-
-
-class Plans(NamedTuple):
-    power: Floats
-    outage: Floats
-    from_bus: Floats
-    outflow: Floats
-
-
-class Options(NamedTuple):
-    extra_cost: Floats  # Δ, in EUR/h: what complying costs more, ∞ where the threshold is out of reach
-    free: Plans
-    complying: Plans
-
-
-class Flows(NamedTuple):
-    """In W, but for the last two."""
-
-    transmitted: Floats  # to all users together
-    from_bus: Floats  # P_A
-    bought: Floats  # P_F
-    sold: Floats  # P_S
-    curtailed: Floats
-    outflow: Floats  # the battery's net power out
-    outage: Floats  # φ_out
-    violated: Floats  # 1 or 0
-
-
-class Slopes(NamedTuple):
-    """−∂u/∂a at one time, in the middle of each cell of the charge axis."""
-
-    values: Floats
-    top: float  # of the excess axis
-    squared: bool
-
-
-def empty_states(count: int) -> States:
-    return States._make(aligned_rows(len(States._fields), count))
-
-
-def empty_options(count: int) -> Options:
-    rows = aligned_rows(9, count)
-    return Options(rows[0], Plans._make(rows[1:5]), Plans._make(rows[5:]))
-
-
-def empty_flows(count: int) -> Flows:
-    return Flows._make(aligned_rows(len(Flows._fields), count))
-
-
-def slopes_of(grid: Grid, value: Floats) -> Slopes:
-    slopes = np.subtract(value[..., :-1], value[..., 1:], order="C")
-    slopes *= len(grid.charge) - 1
-    return Slopes(slopes, float(grid.excess[-1]), grid.squared)
+# The rows of the options: two plans, each as the first rows of a choice and then its total; then Δ, what
+# complying costs more an hour, which is ∞ where it cannot be done; and whether the station is dark.
+_TOTAL, _FREE, _COMPLYING, EXTRA_COST, _IS_DARK = 4, 0, 5, 10, 11
+_MARGIN = 1e-6  # in cells, around all that a step can reach
 
 
 @inline
-def _cell(position: Lanes, nodes: int) -> tuple[Lanes, Lanes]:
-    index = clip(floor(position), 0.0, nodes - 2.0)
-    return index, clip(position - index, 0.0, 1.0)
-
-
-@inline
-def _between(low: Lanes, high: Lanes, fraction: Lanes) -> Lanes:
-    return low + fraction * (high - low)
-
-
-@inline
-def _along_charge(values: Floats, start: int, corner: Lanes, fraction: Lanes) -> Lanes:
-    low, high = gather_pairs(values, start, corner)
-    return _between(low, high, fraction)
-
-
-@inline
-def _worth(slopes: Slopes, charge: Lanes, renewable: Lanes, excess: Lanes) -> Lanes:
-    """Trilinear interpolation; a state beyond the grid reads its edge."""
-    values = slopes.values
-    planes, rows, cells = values.shape
-    height = clip(excess * (1.0 / slopes.top), 0.0, 1.0)
-    if slopes.squared:
-        k, _ = _cell(sqrt(height) * (planes - 1.0), planes)
-        up = clip((height * (planes - 1.0) ** 2 - k * k) / (2.0 * k + 1.0), 0.0, 1.0)
-    else:
-        k, up = _cell(height * (planes - 1.0), planes)
-    j, across = _cell(renewable * (rows - 1.0), rows)
-    i, along = _cell(charge * cells - 0.5, cells)
-    corner, plane = (k * rows + j) * cells + i, rows * cells
-    lower = _between(
-        _along_charge(values, 0, corner, along), _along_charge(values, cells, corner, along), across
-    )
-    upper = _between(
-        _along_charge(values, plane, corner, along),
-        _along_charge(values, plane + cells, corner, along),
-        across,
-    )
-    return _between(lower, upper, up)
-
-
-@inline
-def _keep(plans: Plans, path: int, plan: Plan) -> None:
-    store(plans.power, path, plan.power)
-    store(plans.outage, path, plan.outage)
-    store(plans.from_bus, path, plan.from_bus)
-    store(plans.outflow, path, plan.outflow)
-
-
-@inline
-def _weigh(moment: Moment, hours: float, states: States, options: Options, lossless: bool) -> None:
-    battery = moment.battery
-    for path in range(0, len(states.charge), WIDTH):
-        wind = load(states.renewable, path) * moment.renewable_capacity
-        take, give = power_limits(battery, load(states.charge, path), hours)
-        bus = Bus(wind, minimum(take, wind), give)
-        link = link_at(moment.radio, load(states.excess, path) + moment.fading_floor)
-        bounds, worth = power_bounds(moment, link), load(options.extra_cost, path)
-        worth_in, worth_out = worth * battery.charge_per_wh_in, worth * battery.charge_per_wh_out
-        if lossless:
-            free, complying = best_lossless_plans(moment, link, bounds, bus, worth_in)
-        else:
-            table = balances(moment, link, bounds, bus)
-            free, complying = best_plans(moment, link, bus, table, worth_in, worth_out)
-        store(options.extra_cost, path, maximum(complying.cost - free.cost, 0.0))
-        _keep(options.free, path, free)
-        _keep(options.complying, path, complying)
+def _keep_cheaper(
+    options: Floats, first: int, path: int, plan: Plan, mode: int, start: Lanes, hours: float
+) -> None:
+    at, stride = first * options.shape[1] + path, options.shape[1]
+    total = plan.total + start
+    taken = (total < load(options, at + _TOTAL * stride)) | (mode == 0)
+    fields = (DRAW, plan.draw), (OUTFLOW, plan.outflow), (RUNS, spread(mode)), (_TOTAL, total)
+    for row, value in (*fields, (RATE, plan.rate + start * (1.0 / hours))):
+        store(options, at + row * stride, where(taken, value, load(options, at + row * stride)))
 
 
 @kernel
-def weigh(
-    moments: np.ndarray, time: int, hours: float, slopes: Slopes, states: States, options: Options
+def _weigh(
+    tables: Tables,
+    time: int,
+    hours: float,
+    outlook: Outlook,
+    paths: int,
+    states: Floats,
+    options: Floats,
+    scratch: Floats,
 ) -> None:
-    """Fill `options` for flows that last `hours`, at the moment `moments[time]`."""
-    # A loop of its own lets the processor overlap the scattered reads; `extra_cost` lends the room.
-    for path in range(0, len(states.charge), WIDTH):
-        state = load(states.charge, path), load(states.renewable, path), load(states.excess, path)
-        store(options.extra_cost, path, _worth(slopes, state[0], state[1], state[2]))
-    moment = moment_of(moments[time])
-    if is_usual(moment) and is_lossless(moment):
-        _weigh(usual(moment), hours, states, options, True)
-    else:
-        _weigh(moment, hours, states, options, False)
-
-
-@inline
-def _chosen(violated: Mask, free: Floats, complying: Floats, path: int) -> Lanes:
-    return where(violated, load(free, path), load(complying, path))
+    now, offers, stride = tables.steps[time], tables.offers[time], states.shape[1]
+    room, reading = scratch[: now.offers * SCRATCH_AN_OFFER], scratch[now.offers * SCRATCH_AN_OFFER :]
+    cells, moved = outlook.cells, hours * outlook.per_charge
+    for path in range(0, paths, WIDTH):
+        charge, demand = load(states, CHARGE * stride + path), demand_at(now, states, path)
+        take, give = power_limits(now, charge, hours)
+        position = clip((charge - outlook.lowest) * outlook.per_charge, 0.0, cells)
+        corners = find_corners(outlook, states, path, reading)
+        for mode in range(outlook.modes):
+            bus = Bus(now, offers, room, *lay_out(now, offers, states, path, mode > 0, room))
+            if now.has_radio:
+                ask_station(bus, demand)
+            lowest = position - minimum(give, demand.most - bus.lowest) * (moved * now.per_wh_out) - _MARGIN
+            highest = position + minimum(take, bus.intake) * (moved * now.per_wh_in) + _MARGIN
+            if outlook.is_tangent:
+                lowest = highest = position
+            first = blend(outlook, corners, mode, lowest, highest, reading)
+            curves = Curves(reading, first, cells, outlook.per_charge, outlook.is_linear)
+            start = position
+            if outlook.is_tangent:
+                store(reading, TERMS * WIDTH, 0.0 - value_at(curves, position))
+                for lane in range(WIDTH):
+                    reading[TERMS * lane], reading[TERMS * lane + 1] = 0.0, reading[TERMS * WIDTH + lane]
+                curves, start = Curves(reading, lane_index() * TERMS, 1, 1.0, True), spread(0.0)
+            step = Step(demand, curves, start, take, give, hours)
+            free, complying = best_plans(bus, step)
+            starting = (1.0 - load(states, RUNNING * stride + path)) * (now.starting * mode)
+            _keep_cheaper(options, _FREE, path, free, mode, starting, hours)
+            _keep_cheaper(options, _COMPLYING, path, complying, mode, starting, hours)
+            store(options, _IS_DARK * stride + path, where(is_dark(bus, step), 1.0, 0.0))
+        extra = load(options, (_COMPLYING + _TOTAL) * stride + path) - load(options, _TOTAL * stride + path)
+        store(options, EXTRA_COST * stride + path, maximum(extra * (1.0 / hours), 0.0))
 
 
 @kernel
-def settle(
-    moments: np.ndarray, time: int, multiplier: float, states: States, options: Options, flows: Flows
-) -> None:
-    """Fill `flows`. A tie complies, and the branch taken says whether the threshold is met."""
-    moment, free, complying = moment_of(moments[time]), options.free, options.complying
-    for path in range(0, len(states.charge), WIDTH):
-        violated = load(options.extra_cost, path) > multiplier
-        power = _chosen(violated, free.power, complying.power, path)
-        from_bus = _chosen(violated, free.from_bus, complying.from_bus, path)
-        outflow = _chosen(violated, free.outflow, complying.outflow, path)
-        wind = load(states.renewable, path) * moment.renewable_capacity
-        sold, curtailed = sale(moment.prices, wind, outflow, from_bus)
-        store(flows.transmitted, path, power)
-        store(flows.from_bus, path, from_bus)
-        store(flows.bought, path, maximum(moment.radio.offset + moment.radio.scaling * power - from_bus, 0.0))
-        store(flows.sold, path, sold)
-        store(flows.curtailed, path, curtailed)
-        store(flows.outflow, path, outflow)
-        store(flows.outage, path, _chosen(violated, free.outage, complying.outage, path))
-        store(flows.violated, path, where(violated, 1.0, 0.0))
+def settle(multiplier: float, paths: int, options: Floats, choice: Floats) -> None:
+    """A tie complies, and the plan that is taken says whether the threshold is met."""
+    stride = options.shape[1]
+    for path in range(0, paths, WIDTH):
+        violated = load(options, EXTRA_COST * stride + path) > multiplier
+        for row in range(_TOTAL):
+            free, complying = (_FREE + row) * stride + path, (_COMPLYING + row) * stride + path
+            store(choice, row * stride + path, where(violated, load(options, free), load(options, complying)))
+        store(choice, VIOLATED * stride + path, where(violated, 1.0, 0.0))
+        store(choice, DARK * stride + path, load(options, _IS_DARK * stride + path))
+
+
+class Decider:
+    """Room for the decisions of so many paths, whose `states` the caller sets."""
+
+    def __init__(self, site: Site, paths: int) -> None:
+        self.site, self.paths, self.states = site, paths, site.new_states(paths)
+        self.options, self.choice = aligned_table(_IS_DARK + 1, paths), aligned_table(CHOICE_ROWS, paths)
+        self._scratch = np.zeros(0)
+
+    @property
+    def extra_cost(self) -> Floats:
+        return self.options[EXTRA_COST, : self.paths]
+
+    def weigh(self, time: int, outlook: Outlook, hours: float | None = None) -> None:
+        """For flows that last `hours`, by default a decision step."""
+        site, needed = self.site, len(self.site.offers) * SCRATCH_AN_OFFER + scratch_to_read(outlook)
+        if len(self._scratch) < needed:
+            self._scratch = aligned_zeros(needed)
+        lasting = hours or site.hours
+        _weigh(site.tables, time, lasting, outlook, self.paths, self.states, self.options, self._scratch)
+
+    def decide(self, time: int, outlook: Outlook, multiplier: float, hours: float | None = None) -> Floats:
+        """Gives the choice."""
+        self.weigh(time, outlook, hours)
+        settle(float(multiplier), self.paths, self.options, self.choice)
+        return self.choice

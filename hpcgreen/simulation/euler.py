@@ -9,17 +9,25 @@ from numpy.typing import NDArray
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, maximum, padded, sqrt, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, maximum, sqrt, store
 from hpcgreen.compiled.random import normal_pair, streams
-from hpcgreen.model.battery import charge_rate
-from hpcgreen.model.moment import moment_of
+from hpcgreen.model.choice import OUTFLOW, VIOLATED
+from hpcgreen.model.devices.battery import next_charge
+from hpcgreen.model.tables import CHARGE, Tables
 from hpcgreen.parallel.ranks import even_share
 from hpcgreen.parallel.threads import for_each
-from hpcgreen.simulation import decision, motion
-from hpcgreen.simulation.decision import States
+from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.euler_route import Route
-from hpcgreen.simulation.forward import Values
+from hpcgreen.simulation.outlook import Outlook, Values, outlooks_of
 from hpcgreen.simulation.tally import BLOCK
+
+
+class States(NamedTuple):
+    """Rows of the paths' states."""
+
+    charge: Floats
+    renewable: Floats
+    excess: Floats  # of the fading over its floor
 
 
 class _Noise(NamedTuple):
@@ -32,7 +40,7 @@ class _Noise(NamedTuple):
 @kernel
 def _move(
     stops: np.ndarray,
-    moments: np.ndarray,
+    tables: Tables,
     index: int,
     step_hours: float,
     first_path: int,
@@ -42,7 +50,7 @@ def _move(
     moved: States,
 ) -> None:
     """From the start of an Euler step to a stop in it; `moved` may be `start`."""
-    stop, battery = stops[index], moment_of(moments[index]).battery
+    stop, now = stops[index], tables.steps[0]
     elapsed, remembers = stop.elapsed, 1.0 if stop.earlier > 0.0 else 0.0
     share = (elapsed - stop.earlier) / (1.0 - stop.earlier)
     kept, deviation = remembers * (1.0 - share), math.sqrt(share * (1.0 - elapsed))
@@ -59,38 +67,39 @@ def _move(
         r = r + elapsed * r_drift + sqrt(stop.renewable_variance * r * (1.0 - r)) * gust
         z_drift = stop.fading_pull * (stop.fading_shape - z)
         z = z + elapsed * z_drift + sqrt(2.0 * stop.fading_pull * z) * fade
-        charge = load(start.charge, path) + charge_rate(battery, load(outflow, path)) * (elapsed * step_hours)
+        charge = next_charge(now, load(start.charge, path), load(outflow, path), elapsed * step_hours)
         store(moved.renewable, path, clip(r, 0.0, 1.0))
         store(moved.excess, path, maximum(z, 0.0))
-        # The flow limits keep it inside but for rounding.
-        store(moved.charge, path, clip(charge, 0.0, 1.0))
+        store(moved.charge, path, charge)
 
 
 class EulerPaths:
     """Consecutive paths, which `visit` the route's stops in order."""
 
     def __init__(self, route: Route, paths: range) -> None:
-        self._route, self._paths, lanes = route, paths, padded(len(paths))
-        self._on_step = decision.empty_states(lanes), decision.empty_flows(lanes)
-        self._bridged = decision.empty_states(lanes), decision.empty_flows(lanes)
-        self._options, self._noise = decision.empty_options(lanes), _Noise._make(aligned_zeros(2, lanes))
+        self._route, self._paths, site = route, paths, route.grid.site
+        self._on_step, self._bridged = Decider(site, len(paths)), Decider(site, len(paths))
+        self._rows = CHARGE, site.rows.index("renewable"), site.rows.index("fading")
+        self._noise = _Noise._make(aligned_zeros(2, self._on_step.states.shape[1]))
         self.violations = np.zeros(len(route.stops), np.int64)
-        states = self._on_step[0]
-        states.charge[:] = route.initial_charge
-        motion.move_fading(route.initial_law, 0, paths.start, states)
-        motion.move_renewable(route.initial_law, 0, paths.start, states)
+        site.draw(0, route.starting_keys, paths.start, self._on_step.states)
 
-    def visit(self, index: int, slopes: decision.Slopes, multiplier: float) -> States:
+    def _states(self, decider: Decider) -> States:
+        return States._make(decider.states[row] for row in self._rows)
+
+    def visit(self, index: int, outlook: Outlook, multiplier: float) -> States:
         """Move there and decide. Only the decisions at the Euler steps act on the charge."""
-        route, (start, held) = self._route, self._on_step
-        states, flows = self._on_step if route.stops["elapsed"][index] == 1 else self._bridged
+        route, start, time = self._route, self._on_step, int(self._route.stops["decision"][index])
+        decider = start if route.stops["elapsed"][index] == 1 else self._bridged
         if index:
-            step = (route.stops, route.moments, index, route.step_hours, self._paths.start)
-            _move(*step, start, held.outflow, self._noise, states)
-        decision.weigh(route.moments, index, route.step_hours, slopes, states, self._options)
-        decision.settle(route.moments, index, multiplier, states, self._options, flows)
-        self.violations[index] = np.count_nonzero(flows.violated[: len(self._paths)])
-        return states
+            step = (route.stops, start.site.tables, index, route.step_hours, self._paths.start)
+            _move(*step, self._states(start), start.choice[OUTFLOW], self._noise, self._states(decider))
+        if not start.site.drivers["renewable"].is_random:
+            decider.states[self._rows[1]] = start.site.drivers["renewable"].expected[time]
+        start.site.set_known(time, decider.states)
+        choice = decider.decide(time, outlook, multiplier, route.step_hours)
+        self.violations[index] = np.count_nonzero(choice[VIOLATED, : decider.paths])
+        return self._states(decider)
 
 
 def count_violations(
@@ -112,12 +121,12 @@ def count_violations(
     times, multipliers = route.stops["decision"].tolist(), amplitudes[route.stops["interval"]].tolist()
 
     def visit(group: EulerPaths) -> None:
-        group.visit(index, slopes, multipliers[index])
+        group.visit(index, outlook, multipliers[index])
 
     for index, time in enumerate(times):
         if groups:
             if index == 0 or time != times[index - 1]:
-                slopes = decision.slopes_of(route.grid, values[time])
+                outlook = outlooks_of(route.grid).at(values, time)
             for_each(visit, groups, threads)
         tick(index)
     return sum((group.violations for group in groups), np.zeros(len(times), np.int64))

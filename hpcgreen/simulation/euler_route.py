@@ -6,12 +6,9 @@ import numpy as np
 
 from hpcgreen.compiled.random import Purpose, stream_keys
 from hpcgreen.hjb.grid import Grid
-from hpcgreen.model.inputs import forecast_at, inputs_at
-from hpcgreen.model.renewable import reversion_rate
-from hpcgreen.model.timeline import moments
+from hpcgreen.model.drivers.forecast_error import reversion_rate
+from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation import motion
-from hpcgreen.simulation.ensemble import Course
 
 _PAPER_STEPS = 64
 _MOST_REVERSION_A_STEP = 1 / 16
@@ -34,7 +31,7 @@ STOP = np.dtype(
         ("fading_pull", float),
         ("step_key", np.uint64),
         ("bridge_key", np.uint64),
-        ("decision", np.int64),  # the last decision time, whose value function it reads
+        ("decision", np.int64),  # the last decision time, whose inputs and value function it reads
         ("interval", np.int64),
         ("counted", bool),  # whether it is a point of the quadrature
     ],
@@ -45,9 +42,7 @@ STOP = np.dtype(
 class Route(NamedTuple):
     grid: Grid
     stops: np.ndarray
-    moments: np.ndarray  # at the stops
-    initial_law: np.ndarray
-    initial_charge: float
+    starting_keys: np.ndarray
     step_hours: float
 
 
@@ -63,14 +58,16 @@ def euler_steps(scenario: Scenario) -> int:
     return steps
 
 
-def build_route(scenario: Scenario, course: Course, level: int) -> Route:
+def build_route(grid: Grid, level: int) -> Route:
     """For `level` equal intervals. The paths at the Euler steps have the same noise on every level."""
+    site, scenario, seed = grid.site, grid.site.scenario, grid.site.scenario.solver.seed
     steps, renewable, length = euler_steps(scenario), scenario.renewable, scenario.horizon.length
     points = level * (scenario.solver.paper.quadrature_points or -(-steps // level))
     # Whole numbers of length / (steps · points), so that coinciding times are found exactly.
     ticks = np.union1d(np.arange(steps) * points, np.arange(points) * steps)
     step, hours = np.maximum(ticks - 1, 0) // points, length / steps
-    forecast = forecast_at(scenario, np.arange(steps + 1) * hours)
+    forecast = renewable.forecast(np.minimum(np.arange(steps + 1) * hours, length - 10 * TIME_TOLERANCE))
+    forecast = forecast.clip(renewable.clip, 1 - renewable.clip)
     change = np.diff(forecast)
     rate = reversion_rate(forecast[:-1], change / hours, renewable.alpha, renewable.reversion)
     columns = {
@@ -83,20 +80,13 @@ def build_route(scenario: Scenario, course: Course, level: int) -> Route:
         "renewable_variance": 2 * renewable.alpha * renewable.reversion * hours,
         "fading_shape": scenario.fading.shape,
         "fading_pull": min(scenario.fading.reversion * hours, 1.0),
-        "step_key": stream_keys(course.seed, Purpose.SUBGRADIENT, _STEP_DRAWS, steps)[step],
-        "bridge_key": stream_keys(course.seed, Purpose.SUBGRADIENT, _BRIDGE_DRAWS, len(ticks)),
-        "decision": ticks * (len(course.times) - 1) // (steps * points),
+        "step_key": stream_keys(seed, Purpose.SUBGRADIENT, _STEP_DRAWS, steps)[step],
+        "bridge_key": stream_keys(seed, Purpose.SUBGRADIENT, _BRIDGE_DRAWS, len(ticks)),
+        "decision": ticks * (len(site.times) - 1) // (steps * points),
         "interval": ticks * level // (steps * points),
         "counted": ticks % steps == 0,
     }
     stops = np.zeros(len(ticks), STOP)
     for name, column in columns.items():
         stops[name] = column
-    return Route(
-        course.grid,
-        stops,
-        moments(scenario, inputs_at(scenario, ticks * (hours / points))),
-        motion.keyed(course.transitions[:1], course.seed, Purpose.SUBGRADIENT, _INITIAL_DRAWS),
-        course.initial_charge,
-        hours,
-    )
+    return Route(grid, stops, site.keys(Purpose.SUBGRADIENT, _INITIAL_DRAWS), hours)

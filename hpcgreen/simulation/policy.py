@@ -1,34 +1,76 @@
 """The stored policy as a function: the very code and inputs that the simulation verified."""
 
+import warnings
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcgreen.compiled.lanes import Floats, padded
-from hpcgreen.errors import InputError
-from hpcgreen.hjb.grid import build_grid
-from hpcgreen.model.inputs import decision_times, inputs_at
-from hpcgreen.model.timeline import moments
-from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation import decision
-from hpcgreen.simulation.forward import Values
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.model.choice import flows
+from hpcgreen.model.tables import CHARGE, RUNNING
+from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.outlook import Outlook, Values, outlooks_of
 
 # In hours: 0.0833333 means five minutes.
 _ROUNDING = 1e-6
+# Each state's least and greatest value, and how it is asked for.
+_STATES = {
+    "charge": (0, 1, "a share from 0 to 1"),
+    "renewable": (0, 1, "the wind's share of its capacity, from 0 to 1"),
+    "fading": (1e-30, np.inf, "the channel's gain ξ, above 0"),
+    "solar": (0, 1, "the sun's share of the panels' capacity, from 0 to 1"),
+    "mains": (0, 1, "whether the mains is up: true or false"),
+    "generator": (0, 1, "whether the generator runs: true or false"),
+    "price": (-1e100, 1e100, "the price's deviation for each Wh"),
+    "traffic": (1e-30, 1e30, "the traffic's factor, above 0"),
+}
 
 
-class Controls(NamedTuple):
-    """Floats for one state, and arrays of their common shape for several."""
-
-    battery_power: Any  # P_A in W: what the station takes from the wind and the battery
-    grid_power: Any  # P_F in W
-    sold_power: Any  # P_S in W
-    transmit_power: Any  # P_tx in W a user
-    curtailed_power: Any  # W of wind that is spilled
+class _FirstControls(NamedTuple):
+    battery_power: Any  # W that the station takes from the wind, the sun and the battery
+    grid_power: Any  # W bought
+    sold_power: Any  # W
+    transmit_power: Any  # W a user; 0 for a metered load
+    curtailed_power: Any  # W that is spilled
     battery_outflow: Any  # W out of the battery's terminals, negative when it charges
-    outage: Any  # φ_out, the share of users in outage
-    violated: Any  # whether that is above the threshold
+    outage: Any  # the share of users in outage
+    violated: Any  # whether that is above the threshold, or the station is dark
+
+
+class Controls(_FirstControls):
+    """Floats for one state, and arrays of their common shape for several.
+
+    The four fields below are read by name, so that a program may go on unpacking the first eight.
+    """
+
+    consumed_power: Any = 0.0  # W that the station draws
+    generator_power: Any = 0.0  # W
+    generator_on: Any = False
+    dark: Any = False
+
+    @classmethod
+    def of(cls, fields: dict[str, Any]) -> "Controls":
+        controls = cls(*(fields[name] for name in cls._fields))
+        controls.__dict__.update({name: fields[name] for name in _BY_NAME})
+        return controls
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {name: getattr(self, name) for name in _BY_NAME}
+
+    def _replace(self, **fields: Any) -> "Controls":
+        if unknown := fields.keys() - self._asdict():
+            raise ValueError(f"Got unexpected field names: {sorted(unknown)}")
+        return self.of(self._asdict() | fields)
+
+    def __repr__(self) -> str:
+        return f"Controls({', '.join(f'{name}={value!r}' for name, value in self._asdict().items())})"
+
+
+_BY_NAME = ("consumed_power", "generator_power", "generator_on", "dark")
 
 
 def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning: str) -> Floats:
@@ -37,71 +79,109 @@ def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning
     except (TypeError, ValueError):
         raise InputError(f"{name} is {given!r}: give {meaning}") from None
     wrong = ~(np.isfinite(values) & (values >= lowest) & (values <= highest))
+    if name in ("mains", "generator"):
+        wrong |= (values > 0) & (values < 1)
     if wrong.any():
         raise InputError(f"{name} is {values[wrong][0]:g}: give {meaning}")
     return values
 
 
 class Policy:
-    """Call it with a time in hours from the start, and states as scalars or arrays; `fading` is ξ."""
+    """Call it with a time, in hours from the start or as a date, and states as scalars or arrays."""
 
-    def __init__(self, scenario: Scenario, values: Values, multiplier: Floats) -> None:
-        self.scenario, self._values, self._multiplier = scenario, values, multiplier
-        self._grid, self._times = build_grid(scenario), decision_times(scenario)
-        self._inputs = inputs_at(scenario, self._times)
-        self._moments = moments(scenario, self._inputs)
-        self._last: tuple[int, decision.Slopes] | None = None
+    def __init__(self, grid: Grid, values: Values, multiplier: Floats) -> None:
+        self.grid, self.values, self.multiplier = grid, values, multiplier
+        self.scenario, self._times = grid.site.scenario, grid.site.times
+        self._last: tuple[int, Outlook] | None = None
 
-    def decision_time(self, hours: float) -> float:
+    def decision_time(self, hours: float | str | date) -> float:
         """The last decision time, whose controls hold at `hours`."""
         return float(self._times[self._time_index(hours)])
 
-    def _time_index(self, hours: float) -> int:
+    def _time_index(self, hours: Any) -> int:
+        if isinstance(hours, np.datetime64):
+            hours = hours.astype("datetime64[us]").item()
+        if isinstance(hours, str | date):
+            hours = self.scenario.horizon.hours_from(hours if isinstance(hours, str) else hours.isoformat())
         end = self._times[-1]
-        time = _checked("the time", hours, -_ROUNDING, end + _ROUNDING, f"hours from 0 to {end:g}")
+        time = _checked("the time", hours, -_ROUNDING, end + _ROUNDING, f"hours from 0 to {end:g}, or a date")
         if time.ndim:
             raise InputError("the policy takes one time a call; only the states may be arrays")
         return (
             int(np.searchsorted(self._times, time + min(_ROUNDING, self._times[1] / 2), "right").clip(1)) - 1
         )
 
-    def _slopes(self, time: int) -> decision.Slopes:
+    def outlook(self, time: int) -> Outlook:
         last = self._last
         if last is None or last[0] != time:
-            last = self._last = time, decision.slopes_of(self._grid, np.asarray(self._values[time]))
+            last = self._last = time, outlooks_of(self.grid).at(self.values, time)
         return last[1]
 
-    def __call__(self, hours: float, charge: ArrayLike, renewable: ArrayLike, fading: ArrayLike) -> Controls:
-        time = self._time_index(hours)
-        given = (
-            _checked("charge", charge, 0, 1, "a share from 0 to 1"),
-            _checked("renewable", renewable, 0, 1, "a share from 0 to 1"),
-            _checked("fading", fading, 1e-30, np.inf, "the channel's gain ξ, above 0") - self._grid.floor,
-        )
+    def _states(self, time: int, given: dict[str, ArrayLike | None]) -> dict[str, Floats]:
+        """As the model holds them. One that is known beforehand may be given, as what is really seen."""
+        site, scenario = self.grid.site, self.scenario
+        for driver in site.random:
+            is_night = driver.name == "solar" and not site.inputs["solar_ceiling"][time]
+            if given[driver.name] is None and not is_night:
+                raise InputError(f"this policy needs `{driver.name}`: give {_STATES[driver.name][2]}")
+        states = {
+            name: _checked(name, each, *_STATES[name]) for name, each in given.items() if each is not None
+        }
+        lacking = {
+            "fading": not scenario.has_radio and "fading" in states,
+            "solar": not scenario.solar.capacity and np.any(states.get("solar", 0)),
+            "generator": not site.has_generator and states["generator"].any(),
+        }
+        for name in filter(lacking.get, lacking):
+            raise InputError(f"this site has no {'radio' if name == 'fading' else name}: leave `{name}` out")
+        if "fading" in states:
+            states["fading"] = states["fading"] - (floor := site.drivers["fading"].offset)
+            if (states["fading"] < -1e-9 * floor).any():
+                message = f"fading is below the floor, {floor:.4g}: the policy was not made or verified there"
+                warnings.warn(message, InputWarning, stacklevel=3)
+        if "solar" in states and "solar_ceiling" in site.inputs:
+            ceiling, expected = site.inputs["solar_ceiling"][time], site.drivers["solar"].expected[time]
+            states["solar"] = (
+                states["solar"] / ceiling if ceiling else np.full_like(states["solar"], expected)
+            )
+        return states
+
+    def __call__(
+        self,
+        hours: float | str | date,
+        charge: ArrayLike,
+        renewable: ArrayLike | None = None,
+        fading: ArrayLike | None = None,
+        *,
+        solar: ArrayLike | None = None,
+        mains: ArrayLike = True,
+        generator: ArrayLike = False,
+        price: ArrayLike = 0,
+        traffic: ArrayLike = 1,
+    ) -> Controls:
+        """`renewable` and `solar` are shares of the capacity, `fading` is ξ, and `generator` whether it runs.
+
+        `price` is the deviation for each Wh, and `traffic` the factor on the users or the metered load.
+        """
+        site, time = self.grid.site, self._time_index(hours)
+        given = (charge, renewable, fading, solar, mains, generator, price, traffic)
+        if charge is None:
+            raise InputError(f"this policy needs `charge`: give {_STATES['charge'][2]}")
+        states = self._states(time, dict(zip(_STATES, given, strict=True)))
         try:
-            shape = np.broadcast_shapes(*(array.shape for array in given))
+            shape = np.broadcast_shapes(*(array.shape for array in states.values()))
         except ValueError:
-            raise InputError(f"the states' shapes differ: {[array.shape for array in given]}") from None
-        count = int(np.prod(shape))
-        lanes = padded(count)
-        states, options, flows = (
-            decision.empty_states(lanes),
-            decision.empty_options(lanes),
-            decision.empty_flows(lanes),
+            shapes = [array.shape for array in states.values() if array.ndim]
+            raise InputError(f"the states' shapes differ: {shapes}") from None
+        decider, rows = Decider(site, int(np.prod(shape))), {"charge": CHARGE, "generator": RUNNING}
+        for name, driver in site.drivers.items():
+            rows[name] = site.rows.index(name)
+            decider.states[rows[name]] = driver.expected[time]
+        for name, array in states.items():
+            decider.states[rows[name], : decider.paths] = np.broadcast_to(array, shape).ravel()
+        choice = decider.decide(time, self.outlook(time), self.multiplier[time])
+        found: dict[str, Any] = {"transmit_power": np.zeros(decider.paths)} | flows(
+            site, time, decider.paths, decider.states, choice
         )
-        for row, array in zip(states, given, strict=True):
-            row[:count] = np.broadcast_to(array, shape).ravel()
-        decision.weigh(self._moments, time, float(self._times[1]), self._slopes(time), states, options)
-        decision.settle(self._moments, time, float(self._multiplier[time]), states, options, flows)
-        each_user = flows.transmitted / self._inputs.users[time]
-        controls = (
-            flows.from_bus,
-            flows.bought,
-            flows.sold,
-            each_user,
-            flows.curtailed,
-            flows.outflow,
-            flows.outage,
-        )
-        arrays = (row[:count].reshape(shape) for row in (*controls, flows.violated > 0))
-        return Controls._make(array if shape else array.item() for array in arrays)
+        found |= {name: found[name] > 0 for name in ("violated", "generator_on", "dark")}
+        return Controls.of({name: row.reshape(shape) if shape else row.item() for name, row in found.items()})

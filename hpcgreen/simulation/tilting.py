@@ -15,8 +15,9 @@ from hpcgreen.compiled.elementary import exp
 from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, lane_sum, load, spread, store, where
 from hpcgreen.compiled.random import streams, uniform
-from hpcgreen.model.fading import next_excess
-from hpcgreen.simulation.decision import States
+from hpcgreen.model.drivers.fading import Fading, next_excess
+from hpcgreen.model.site import Site
+from hpcgreen.simulation.tally import BLOCK
 
 _RUNG_SPACING = 1.5  # in standard deviations of log z
 _DEEPEST_RUNG_SHARE = 2.0
@@ -55,55 +56,75 @@ def _height(ladder: Ladder, excess: Lanes) -> Lanes:
 
 
 @kernel
-def resample(
-    table: np.ndarray,
-    time: int,
+def _resample(
+    key: np.uint64,
     first_path: int,
-    block: int,
     ahead: Ladder,
     weights: Floats,
-    parents: States,
-    children: States,
+    row: int,
+    parents: Floats,
+    children: Floats,
 ) -> None:
-    """Systematic resampling within each block. It uses up `weights`."""
-    for start in range(0, len(weights), block):
+    """Systematic resampling within each block, by the fading in this row. It uses up `weights`."""
+    for start in range(0, len(weights), BLOCK):
         total = spread(0.0)
-        for path in range(start, start + block, WIDTH):
-            offspring = load(weights, path) * _height(ahead, load(parents.excess, path))
+        for path in range(start, start + BLOCK, WIDTH):
+            offspring = load(weights, path) * _height(ahead, load(parents[row], path))
             store(weights, path, offspring)
             total += offspring
-        gap = lane_sum(total) / block
+        gap = lane_sum(total) / BLOCK
         # The lanes' sum, wrapped, is one uniform number.
-        offset = lane_sum(uniform(streams(table[time].key, first_path + start), _OFFSET_DRAW)) % 1.0
+        offset = lane_sum(uniform(streams(key, first_path + start), _OFFSET_DRAW)) % 1.0
         parent, reached = start, weights[start]
-        for child in range(start, start + block):
-            while reached < (child - start + offset) * gap and parent < start + block - 1:
+        for child in range(start, start + BLOCK):
+            while reached < (child - start + offset) * gap and parent < start + BLOCK - 1:
                 parent += 1
                 reached += weights[parent]
-            children.charge[child] = parents.charge[parent]
-            children.renewable[child] = parents.renewable[parent]
-            children.excess[child] = parents.excess[parent]
+            for state in range(len(parents)):
+                children[state, child] = parents[state, parent]
 
 
 @kernel
-def move_tilted(
-    table: np.ndarray,
-    time: int,
+def _move(
+    law: tuple[float, float],
+    key: np.uint64,
     first_path: int,
     ladder: Ladder,
     ahead: Ladder,
     weights: Floats,
-    states: States,
+    states: Floats,
 ) -> None:
-    row = table[time]
-    scale = 1.0 - row.memory
+    shape, memory = law
+    scale = 1.0 - memory
     for path in range(0, len(weights), WIDTH):
-        excess, stream = load(states.excess, path), streams(row.key, first_path + path)
+        excess, stream = load(states, path), streams(key, first_path + path)
         left = uniform(stream, _RUNG_DRAW) * _height(ahead, excess) - ahead.heights[0]
         kept = spread(1.0)
         for rung in range(1, len(ladder.rates)):
             kept = where(left > 0.0, 1.0 / (1.0 + ladder.rates[rung] * scale), kept)
             left -= exp(excess * -ahead.rates[rung]) * ahead.heights[rung]
-        excess = next_excess(row.shape, excess * row.memory * kept * kept, kept * scale, stream)
-        store(states.excess, path, excess)
+        excess = next_excess(shape, excess * memory * kept * kept, kept * scale, stream)
+        store(states, path, excess)
         store(weights, path, 1.0 / _height(ladder, excess))
+
+
+class Tilting:
+    def __init__(self, site: Site, deep_fade: float) -> None:
+        fading = site.drivers["fading"]
+        assert isinstance(fading, Fading)
+        self._site, self._row, self._spare = site, site.rows.index("fading"), np.zeros(0)
+        self.ladder = ladder_to(deep_fade, fading.shape)
+        self._laws = [(fading.shape, memory) for memory in (0.0, fading.memory)]
+        self._ahead = [ladder_ahead(self.ladder, *law) for law in self._laws]
+
+    def draw(self, time: int, keys: np.ndarray, first_path: int, weights: Floats, states: Floats) -> Floats:
+        """As `Site.draw`, for whole blocks. Gives the new states, and sets their `weights`."""
+        site, key, ahead = self._site, keys[time, self._row], self._ahead[time > 0]
+        moved = self._spare if len(self._spare) else site.new_states(len(weights))
+        _resample(key, first_path, ahead, weights, self._row, states, moved)
+        _move(self._laws[time > 0], key, first_path, self.ladder, ahead, weights, moved[self._row])
+        for row, name in site.moving:
+            if row != self._row:
+                site.drivers[name].draw(time, keys[time, row], first_path, moved[row])
+        self._spare = states
+        return moved

@@ -1,6 +1,6 @@
-"""What is certain about violations, whatever the wind and the battery do.
+"""What is certain about violations, whatever the wind, the sun and the battery do.
 
-Wind and a battery only lower the marginal cost of power, so Δ is greatest with neither, and it falls as the
+On a site where these only lower the marginal cost of power, Δ is greatest without them, and it falls as the
 fading rises. A threshold thus rules out all violations above some fading, whose probability is known.
 """
 
@@ -8,16 +8,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
 
-from hpcgreen.compiled.lanes import Floats, padded
-from hpcgreen.simulation import decision
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.model.drivers.fading import Fading
+from hpcgreen.model.tables import CHARGE
 from hpcgreen.simulation.bounds import Ceiling
-from hpcgreen.simulation.ensemble import Course
-from hpcgreen.simulation.tilting import weight_at
+from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.outlook import outlooks_of
+from hpcgreen.simulation.sample import deep_fade
+from hpcgreen.simulation.tilting import ladder_to, weight_at
 
 _LEVELS_AN_OCTAVE = 16
 _LEVELS_BELOW_EPSILON = 96
+_ROOM = 1e-6
 
 
 class WorstCase(NamedTuple):
@@ -37,16 +41,26 @@ class WorstCase(NamedTuple):
         return self.extra_cost[:, level], self.extra_cost[:, _LEVELS_BELOW_EPSILON]
 
 
-def worst_case(course: Course) -> WorstCase:
-    above = math.ceil(-math.log2(course.epsilon) * _LEVELS_AN_OCTAVE - 0.5)
-    probability = course.epsilon * 2.0 ** (np.arange(-_LEVELS_BELOW_EPSILON, above) / _LEVELS_AN_OCTAVE)
-    excess, count = gammaincinv(course.fading_shape, probability), len(probability)
-    states, options = decision.empty_states(padded(count)), decision.empty_options(padded(count))
-    states.excess[:count] = excess
-    flat = decision.slopes_of(course.grid, np.zeros((2, 2, 3)))
-    extra_cost = np.zeros((len(course.times), count + 1))
+def worst_case(grid: Grid) -> WorstCase:
+    site, epsilon, fading = grid.site, grid.site.scenario.qos.epsilon, grid.site.drivers["fading"]
+    assert isinstance(fading, Fading)
+    above = math.ceil(-math.log2(epsilon) * _LEVELS_AN_OCTAVE - 0.5)
+    probability = epsilon * 2.0 ** (np.arange(-_LEVELS_BELOW_EPSILON, above) / _LEVELS_AN_OCTAVE)
+    excess, decider, flat = (
+        fading.quantile(probability),
+        Decider(site, len(probability)),
+        outlooks_of(grid).flat(),
+    )
+    decider.states[CHARGE] = site.lowest_charge
+    decider.states[[site.rows.index("renewable"), site.rows.index("solar")]] = 0.0
+    decider.states[site.rows.index("fading"), : len(excess)] = excess
+    extra_cost = np.zeros((len(site.times), len(excess) + 1))
     for time, row in enumerate(extra_cost):
-        decision.weigh(course.moments, time, course.hours, flat, states, options)
-        row[:count] = np.maximum.accumulate(options.extra_cost[count - 1 :: -1])[::-1]
-    weight = weight_at(course.ladder, excess)
-    return WorstCase(np.append(probability, 1.0), np.append(weight, 1 / course.ladder.heights[0]), extra_cost)
+        for name in ("price", "traffic"):
+            decider.states[site.rows.index(name)] = site.drivers[name].expected[time]
+        decider.weigh(time, flat)
+        # The search for a landing stops a little short of the best, which must not lift Δ over this.
+        row[:-1] = np.maximum.accumulate(decider.extra_cost[::-1])[::-1] * (1 + _ROOM)
+    ladder = ladder_to(deep_fade(site), fading.shape)
+    weight = np.append(weight_at(ladder, excess), 1 / ladder.heights[0])
+    return WorstCase(np.append(probability, 1.0), weight, extra_cost)

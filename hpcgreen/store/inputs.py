@@ -100,7 +100,7 @@ def _of_refine(stored: Data, given: Data, former: int | None) -> dict[str, str]:
         for values in usual
         if _CELLS in values
     ):
-        found.pop(_CELLS, None)
+        found = {key: line for key, line in found.items() if not key.startswith(_CELLS)}
     return {f"scenario.{key}": line for key, line in found.items()} | _differences(stored, given)
 
 

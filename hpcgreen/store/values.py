@@ -20,7 +20,7 @@ from hpcgreen.signals import stop_requested
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.files import replacing, sync, write_errors
 from hpcgreen.store.journal import Journal
-from hpcgreen.store.variables import DECLARATIONS, labels
+from hpcgreen.store.variables import labels
 
 Floats = NDArray[np.float64]
 VALUE = "value"
@@ -33,7 +33,7 @@ _CHECKPOINT_SECONDS = 30.0
 
 
 def chunk_times(shape: tuple[int, ...]) -> int:
-    """How many times a chunk holds, for the shape (time, fading, renewable, charge)."""
+    """How many times a chunk holds, for the shape (time, *grid)."""
     by_size = _CHUNK_BYTES // (_NUMBER.itemsize * math.prod(shape[1:]))
     return max(min(by_size, shape[0] // _FEWEST_CHUNKS), -(-shape[0] // _MOST_CHUNKS))
 
@@ -58,13 +58,13 @@ class ValueFiles:
         return -(-self.shape[0] // self.times)
 
     def file(self, chunk: int) -> Path:
-        return self.result / VALUE / f"c.{chunk}.0.0.0"
+        return self.result / VALUE / f"c.{chunk}{'.0' * (len(self.shape) - 1)}"
 
     def __getitem__(self, time: int) -> Floats:
         chunk, offset = divmod(time, self.times)
         mapped = self._mapped
         if mapped is None or mapped[0] != chunk:
-            array = np.memmap(self.file(chunk), _NUMBER, "r", shape=(self.times, *self.shape[1:]))
+            array = np.memmap(self.file(chunk), _NUMBER, "c", shape=(self.times, *self.shape[1:]))
             mapped = self._mapped = chunk, np.asarray(array)
         return mapped[1][offset]
 
@@ -96,11 +96,11 @@ class ValueFiles:
 
         ranks.on_each(sync_own)
 
-    def declare(self) -> None:
+    def declare(self, dimensions: Sequence[str], currency: str) -> None:
         """Make the chunks a zarr array."""
         import zarr.codecs
 
-        for leftover in [*(self.result / VALUE).glob(".*.draft"), self.result / VALUE / "zarr.json"]:
+        for leftover in {*(self.result / VALUE).iterdir()} - {*map(self.file, range(self.chunks))}:
             leftover.unlink(missing_ok=True)
         zarr.create_array(
             self.result / VALUE,
@@ -111,8 +111,8 @@ class ValueFiles:
             compressors=None,
             serializer=zarr.codecs.BytesCodec(endian="little"),
             chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=DECLARATIONS[VALUE].dimensions,
-            attributes=dict(labels(VALUE)),
+            dimension_names=("time", *dimensions),
+            attributes=dict(labels(VALUE, currency)),
         )
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from hpcgreen.scenario.currency import MONEY, in_currency
+
 
 class Declaration(NamedTuple):
     dimensions: tuple[str, ...]
@@ -12,9 +14,9 @@ class Declaration(NamedTuple):
     def labels(self) -> dict[str, str]:
         return {"units": self.units, "long_name": self.long_name}
 
-    def holding(self, data: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
+    def holding(self, data: Any, currency: str = MONEY) -> tuple[tuple[str, ...], Any, dict[str, str]]:
         """In the form that `xarray.Dataset` takes."""
-        return self.dimensions, data, self.labels
+        return self.dimensions, data, self.labels | {"units": in_currency(self.units, currency)}
 
 
 def declared(by_dimensions: dict[tuple[str, ...], dict[str, tuple[str, str]]]) -> dict[str, Declaration]:
@@ -25,42 +27,80 @@ def declared(by_dimensions: dict[tuple[str, ...], dict[str, tuple[str, str]]]) -
     }
 
 
-# Each has its `_mean` over the paths, and its `_band` of quantiles.
+# Each has its `_mean` over the paths, and its `_band` of quantiles, on a site that has it.
 PROFILES = {
     "consumed_power": ("W", "power that the station draws"),
-    "battery_power": ("W", "power from the wind and the battery to the station (P_A)"),
-    "grid_power": ("W", "power bought (P_F)"),
-    "sold_power": ("W", "power sold (P_S)"),
-    "transmit_power": ("W", "transmit power a user (P_tx)"),
-    "charge": ("1", "battery's charge (A)"),
-    "renewable": ("1", "wind as a share of its capacity (R)"),
+    "battery_power": ("W", "power from the wind, the sun and the battery to the station"),
+    "grid_power": ("W", "power bought"),
+    "sold_power": ("W", "power sold"),
+    "generator_power": ("W", "generator's power"),
+    "battery_outflow": ("W", "battery's power out, negative when it charges"),
+    "transmit_power": ("W", "transmit power a user"),
+    "charge": ("1", "battery's charge"),
+    "renewable": ("1", "wind as a share of its capacity"),
+    "solar": ("1", "sun as a share of the panels' capacity"),
     "fading": ("1", "channel's gain (ξ)"),
+    "price": ("EUR/Wh", "price's deviation"),
+    "traffic": ("1", "traffic's factor"),
+}
+# These have a `_mean` alone.
+MEANS = {
+    "outage": ("1", "share of users in outage"),
+    "curtailed_power": ("W", "power that is spilled"),
+    "wind_power": ("W", "wind's power, before any is spilled"),
+    "solar_power": ("W", "sun's power, before any is spilled"),
+    "generator_on": ("1", "share of the time that the generator runs"),
+    "mains": ("1", "share of the time that the mains is up"),
+}
+# Each `energy_` is the integral of a flow.
+ENERGIES = {
+    "consumed": ("consumed_power", "that the station draws"),
+    "battery": ("battery_power", "from the wind, the sun and the battery to the station"),
+    "bought": ("grid_power", "bought"),
+    "sold": ("sold_power", "sold"),
+    "curtailed": ("curtailed_power", "spilled"),
+    "wind": ("wind_power", "from the wind, before any is spilled"),
+    "solar": ("solar_power", "from the sun, before any is spilled"),
+    "generator": ("generator_power", "from the generator"),
+    "charged": ("charge_power", "into the battery"),
+    "discharged": ("discharge_power", "out of the battery"),
+}
+_AXES = {
+    "fading": ("1", "channel's gain (ξ)"),
+    "renewable": ("1", "wind as a share of its capacity"),
+    "solar": ("1", "sun as a share of its ceiling"),
+    "price": ("EUR/Wh", "price's deviation"),
+    "traffic": ("1", "traffic's factor"),
+    "mains": ("1", "whether the mains is up"),
+    "generator": ("1", "whether the generator runs"),
+    "charge": ("1", "battery's charge"),
 }
 
 _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
-    ("time", "fading", "renewable", "charge"): {"value": ("EUR", "value function u: the cost still to come")},
-    ("fading",): {"fading": ("1", "channel's gain (ξ)")},
-    ("renewable",): {"renewable": ("1", "wind as a share of its capacity")},
-    ("charge",): {"charge": ("1", "battery's charge")},
+    ("time", "…", "charge"): {"value": ("EUR", "value function u: the cost still to come")},
+    **{(name,): {name: texts} for name, texts in _AXES.items()},
     ("quantile",): {"quantile": ("1", "share of the paths below the band's value")},
     ("time",): {
         "time": ("h", "time from the horizon's start"),
         "multiplier": ("EUR/h", "policy's threshold λ: the most that it pays to comply"),
         "grid_multiplier": ("EUR/h", "λ to which value and grid_value belong, until the next time"),
-        "aim": ("1", "violation probability at which the threshold was aimed"),
-        "violation_probability": ("1", "probability that outage is above its threshold"),
+        "aim": ("1", "violation probability at which the policy was aimed"),
+        "violation_probability": ("1", "probability of outage above its threshold, or of being dark"),
         "violation_lower_bound": ("1", "its lower bound, 95 % over all times at once"),
         "violation_upper_bound": ("1", "its upper bound, 95 % over all times at once"),
+        "dark_probability": ("1", "probability that the station is dark"),
         "out_of_reach_probability": ("1", "probability that even full power misses the threshold"),
-        "forecast": ("1", "forecast share of the wind's capacity, clipped (p)"),
-        "buy_price": ("EUR/Wh", "buying price (K_b)"),
-        "sell_price": ("EUR/Wh", "selling price (K_s)"),
-        "users": ("1", "number of users (N_u)"),
-        "tariff": ("EUR/h", "what each served user pays (K_net)"),
-        "spread": ("m", "standard deviation of the Gaussian layout (σ_u)"),
-        "outage_mean": ("1", "mean share of users in outage (φ_out)"),
-        "curtailed_power_mean": ("W", "mean wind power that is spilled"),
-        **{f"{name}_mean": (units, f"mean {text}") for name, (units, text) in PROFILES.items()},
+        "forecast": ("1", "forecast share of the wind's capacity, clipped if it is uncertain"),
+        "solar_forecast": ("1", "forecast share of the panels' capacity"),
+        "solar_ceiling": ("1", "the same under a clear sky"),
+        "load": ("W", "metered draw"),
+        "mains_available": ("1", "0 during an announced cut"),
+        "buy_price": ("EUR/Wh", "buying price"),
+        "sell_price": ("EUR/Wh", "selling price"),
+        "users": ("1", "number of users"),
+        "tariff": ("EUR/h", "what each served user pays"),
+        "spread": ("m", "standard deviation of the Gaussian layout"),
+        **{f"{name}_mean": (units, f"mean {text}") for name, (units, text) in (PROFILES | MEANS).items()},
     },
     ("time", "quantile"): {
         f"{name}_band": (units, f"quantiles of the {text}") for name, (units, text) in PROFILES.items()
@@ -86,17 +126,33 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "cost": ("EUR", "simulated objective over the horizon, without the multiplier's term"),
         "cost_standard_error": ("EUR", "standard error of cost"),
         "discretisation_estimate": ("EUR", "grid_value less the same quantity simulated; not a bound"),
-        "purchase_cost": ("EUR", "paid for grid energy (C₁)"),
-        "emission_cost": ("EUR", "emission cost of grid energy (C₂)"),
-        "user_revenue": ("EUR", "paid by served users (R₁)"),
-        "sales_revenue": ("EUR", "earned by selling (R₂)"),
-        "terminal_worth": ("EUR", "worth of the final charge (R₃)"),
-        "energy_consumed": ("Wh", "energy that the station draws"),
-        "energy_battery": ("Wh", "energy from the wind and the battery to the station"),
-        "energy_bought": ("Wh", "energy bought"),
-        "energy_sold": ("Wh", "energy sold"),
-        "energy_curtailed": ("Wh", "wind energy that is spilled"),
-        "applied_money": ("EUR", "users' payments and sales less purchases, within horizon.apply"),
+        "stake": ("EUR", "the cost's parts that decisions can move, in absolute values"),
+        "lower_bound": ("EUR", "no policy that keeps to ε costs less, at 95 %; NaN if there is no bound"),
+        "gap": ("EUR", "the most that any other policy could save"),
+        "gap_share": ("1", "gap over stake"),
+        "lagrangian": ("EUR", "cost plus grid_multiplier's term: the simulated dual value"),
+        "sampling_margin": ("EUR", "the part of gap that allows for the bound's few paths"),
+        "interpolation_margin": ("EUR", "the part of gap that allows for the bound's own grid"),
+        "certificate_paths": ("1", "paths that were solved with hindsight"),
+        "purchase_cost": ("EUR", "paid for energy from the mains"),
+        "fuel_cost": ("EUR", "paid for fuel"),
+        "start_cost": ("EUR", "cost of the generator's starts"),
+        "wear_cost": ("EUR", "cost of the battery's wear"),
+        "downtime_cost": ("EUR", "cost of being dark"),
+        "emission_cost": ("EUR", "emission cost of the mains and the fuel"),
+        "user_revenue": ("EUR", "paid by served users"),
+        "sales_revenue": ("EUR", "earned by selling"),
+        "terminal_worth": ("EUR", "worth of the final charge"),
+        "lost_revenue": ("EUR", "not paid by users in outage"),
+        "net_cost": ("EUR", "cost plus the initial charge's worth, to compare batteries of different sizes"),
+        "fuel_litres": ("L", "fuel burnt"),
+        "generator_starts": ("1", "starts of the generator"),
+        "hours_dark": ("h", "time that the station is dark"),
+        "mean_outage": ("1", "share of users in outage, on average over paths and time"),
+        "violation_outage": ("1", "the same during violations; NaN if none was seen"),
+        "fading_floor": ("1", "least gain of the channel"),
+        **{f"energy_{name}": ("Wh", f"energy {text}") for name, (_, text) in ENERGIES.items()},
+        "applied_money": ("EUR", "money earned less money spent, within horizon.apply"),
         "applied_energy_bought": ("Wh", "energy bought within horizon.apply"),
         "max_violation": ("1", "highest violation probability over all decision times"),
         "max_violation_bound": ("1", "its upper bound, 95 % over all times at once"),
@@ -117,9 +173,9 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
 DECLARATIONS = declared(_BY_DIMENSIONS)
 
 
-def labels(name: str) -> dict[str, str]:
-    return DECLARATIONS[name].labels
+def labels(name: str, currency: str = MONEY) -> dict[str, str]:
+    return variable(name, None, currency)[2]
 
 
-def variable(name: str, data: Any) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-    return DECLARATIONS[name].holding(data)
+def variable(name: str, data: Any, currency: str = MONEY) -> tuple[tuple[str, ...], Any, dict[str, str]]:
+    return DECLARATIONS[name].holding(data, currency)

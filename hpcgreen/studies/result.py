@@ -1,4 +1,4 @@
-"""From a method's solution and its verification to the dataset of a solve, less the value function."""
+"""From a method's solution and its assessment to the dataset of a solve, less the value function."""
 
 import json
 import platform
@@ -10,15 +10,19 @@ import numpy as np
 
 from hpcgreen import __version__
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.certificate import Assessment
 from hpcgreen.dual.verification import Solution
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.march import time_steps
+from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.feasibility import out_of_reach_probability
-from hpcgreen.model.inputs import Inputs, inputs_at, terminal_price
-from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.ensemble import Course
-from hpcgreen.simulation.forward import BAND_QUANTILES, BANDED, Tally
-from hpcgreen.store.variables import variable
+from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned
+from hpcgreen.model.site import Site
+from hpcgreen.simulation.books import BAND_QUANTILES, Books
+from hpcgreen.store.variables import ENERGIES, MEANS, PROFILES
 
 _LIBRARIES = ("numba", "numpy", "scipy", "xarray", "zarr")
+_ASSESSED = ("cost", "cost_standard_error", "lagrangian", "stake", "gap_share", "certificate_paths")
 
 
 @cache
@@ -27,91 +31,74 @@ def versions() -> str:
     return json.dumps(own | {name: version(name) for name in _LIBRARIES})
 
 
-def _profiles(scenario: Scenario, course: Course, users: Floats, raw: dict[str, Floats]) -> dict[str, Floats]:
-    """From what the simulation sums to what users read. Time is the last axis."""
-    return {
-        "consumed_power": scenario.station.offset_power + scenario.station.power_scaling * raw["transmitted"],
-        "battery_power": raw["from_bus"],
-        "grid_power": raw["bought"],
-        "sold_power": raw["sold"],
-        "transmit_power": raw["transmitted"] / users,
-        "charge": raw["charge"],
-        "renewable": raw["renewable"],
-        "fading": raw["excess"] + course.grid.floor,
+def _left_out(site: Site) -> set[str]:
+    """The profiles of what the site does not have. One with a radio keeps the wind's, as it always has."""
+    scenario = site.scenario
+    has = {
+        ("transmit_power", "fading"): scenario.has_radio,
+        ("renewable", "wind_power"): scenario.renewable.capacity or scenario.has_radio,
+        ("solar", "solar_power"): scenario.solar.capacity,
+        ("generator_power", "generator_on"): site.has_generator,
+        ("price",): site.drivers["price"].is_random,
+        ("traffic",): site.drivers["traffic"].is_random,
+        ("mains",): scenario.has_mains,
     }
+    return {name for names, is_there in has.items() if not is_there for name in names}
 
 
-def _simulated(scenario: Scenario, course: Course, inputs: Inputs, tally: Tally) -> dict[str, Any]:
-    paths = len(tally.costs)
-    mean = {name: tally.sums[name].sum(axis=1) / paths for name in tally.sums.dtype.names or ()}
-    means = _profiles(scenario, course, inputs.users, mean)
-    bands = _profiles(
-        scenario, course, inputs.users, dict(zip(BANDED, tally.bands.transpose(1, 2, 0), strict=True))
-    )
+def _booked(site: Site, books: Books) -> dict[str, Any]:
+    scenario, means, left_out = site.scenario, books.means, _left_out(site)
+    applied = np.clip((scenario.horizon.apply - site.times) / site.hours, 0, 1)
 
     def total(rate: Floats) -> float:
-        return float(rate[:-1].sum() * course.hours)
+        return float(rate[:-1].sum() * site.hours)
 
-    objective, applied = (
-        scenario.objective,
-        np.clip((scenario.horizon.apply - course.times) / course.hours, 0, 1),
-    )
-    purchases, sales = inputs.buy_price * mean["bought"], inputs.sell_price * mean["sold"]
-    payments = inputs.tariff * inputs.users * (1 - mean["outage"])
+    violated = total(means["violated"])
     return {
-        **{f"{name}_mean": values for name, values in means.items()},
-        **{f"{name}_band": values.T for name, values in bands.items()},
-        "outage_mean": mean["outage"],
-        "curtailed_power_mean": mean["curtailed"],
-        "cost": tally.costs.mean(),
-        "cost_standard_error": tally.costs.std(ddof=1) / np.sqrt(paths),
-        "purchase_cost": total(purchases),
-        "emission_cost": total(
-            objective.emission_linear.values[0] * mean["bought"]
-            + objective.emission_quadratic * mean["bought_squared"]
-        ),
-        "user_revenue": total(payments),
-        "sales_revenue": total(sales),
-        "terminal_worth": terminal_price(scenario) * scenario.battery.capacity * mean["charge"][-1],
-        "energy_consumed": total(means["consumed_power"]),
-        "energy_battery": total(mean["from_bus"]),
-        "energy_bought": total(mean["bought"]),
-        "energy_sold": total(mean["sold"]),
-        "energy_curtailed": total(mean["curtailed"]),
-        "applied_money": total((payments + sales - purchases) * applied),
-        "applied_energy_bought": total(mean["bought"] * applied),
+        **{f"{name}_mean": means[name] for name in PROFILES | MEANS if name not in left_out},
+        **{f"{name}_band": books.bands[name] for name in PROFILES if name not in left_out},
+        **{name: total(means[name]) for name in (*COST_PARTS, *COUNTED, "lost_revenue")},
+        **{f"energy_{name}": total(means[flow]) for name, (flow, _) in ENERGIES.items()},
+        "terminal_worth": terminal_price(scenario) * scenario.battery.capacity * means["charge"][-1],
+        "applied_money": total(money_earned(means) * applied),
+        "applied_energy_bought": total(means["grid_power"] * applied),
+        "mean_outage": total(means["outage"]) / site.times[-1],
+        "violation_outage": total(means["outage_in_violation"]) / violated if violated else np.nan,
     }
 
 
-def result_variables(scenario: Scenario, course: Course, solution: Solution, tally: Tally) -> dict[str, Any]:
-    grid, inputs, violations = (
-        course.grid,
-        inputs_at(scenario, course.times),
-        solution.verification.violations,
-    )
-    simulated = _simulated(scenario, course, inputs, tally)
-    penalty = (solution.grid_multiplier * (violations.probability[:-1] - course.epsilon)).sum() * course.hours
-    data = {
-        "time": course.times,
-        "fading": grid.fading,
-        "renewable": grid.renewable,
-        "charge": grid.charge,
+def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[str, Any]:
+    """By the names that `store.variables` declares."""
+    site, scenario, violations = grid.site, grid.site.scenario, solution.verification.violations
+    multiplier, certificate = solution.grid_multiplier, assessment.certificate._asdict()
+    dark = assessment.books.means["dark"] if scenario.has_radio else violations.probability
+    return {
+        "time": site.times,
+        **grid.coordinates(),
         "quantile": np.array(BAND_QUANTILES),
-        **inputs._asdict(),
-        **simulated,
+        **site.inputs,
+        **({} if "renewable" in _left_out(site) else {"forecast": site.drivers["renewable"].expected}),
+        **({"fading_floor": site.drivers["fading"].offset} if scenario.has_radio else {}),
+        **_booked(site, assessment.books),
         "multiplier": solution.multiplier,
-        "grid_multiplier": np.append(solution.grid_multiplier, solution.grid_multiplier[-1]),
+        "grid_multiplier": np.append(multiplier[:-1], multiplier[-1] or multiplier[-2]),
         "violation_probability": violations.probability,
         "violation_lower_bound": violations.lower,
         "violation_upper_bound": violations.upper,
-        "out_of_reach_probability": out_of_reach_probability(scenario, course.times),
+        "dark_probability": dark,
+        "hours_dark": float(dark[:-1].sum() * site.hours),
+        "out_of_reach_probability": out_of_reach_probability(site),
+        **{name: getattr(assessment, name) for name in _ASSESSED},
+        **{name: value for name, value in certificate.items() if name != "reason"},
+        "net_cost": assessment.cost + site.full_battery_worth * scenario.battery.initial_charge,
         "grid_value": solution.grid_value,
-        "discretisation_estimate": solution.grid_value - simulated["cost"] - penalty,
+        "discretisation_estimate": solution.grid_value - assessment.lagrangian,
         "max_violation": violations.probability.max(),
         "max_violation_bound": violations.upper.max(),
         "constraint_met": solution.constraint_met,
         "hjb_solves": solution.hjb_solves,
+        "time_steps": time_steps(grid),
         "verification_paths": solution.verification.paths,
         "history_dual_value": np.array([solution.grid_value]),
+        **solution.variables,
     }
-    return {name: variable(name, values) for name, values in data.items()} | solution.variables

@@ -1,23 +1,27 @@
 """The main job: from a scenario to a verified policy, stored or in memory."""
 
 import json
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.certificate import assess
 from hpcgreen.dual.given import solve_given
 from hpcgreen.dual.paper.method import solve_by_paper
 from hpcgreen.dual.pointwise import solve_pointwise
-from hpcgreen.dual.verification import Solution, plain_tally
+from hpcgreen.dual.verification import Solution
 from hpcgreen.dual.workbench import Resources, Workbench
-from hpcgreen.errors import HpcgreenError, InputError, Stopped
+from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, Stopped
+from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
+from hpcgreen.model.site import Site
 from hpcgreen.parallel.executor import IN_PROCESS, Executor, open_executor
 from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
@@ -25,15 +29,15 @@ from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.ensemble import build_course
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles
-from hpcgreen.store.variables import variable
-from hpcgreen.studies.advice import advice
+from hpcgreen.store.variables import labels, variable
+from hpcgreen.studies.advice import advice, warnings_of
 from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.result import result_variables, versions
+from hpcgreen.studies.result import result_data, versions
+from hpcgreen.studies.tightening import next_cells
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,49 +54,85 @@ def _by_method(bench: Workbench, first_multiplier: Floats) -> Solution:
     return solve_given(bench)
 
 
-def _compute(
-    scenario: Scenario, out: Path | None, resources: Resources, first_multiplier: Floats | None
-) -> tuple[dict[str, Any], dict[str, Any], Floats | ValueFiles]:
-    """The result's variables, its attributes, and the value function."""
-    started, course, ranks = time.perf_counter(), build_course(scenario), resources.ranks
-    shape = (len(course.times), *course.grid.shape)
+class _Computed(NamedTuple):
+    variables: dict[str, Any]
+    attributes: dict[str, Any]
+    values: Floats | ValueFiles
+    grid: Grid
+
+
+def _on_one_grid(
+    grid: Grid, out: Path | None, resources: Resources, start: Floats, round: int, seconds: dict[str, float]
+) -> tuple[Workbench, dict[str, Any], str]:
+    """Gives the result's data, and why it has no bound if it has none."""
+    started, ranks, shape = time.perf_counter(), resources.ranks, (len(grid.site.times), *grid.shape)
     store = HeldValues(shape) if out is None else StoredValues(out, shape, ranks)
-    with March(scenario, course.grid, ranks, resources.threads) as march:
-        setting_up = time.perf_counter() - started
-        bench = Workbench(scenario, course, march, store, Journal(out, ranks), resources)
-        earlier = sum(bench.seconds.values())
-        bench.seconds["hjb"] += setting_up
-        start = np.zeros(len(course.times)) if first_multiplier is None else first_multiplier
+    with March(grid, ranks, resources.threads) as march:
+        bench = Workbench(march, store, Journal(out, ranks), resources, round, seconds)
+        seconds["hjb"] += time.perf_counter() - started
         try:
-            # The saved passes belong to the start that they had, whoever resumes them.
-            solution = _by_method(bench, bench.journal.recall("start", lambda: {"start": start})["start"])
-            variables = result_variables(scenario, course, solution, plain_tally(bench, solution))
+            solution = _by_method(bench, start)
+            assessment = assess(bench, solution)
         except Stopped:
-            bench.journal.write("seconds", bench.seconds)
+            bench.save_seconds()
             raise
-        variables["time_steps"] = variable("time_steps", march.coefficients.steps.sum())
-    if not np.isfinite([variables[name][1] for name in ("cost", "grid_value")]).all():
+    if not np.isfinite([assessment.cost, solution.grid_value]).all():
         raise HpcgreenError(
             "the cost is not a finite number: the scenario's magnitudes overflow. Check its units."
         )
+    return bench, result_data(grid, solution, assessment), assessment.certificate.reason
+
+
+def _compute(
+    scenario: Scenario, out: Path | None, resources: Resources, first_multiplier: Floats | None
+) -> _Computed:
+    """On finer grids in turn, while the gap is too wide. The journal holds where each round starts from."""
+    started, site, journal = time.perf_counter(), Site(scenario), Journal(out, resources.ranks)
+    saved = journal.read("seconds") or {}
+    seconds = {part: float(saved.get(part, 0.0)) for part in ("hjb", "simulation")}
+    earlier, zeros = sum(seconds.values()), np.zeros(len(site.times))
+    first = {"start": zeros if first_multiplier is None else first_multiplier, "gaps": [], "solves": 0}
+    # The saved passes belong to the start that they had, whoever resumes them.
+    start = journal.recall("start", lambda: first | {"cells": list(Grid(site).cells.values())})
+    while True:
+        grid = Grid(site, dict(zip(Grid(site).cells, start["cells"].tolist(), strict=True)))
+        round = len(start["gaps"])
+        bench, data, no_bound = _on_one_grid(grid, out, resources, start["start"], round, seconds)
+        data["hjb_solves"] += int(start["solves"])
+        cells, held_up = next_cells(bench, data, start["gaps"].tolist(), out)
+        if cells is None:
+            break
+        gaps, counts = np.append(start["gaps"], data["gap_share"]), np.array(list(cells.values()))
+        start = {
+            "start": data["multiplier"],
+            "gaps": gaps,
+            "solves": np.array(data["hjb_solves"]),
+            "cells": counts,
+        }
+        journal.write("start", start)
     attributes = {
         "method": scenario.solver.method,
         "start": scenario.horizon.start.isoformat(),
         "scenario": json.dumps(scenario.resolved()),
+        "currency": scenario.currency,
+        "cells": json.dumps(grid.cells),
         "seed": scenario.solver.seed,
         "versions": versions(),
-        "advice": advice(scenario, variables),
-        "ranks": ranks.size,
-        **{f"seconds_{part}": seconds for part, seconds in bench.seconds.items()},
+        "advice": advice(grid, data, held_up),
+        "warnings": json.dumps(warnings_of(site, data)),
+        "no_bound": no_bound,
+        "ranks": resources.ranks.size,
+        **{f"seconds_{part}": spent for part, spent in seconds.items()},
         "seconds_total": earlier + time.perf_counter() - started,
     }
-    return variables, attributes, bench.values
+    variables = {name: variable(name, values, scenario.currency) for name, values in data.items()}
+    return _Computed(variables, attributes, bench.values, grid)
 
 
-def _store(out: Path, variables: dict[str, Any], attributes: dict[str, Any], values: ValueFiles) -> None:
+def _store(out: Path, computed: _Computed, values: ValueFiles) -> None:
     with directory.write_errors(out):
-        values.declare()
-    write_variables(out, variables, attributes)
+        values.declare(computed.grid.dimensions, computed.attributes["currency"])
+    write_variables(out, computed.variables, computed.attributes)
 
 
 def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, ranks: Ranks) -> bool:
@@ -124,11 +164,18 @@ def solve_into(
         claim = directory.claim(out, KIND, scenario.inputs(), overwrite)
         if ranks.on_root(lambda: stack.enter_context(claim)):
             return
-        variables, attributes, files = _compute(scenario, out, resources, first_multiplier)
+        try:
+            computed = _compute(scenario, out, resources, first_multiplier)
+        except InfeasibleError:
+            # There is nothing to resume, and the folder would stand in the way of the next try.
+            ranks.on_root(stack.close)
+            ranks.on_root(lambda: shutil.rmtree(out, ignore_errors=True))
+            raise
+        files = computed.values
         assert isinstance(files, ValueFiles)
         resources.progress.begin("Writing the result", 1)
         files.sync(ranks)
-        ranks.on_root(lambda: _store(out, variables, attributes, files))
+        ranks.on_root(lambda: _store(out, computed, files))
 
 
 def run_solve(
@@ -150,9 +197,10 @@ def run_solve(
         solve_into(scenario, out, overwrite, resources, first_multiplier)
         return open_result(out, KIND)
     is_done_or_solvable(scenario, None, overwrite, ranks)
-    variables, attributes, held = _compute(scenario, None, resources, first_multiplier)
+    variables, attributes, held, grid = _compute(scenario, None, resources, first_multiplier)
     header = directory.header(KIND, scenario.inputs(), directory.COMPLETE)
-    return xr.Dataset(variables | {VALUE: variable(VALUE, held)}, attrs=attributes | header)
+    value = ("time", *grid.dimensions), held, labels(VALUE, scenario.currency)
+    return xr.Dataset(variables | {VALUE: value}, attrs=attributes | header)
 
 
 @contextmanager

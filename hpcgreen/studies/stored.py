@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.errors import InputError
-from hpcgreen.hjb.grid import build_grid
-from hpcgreen.model.inputs import decision_times
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.model.site import Site
+from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.loading import scenario_from_resolved
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.policy import Policy
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
-from hpcgreen.store.variables import DECLARATIONS
+from hpcgreen.store.releases import NUMERICS, numerics_of
 
 
 def stored_scenario(dataset: xr.Dataset) -> Scenario:
@@ -46,9 +47,13 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
         raise InputError("this dataset is not the result of `solve`")
     if dataset.attrs.get("status") != directory.COMPLETE:
         raise InputError("this dataset is not complete: repeat the call that started it, and it resumes")
+    if numerics_of(dataset.attrs) > NUMERICS:
+        raise InputError("this policy was made by a later release, whose model may differ: upgrade hpcgreen")
     scenario = stored_scenario(dataset)
-    shape = (len(decision_times(scenario)), *build_grid(scenario).shape)
-    if "multiplier" not in dataset or "value" not in dataset or dataset["value"].shape != shape:
+    site = Site(scenario, Timeline(decision_times(scenario), first_release=numerics_of(dataset.attrs) == 1))
+    # A grid that was refined to close the gap has other cells than the scenario names.
+    grid = Grid(site, json.loads(dataset.attrs["cells"]) if "cells" in dataset.attrs else None)
+    sizes = dict(zip(("time", *grid.dimensions), (len(site.times), *grid.shape), strict=True))
+    if "multiplier" not in dataset or "value" not in dataset or dict(dataset["value"].sizes) != sizes:
         raise InputError("a policy needs the whole result, and this dataset is a selection from it")
-    value = dataset["value"].transpose(*DECLARATIONS["value"].dimensions)
-    return Policy(scenario, _CheckedValues(value), _whole(dataset["multiplier"]))
+    return Policy(grid, _CheckedValues(dataset["value"].transpose(*sizes)), _whole(dataset["multiplier"]))

@@ -1,30 +1,39 @@
 """A stored solve's headline figures, and how far it has come."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hpcgreen.model.objective import COST_PARTS
+from hpcgreen.scenario.currency import MONEY
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
-
-_ENERGIES = ("consumed", "battery", "bought", "sold", "curtailed")
-_COST_PARTS = ("purchase_cost", "emission_cost", "user_revenue", "sales_revenue", "terminal_worth")
+from hpcgreen.store.variables import ENERGIES
 
 
 def summarize(path: Path) -> dict[str, Any]:
-    """What `solve --json` prints."""
+    """What `solve --json` prints. An earlier release's result has only what that release stored."""
     group = open_arrays(path, "solve")
     arrays, attributes = dict(sorted(group.arrays())), group.attrs
     scalars = {name: np.asarray(array[...]).item() for name, array in arrays.items() if not array.ndim}
+    scalars = {name: None if value != value else value for name, value in scalars.items()}
+    energies = {name: scalars.pop(f"energy_{name}") for name in ENERGIES if f"energy_{name}" in scalars}
+    parts = {name: scalars.pop(name) for name in (*COST_PARTS, "terminal_worth") if name in scalars}
+    dark = arrays.get("dark_probability")
     return {
         "status": attributes["status"],
         "method": attributes["method"],
         "result": str(path),
-        "energy_wh": {name: scalars.pop(f"energy_{name}") for name in _ENERGIES},
-        "cost_parts": {name: scalars.pop(name) for name in _COST_PARTS},
+        "currency": attributes.get("currency", MONEY),
+        "energy_wh": energies,
+        "cost_parts": parts,
         **scalars,
         "max_out_of_reach_probability": float(np.max(arrays["out_of_reach_probability"][...])),
+        **({} if dark is None else {"max_dark_probability": float(np.max(dark[...]))}),
+        **{name: json.loads(str(attributes[name])) for name in ("cells", "warnings") if name in attributes},
+        "no_bound": attributes.get("no_bound", "the release that made it gave none") or None,
         "ranks": attributes["ranks"],
         "seconds": {part: attributes[f"seconds_{part}"] for part in ("hjb", "simulation", "total")},
         "advice": attributes["advice"],

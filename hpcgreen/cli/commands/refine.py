@@ -11,7 +11,7 @@ from hpcgreen.errors import CONSTRAINT_NOT_MET
 
 _Cells = Annotated[str, Option("--cells", metavar="N,N,…", help="The levels' cells, from coarse to fine.")]
 _Axis = Annotated[
-    str, Option("--axis", metavar="AXIS", help="Refine charge, renewable or fading alone, or all of them.")
+    str, Option("--axis", metavar="AXIS", help="Refine one axis of grid.cells alone, such as charge, or all.")
 ]
 
 

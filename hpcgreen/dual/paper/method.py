@@ -10,7 +10,6 @@ from hpcgreen.dual.paper.search import Search, search_multiplier
 from hpcgreen.dual.verification import Solution, verify
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.simulation.euler_route import euler_steps
-from hpcgreen.store.variables import variable
 
 
 def _history(search: Search) -> dict[str, Any]:
@@ -35,7 +34,7 @@ def _history(search: Search) -> dict[str, Any]:
 
 def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
     """The mean of `first_multiplier`, unless it is zero, takes the place of the initialization's start."""
-    scenario, times, oracle = bench.scenario, bench.course.times, DualFunction(bench)
+    scenario, times, oracle = bench.scenario, bench.site.times, DualFunction(bench)
     settings = scenario.solver.paper
     if np.any(first_multiplier):
         settings = settings.model_copy(update={"initial_multiplier": float(np.mean(first_multiplier))})
@@ -56,9 +55,9 @@ def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
     chosen, level = search.chosen, search.chosen.level
     on_steps = oracle.on_steps(chosen.amplitudes)
     grid_value = bench.solve_backward(on_steps)
-    threshold = np.append(on_steps, on_steps[-1])
+    threshold = np.append(on_steps[:-1], on_steps[-2])
     verification = verify(bench, threshold)
-    members = intervals_of_steps(level, len(on_steps))
+    members = intervals_of_steps(level, len(times) - 1)
     averages = np.bincount(members, verification.violations.probability[:-1]) / np.bincount(members)
     data = _history(search) | {
         "interval": np.arange(level) * times[-1] / level,
@@ -67,6 +66,5 @@ def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
         "euler_steps": euler_steps(scenario),
         "paths": oracle.paths,
     }
-    variables = {name: variable(name, values) for name, values in data.items()}
     solves = oracle.calls + (chosen is not search.iterates[-1])
-    return Solution(on_steps, threshold, grid_value, solves, verification, search.converged, variables)
+    return Solution(on_steps, threshold, grid_value, solves, verification, search.converged, data)

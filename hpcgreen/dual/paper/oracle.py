@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.simulation.euler import count_violations
 from hpcgreen.simulation.euler_route import Route, build_route
+from hpcgreen.simulation.sample import Sample
 from hpcgreen.simulation.tally import BLOCK
 
 _PAPER_PATHS = 1000
@@ -28,29 +30,38 @@ class DualFunction:
         self.calls = 0
 
     def on_steps(self, amplitudes: Floats) -> Floats:
-        """λ on each decision step."""
-        return amplitudes[intervals_of_steps(len(amplitudes), len(self._bench.course.times) - 1)]
+        """λ at each decision time; the horizon's end has no price."""
+        return np.append(
+            amplitudes[intervals_of_steps(len(amplitudes), len(self._bench.site.times) - 1)], 0.0
+        )
 
     def __call__(self, amplitudes: Floats) -> tuple[float, Floats]:
         self.calls += 1
-        journal = self._bench.journal
-        entry = journal.recall(f"dual-{self.calls}", lambda: self._evaluate(amplitudes))
-        journal.write("seconds", self._bench.seconds)
+        entry = self._bench.recall(f"dual-{self.calls}", lambda: self._evaluate(amplitudes))
         return float(entry["dual_value"]), entry["subgradient"]
 
     def _evaluate(self, amplitudes: Floats) -> dict[str, Any]:
         bench, level = self._bench, len(amplitudes)
         label = f"Iteration {self.calls}, level {level}"
         dual_value = bench.solve_backward(self.on_steps(amplitudes), f"{label}: backward solve")
+        averages = self._by_euler if bench.site.is_the_papers_kind else self._by_exact_steps
+        violations = averages(amplitudes, f"{label}: subgradient")
+        return {"dual_value": dual_value, "subgradient": violations / self.paths - bench.epsilon}
+
+    def _by_euler(self, amplitudes: Floats, label: str) -> Floats:
+        bench, level = self._bench, len(amplitudes)
         if level not in self._routes:
-            self._routes = {level: build_route(bench.scenario, bench.course, level)}
+            self._routes = {level: build_route(bench.grid, level)}
         route = self._routes[level]
         arguments, blocks = (route, amplitudes, self.paths), -(-self.paths // BLOCK)
-        parts = bench.spread_blocks(
-            count_violations, arguments, blocks, f"{label}: subgradient", len(route.stops)
+        parts = bench.spread_blocks(count_violations, arguments, blocks, label, len(route.stops))
+        return np.sum(parts, axis=0)[route.stops["counted"]].reshape(level, -1).mean(axis=1)
+
+    def _by_exact_steps(self, amplitudes: Floats, label: str) -> Floats:
+        """The paper's paths know the wind and the fading alone."""
+        tally = self._bench.simulate(
+            self.on_steps(amplitudes), Sample(Purpose.SUBGRADIENT, 0, self.paths), label
         )
-        violations = np.sum(parts, axis=0)[route.stops["counted"]].reshape(level, -1)
-        return {
-            "dual_value": dual_value,
-            "subgradient": violations.mean(axis=1) / self.paths - bench.course.epsilon,
-        }
+        violations = tally.sums["violated"].sum(axis=1)[:-1]
+        members = intervals_of_steps(len(amplitudes), len(violations))
+        return np.bincount(members, violations) / np.bincount(members)

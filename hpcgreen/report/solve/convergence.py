@@ -6,6 +6,7 @@ from hpcgreen.report import style
 from hpcgreen.report.content import Chart, Table
 from hpcgreen.report.solve.solved import Solved
 from hpcgreen.report.wording import fixed, money, number, probability
+from hpcgreen.scenario.tables import AXES
 
 _COUNTS = {
     "hjb_solves": "Backward solves",
@@ -53,9 +54,10 @@ def _caution_rows(solved: Solved) -> list[list[str]]:
 
 def work_table(solved: Solved) -> Table:
     dataset, grid = solved.dataset, solved.scenario.grid
+    cells = {axis: dataset.sizes[axis] - 1 for axis in AXES if axis in dataset.sizes}
     rows = [
         ["Method and scheme", f"{solved.method}, {grid.scheme}"],
-        ["Cells along charge, renewable and fading", " × ".join(map(str, grid.cells))],
+        [f"Cells along {', '.join(cells)}", " × ".join(map(str, cells.values()))],
         *([text, fixed(solved[name], 0)] for name, text in _COUNTS.items() if name in dataset),
         *_caution_rows(solved),
         ["MPI ranks", str(dataset.attrs["ranks"])],

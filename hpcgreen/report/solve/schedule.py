@@ -51,7 +51,8 @@ def schedule_chart(solved: Solved) -> Chart:
 def schedule_columns(solved: Solved) -> dict[str, np.ndarray]:
     """A row for each decision time."""
     columns = time_columns(solved.scenario.horizon, solved["time"]) | {"applied": solved.is_applied}
-    for name, (unit, _) in PROFILES.items():
+    for name in (name for name in PROFILES if f"{name}_band" in solved.dataset):
+        unit = solved.dataset[f"{name}_mean"].attrs["units"]
         columns[column_title(f"{name}_mean", unit)] = solved[f"{name}_mean"]
         columns[column_title(f"{name}_low", unit)] = solved.quantile(name, 0.025)
         columns[column_title(f"{name}_high", unit)] = solved.quantile(name, 0.975)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcgreen.model.inputs import Floats, full_battery_worth, inputs_at, terminal_price
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.model.devices.battery import full_battery_worth, terminal_price
+from hpcgreen.model.site import Site
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.store.journal import Entry
 from hpcgreen.studies.backtest.schedule import Schedule
@@ -77,12 +79,18 @@ def assemble(schedule: Schedule, tracks: Mapping[str, Track]) -> xr.Dataset:
     scenario, plans, edges = schedule.scenario, schedule.plans, schedule.day_edges
     first = tracks[scenario.solver.method]
     times = np.concatenate([plan.start + plan.times for plan in plans])
-    inputs = [inputs_at(plan.scenario, plan.times) for plan in plans]
+    sites = [Site(plan.scenario) for plan in plans]
+    inputs = [site.inputs | {"forecast": site.drivers["renewable"].expected} for site in sites]
     data = {
         "policy": np.array(list(tracks), dtype=object),
         "time": times,
         "actual": np.concatenate([plan.wind for plan in plans]),
-        **{name: np.concatenate([getattr(part, name) for part in inputs]) for name in INPUTS},
+        **{
+            name: np.concatenate(
+                [part[name][: len(plan.wind)] for part, plan in zip(inputs, plans, strict=True)]
+            )
+            for name in INPUTS
+        },
         "multiplier": np.concatenate(
             [
                 record["multiplier"][: len(plan.wind)]

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import InputError
-from hpcgreen.model.inputs import Floats, decision_times
+from hpcgreen.model.site import Site
+from hpcgreen.model.timeline import decision_times
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import KEYS, SERIES_KEYS
@@ -131,6 +133,8 @@ def build_schedule(scenario: Scenario, days: int) -> Schedule:
     """Reads all the days' inputs, so that a fault in the last one shows before the first is solved."""
     if not 1 <= days <= _MOST_DAYS:
         raise InputError(f"--days is {days}: give 1 to {_MOST_DAYS}")
+    if not Site(scenario).is_the_papers_kind and scenario.renewable.actual is not None:
+        raise InputError("a backtest needs a site with a radio, wind and a mains that never fails")
     if scenario.renewable.actual is None:
         raise InputError(
             f"a backtest needs {_ACTUAL}, the share of the wind that really came: under [renewable], "

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import InputError
-from hpcgreen.model.inputs import Floats, decision_times
+from hpcgreen.hjb.grid import build_grid
+from hpcgreen.model.timeline import decision_times
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.progress import SILENT, Progress
@@ -21,9 +23,9 @@ from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.journal import Journal
 from hpcgreen.studies.backtest.assembly import OF_EACH_PLAN, Track, assemble
-from hpcgreen.studies.backtest.replay import first_state, replay
+from hpcgreen.studies.backtest.replay import first_state, follow, replay
 from hpcgreen.studies.backtest.results import KIND, RULE, entry_name
-from hpcgreen.studies.backtest.rule import Rule
+from hpcgreen.studies.backtest.rule import follow_rule
 from hpcgreen.studies.backtest.schedule import Schedule, build_schedule
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.solve import open_resources, run_solve
@@ -44,7 +46,7 @@ def next_multiplier(last: Floats, applied: int, times: int, step: float) -> Floa
 
 
 def _solve_folder(scenario: Scenario, out: Path, ranks: int) -> Path | None:
-    nodes = len(decision_times(scenario)) * math.prod(cells + 1 for cells in scenario.grid.cells)
+    nodes = len(decision_times(scenario)) * math.prod(build_grid(scenario).shape)
     return directory.work_folder(out) / "solves" if ranks > 1 or nodes > _MOST_HELD_NODES else None
 
 
@@ -53,8 +55,9 @@ def _solve_and_replay(
 ) -> dict[str, Any]:
     plan, ranks = schedule.plans[number], resources.ranks
     if name == RULE:
-        return ranks.on_root(lambda: replay(plan, number, Rule(plan.scenario), track.state))
+        return ranks.on_root(lambda: replay(plan, number, follow_rule, track.state))
     changes = {"battery.initial_charge": track.state["charge"].mean().clip(0, 1), "solver.method": name}
+    changes |= {"solver.certify": False, "solver.gap": None}
     if name != schedule.scenario.solver.method:
         # A baseline promises nothing, so there is nothing to verify.
         changes["solver.verification_paths"] = 2
@@ -70,7 +73,7 @@ def _solve_and_replay(
         **resources._asdict(),
     )
     figures = {key: solved[key].values for key in ("multiplier", *OF_EACH_PLAN)}
-    entry = figures | ranks.on_root(lambda: replay(plan, number, load_policy(solved), track.state))
+    entry = figures | ranks.on_root(lambda: replay(plan, number, follow(load_policy(solved)), track.state))
     if folder is not None:
         ranks.collect(None)
         ranks.on_root(lambda: _discard(folder))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.model.renewable import transition_moments
+from hpcgreen.model.drivers.forecast_error import transition_moments
 from hpcgreen.studies.calibrate.days import Days
 
 _TINY_SHARE = 1e-6

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from hpcgreen.model.renewable import transition_moments
+from hpcgreen.model.drivers.forecast_error import transition_moments
 from hpcgreen.studies.calibrate.moments import Moments, Rates, advance, nearest_beta
 from hpcgreen.studies.calibrate.sources import CLIP
 

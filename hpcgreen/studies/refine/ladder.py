@@ -1,14 +1,17 @@
 """Which grids a study runs, and where each one's result lies."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from hpcgreen.errors import InputError
+from hpcgreen.hjb.grid import cells_of
+from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.tables import AXES
 
-AXES = ("charge", "renewable", "fading")
 ALL_AXES = "all"
 
 
@@ -34,15 +37,29 @@ class Ladder:
     def __post_init__(self) -> None:
         if self.axis not in (*AXES, ALL_AXES):
             raise InputError(f"--axis {self.axis} is unknown: choose {', '.join(AXES)} or {ALL_AXES}")
+        if not self.axes:
+            raise InputError("this site has no battery and nothing that varies by degrees: no grid to refine")
+        if self.axis not in (*self.axes, ALL_AXES):
+            raise InputError(f"--axis {self.axis}: this site has only {', '.join(self.axes)}")
         if len(self.cells) < 2:
             raise InputError("--cells needs two levels, and three for an order: write it like 10,20,40")
         if self.cells[0] < 2 or any(fine <= coarse for coarse, fine in pairwise(self.cells)):
             raise InputError("--cells must rise from level to level, from 2 or more: write it like 10,20,40")
 
     def level(self, cells: int) -> Scenario:
-        kept = zip(AXES, self.scenario.grid.cells, strict=True)
-        grid = [cells if self.axis in (name, ALL_AXES) else count for name, count in kept]
-        return self.scenario.with_overrides({"grid.cells": grid})
+        """With all its cells set, so that no level refines itself to close its gap."""
+        given, grid = self.scenario.grid.cells_by_axis | self.axes, {}
+        for name, count in given.items():
+            grid[name] = cells if self.axis in (name, ALL_AXES) else count
+        is_list = self.axes.keys() <= set(AXES[:3]) <= grid.keys()
+        written = [grid[name] for name in AXES[:3]] if is_list else {name: grid[name] for name in self.axes}
+        unset = {f"grid.cells.{name}": None for name in AXES}
+        return self.scenario.with_overrides({**unset, "grid.cells": written, "solver.gap": None})
+
+    @cached_property
+    def axes(self) -> dict[str, int]:
+        """Those that the site has, with the scenario's cells."""
+        return cells_of(Site(self.scenario))
 
     def inputs(self) -> dict[str, Any]:
         """Those of the coarsest level, as finer ones may be added, and the scenario's cells are replaced."""
@@ -53,12 +70,11 @@ class Ladder:
         }
 
     def leaves_out(self) -> str:
-        text = (
-            "The estimate leaves out the χ cutoff (grid.fading_quantile) and the decision step "
-            "(solver.step), both of which a campaign can vary"
-        )
-        if self.axis != ALL_AXES:
-            text += f"; the error along {' and '.join(name for name in AXES if name != self.axis)}"
+        text = "The estimate leaves out the decision step (solver.step), which a campaign can vary"
+        if self.scenario.has_radio:
+            text += "; the end of the fading axis (grid.fading_quantile)"
+        if others := [name for name in self.axes if self.axis not in (name, ALL_AXES)]:
+            text += f"; the error along {' and '.join(others)}"
         if self.scenario.solver.method in ("pointwise", "paper"):
             text += "; and the sampling noise of each level's multiplier"
         return text + "."

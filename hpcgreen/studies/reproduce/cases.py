@@ -16,6 +16,7 @@ from hpcgreen.studies.reproduce.published import CASES, METHODS
 _PRICE_SCALE = 1e-4 / 24 * 1e6
 _PRICE_DEGREE = 7
 _INSTALLED_AT_50HERTZ = "22430 MW"
+_PAPERS_GRID = {"grid.cells": [10, 10, 10], "grid.scheme": "upwind", "solver.certify": False}
 # The paper reports its result on 8 intervals, and the stopping rule may end on any level.
 _EIGHT_INTERVALS = {"solver.method": "paper", "solver.paper.min_level": 8, "solver.paper.max_level": 8}
 
@@ -79,7 +80,7 @@ def load_runs(
     cases, methods = _chosen("--case", cases, CASES), _chosen("--method", methods, METHODS)
     if "solver.method" in dict(flatten(settings)):
         raise InputError("--set solver.method has no effect here: choose the methods with --method")
-    base = load_scenario(EXAMPLES / "paper.toml", files.settings() | dict(settings))
+    base = load_scenario(EXAMPLES / "paper.toml", _PAPERS_GRID | files.settings() | dict(settings))
     changes = read_toml(EXAMPLES / "paper-scenarios.toml")["variants"]
     runs = [
         Run(case, method, base.with_overrides(changes[case] | _method_settings(method)))

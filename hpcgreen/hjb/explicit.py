@@ -1,15 +1,17 @@
-"""The scheme's coefficients, held at their midpoint values over each decision step, and its step counts."""
+"""The schemes `central` and `upwind` on the paper's kind of site: monotone, and explicit along every axis.
+
+With `upwind` a step is u + Δt·(Lu + Hu), with L the drift and diffusion of the wind and the fading, and H the
+minimised Hamiltonian. With `central` every step is u + Δt·Lu, and a few of them are followed by u + Δτ·Hu, as
+only the battery limits Δτ. Coefficients hold their midpoint values over each decision step.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.grid import Grid
-from hpcgreen.model.inputs import Floats, decision_times, forecast_at, inputs_at
-from hpcgreen.model.renewable import reversion_rate
-from hpcgreen.model.timeline import moments
-from hpcgreen.scenario.schema import Scenario
 
 # Step counts stop here, far beyond any limit, so that their sum cannot overflow.
 _MOST_STEPS = 1e12
@@ -20,13 +22,17 @@ _FEWEST_UPWIND_STEPS = 2
 class Coefficients(NamedTuple):
     """The first axis counts decision steps, and a rate is that of a jump to the neighbour, per hour."""
 
-    moments: np.ndarray
+    fading_down: Floats  # the same in every step
+    fading_up: Floats
     renewable_down: Floats
     renewable_up: Floats
     steps: NDArray[np.int64]  # explicit time steps
     control_steps: NDArray[np.int64]  # how many of them minimise the Hamiltonian
-    hours: float  # the length of a decision step
-    split: bool  # whether the control acts after the linear step, and not beside it
+
+    def controlled(self, interval: int) -> list[int]:
+        """After how many of the steps each control comes. Centred, most of the splitting error cancels."""
+        steps, controls = int(self.steps[interval]), int(self.control_steps[interval])
+        return [-(-(2 * number + 1) * steps // (2 * controls)) for number in range(controls)]
 
 
 def jump_rates(nodes: Floats, drift: Floats, diffusion: Floats, central: bool) -> tuple[Floats, Floats]:
@@ -51,27 +57,13 @@ def jump_rates(nodes: Floats, drift: Floats, diffusion: Floats, central: bool) -
     return down, up
 
 
-def fading_rates(scenario: Scenario, grid: Grid) -> tuple[Floats, Floats]:
-    shape, rate, z = scenario.fading.shape, scenario.fading.reversion, grid.excess
-    return jump_rates(z, rate * (shape - z), rate * z, scenario.grid.scheme == "central")
-
-
-def _renewable_rates(scenario: Scenario, grid: Grid, times: Floats) -> tuple[Floats, Floats]:
-    renewable, r = scenario.renewable, grid.renewable
-    ends = forecast_at(scenario, times)[:, None]
-    forecast, slope = (ends[1:] + ends[:-1]) / 2, np.diff(ends, axis=0) / times[1]
-    rate = reversion_rate(forecast, slope, renewable.alpha, renewable.reversion)
-    diffusion = renewable.alpha * renewable.reversion * r * (1 - r)
-    return jump_rates(r, slope - rate * (r - forecast), diffusion, scenario.grid.scheme == "central")
-
-
-def _fastest_charge_rate(scenario: Scenario) -> float:
-    battery = scenario.battery
-    if battery.capacity == 0:
-        return 0.0
-    inward = min(battery.max_charge_power, scenario.renewable.capacity) * battery.charge_efficiency
-    outward = battery.max_discharge_power / battery.discharge_efficiency
-    return max(inward, outward) / battery.capacity * scenario.grid.cells[0]
+def _fastest_charge_rate(grid: Grid) -> float:
+    site, now = grid.site, grid.site.tables.steps[0]
+    intake = now["max_charge_power"]
+    if now["charges_from_own_only"]:
+        intake = min(intake, sum(np.max(offer.most) for offer in site.offers if offer.is_own))
+    fastest = max(intake * now["per_wh_in"], now["max_discharge_power"] * now["per_wh_out"])
+    return fastest / (grid.charge[1] - grid.charge[0])
 
 
 def _step_count(rate: Floats, hours: float) -> NDArray[np.int64]:
@@ -79,14 +71,12 @@ def _step_count(rate: Floats, hours: float) -> NDArray[np.int64]:
     return np.clip(np.ceil(rate * hours * (1 - 1e-12)), 1, _MOST_STEPS).astype(np.int64)
 
 
-def build_coefficients(scenario: Scenario, grid: Grid) -> Coefficients:
-    times = decision_times(scenario)
-    hours = float(times[1])
-    down, up = _renewable_rates(scenario, grid, times)
-    linear = (down + up).max(axis=1) + np.add(*fading_rates(scenario, grid)).max()
-    charge = np.full_like(linear, _fastest_charge_rate(scenario))
-    split = scenario.grid.scheme == "central"
+def build_coefficients(grid: Grid) -> Coefficients:
+    hours, split, intervals = grid.site.hours, grid.scheme == "central", len(grid.site.times) - 1
+    fading, *wind = (jump_rates(nodes, *each.drift_and_diffusion(nodes), split) for each, nodes in grid.axes)
+    down, up = wind[0] if wind else np.zeros((2, intervals, 1))
+    linear = (down + up).max(axis=1) + np.add(*fading).max()
+    charge = np.full_like(linear, _fastest_charge_rate(grid))
     steps = _step_count(np.maximum(linear, charge) if split else linear + charge, hours)
     steps = steps if split else np.maximum(steps, _FEWEST_UPWIND_STEPS)
-    table = moments(scenario, inputs_at(scenario, times[:-1] + hours / 2))
-    return Coefficients(table, down, up, steps, _step_count(charge, hours) if split else steps, hours, split)
+    return Coefficients(*fading, down, up, steps, _step_count(charge, hours) if split else steps)

@@ -1,0 +1,171 @@
+"""What a policy costs, and a bound below what any policy that keeps the promise can cost.
+
+For any λ ≥ 0 that least cost is at least the dual value, which in turn is at least the mean of paths solved
+with hindsight and charged for it (information relaxation: Brown, Smith and Sun, 2010).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.compiled.random import Purpose
+from hpcgreen.dual.verification import BOOKED_PATHS, RISK, Solution
+from hpcgreen.dual.workbench import Workbench
+from hpcgreen.hjb.grid import Grid, default_charge_cells
+from hpcgreen.model.objective import COST_PARTS, stake
+from hpcgreen.simulation.books import Books, keep_books
+from hpcgreen.simulation.hindsight import BATCH, Paths, solve_paths
+from hpcgreen.simulation.sample import Sample
+
+_FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 128, 32, 2048
+_PATHS_AT_ONCE = 512
+# Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may add to it.
+_NOISE_BUDGET = 0.3
+_SMOOTH_HINDSIGHT_CELLS = 32
+# Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
+# finest grid's error is at most its distance from the grid of half as many cells. This many times that
+# distance is taken off: more where the value jumps, as its error then falls unevenly.
+_SMOOTH_MARGIN, _ROUGH_MARGIN = 1.0, 2.0
+_IMPLAUSIBLE = 4.0  # standard errors
+_ROUNDING = 1e-9
+
+
+class Certificate(NamedTuple):
+    """NaN where there is none, and then `reason` says why."""
+
+    lower_bound: float = math.nan
+    gap: float = math.nan
+    sampling_margin: float = math.nan  # the two parts of the gap that were taken off the estimate
+    interpolation_margin: float = math.nan
+    reason: str = ""
+
+
+class Assessment(NamedTuple):
+    cost: float
+    cost_standard_error: float
+    lagrangian: float  # at the λ of the value function
+    stake: float
+    books: Books
+    certificate: Certificate
+    certificate_paths: int
+
+    @property
+    def gap_share(self) -> float:
+        gap = self.certificate.gap
+        return gap / self.stake if self.stake else 0.0 if abs(gap) < _ROUNDING else math.nan
+
+
+def hindsight_factors(grid: Grid) -> tuple[int, ...]:
+    """How many times finer than the grid's own the charge is cut, for each of the hindsight grids."""
+    site, cells = grid.site, len(grid.charge) - 1
+    if not site.scenario.battery.capacity:
+        return (1,)
+    fewest = default_charge_cells(site, 3 if site.random else 2) if site.is_rough else _SMOOTH_HINDSIGHT_CELLS
+    factor = -(-fewest // cells)
+    # With no paths to average over, two grids can agree by chance.
+    return (factor, 2 * factor) if site.random else (factor, 2 * factor, 3 * factor)
+
+
+def _error(values: Floats) -> float:
+    return float(values.std(ddof=1) / math.sqrt(len(values))) if len(values) > 1 else 0.0
+
+
+def _margins(grid: Grid, paths: Paths) -> tuple[float, float, float]:
+    """The estimate of the bound, and what is taken off it for the charge's cells and for sampling."""
+    finest, count = paths.hindsight[:, -1], len(paths.hindsight)
+    distances = paths.hindsight[:, :-1] - finest[:, None]
+    scale = _ROUGH_MARGIN if grid.site.is_rough else _SMOOTH_MARGIN
+    margins = scale * distances * np.sign(distances.mean(axis=0))
+    margin = margins[:, margins.mean(axis=0).argmax()] if margins.size else np.zeros(count)
+    quantile = float(stdtrit(count - 1, 1 - RISK)) if count > 1 else 0.0
+    return float(finest.mean()), float(margin.mean()), quantile * _error(finest - margin)
+
+
+def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> Paths:
+    """As many as keep sampling a small part of the gap."""
+    grid, solver, found = bench.grid, bench.scenario.solver, list[Paths]()
+    factors = hindsight_factors(grid) if solver.certify else ()
+    most = max(solver.verification_paths or _MOST_PATHS, _FEWEST_PATHS)
+    wanted, done = min(_FIRST_PATHS // (2 if bench.site.is_rough else 1), most) if bench.site.random else 1, 0
+    while True:
+        batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
+        arguments = (grid, (solution.multiplier, solution.grid_multiplier), factors, done // BATCH)
+        label = "Bounding the best possible cost" if factors else "Costing"
+        found += bench.spread_blocks(solve_paths, arguments, batches, label, len(bench.site.times))
+        paths, done = Paths._make(map(np.concatenate, zip(*found, strict=True))), done + batches * BATCH
+        if done >= wanted and factors and bench.site.random:
+            estimate, interpolation, sampling = _margins(grid, paths)
+            otherwise = paths.lagrangian.mean() + slack - estimate + interpolation
+            allowed = _NOISE_BUDGET * max(bench.gap_aimed_at * turnover, otherwise)
+            if sampling > allowed:
+                wanted = min(
+                    math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most, _MOST_PATHS
+                )
+        if done >= wanted:
+            return paths
+
+
+def _certificate(bench: Workbench, paths: Paths, upper: float, size: float) -> Certificate:
+    if not bench.scenario.solver.certify:
+        return Certificate(reason="solver.certify is false")
+    estimate, interpolation, sampling = _margins(bench.grid, paths)
+    rounding = _ROUNDING * size
+    bound, excess = estimate - interpolation - sampling - rounding, paths.hindsight[:, -1] - paths.lagrangian
+    if not math.isfinite(bound):
+        return Certificate(reason="the hindsight problem overflows")
+    # With hindsight a path can do all that the policy did, so more than this is a fault, not luck.
+    if excess.mean() - interpolation - rounding > _IMPLAUSIBLE * _error(excess):
+        return Certificate(
+            reason="the hindsight problem came out dearer than the policy itself, so its grid of the charge "
+            "cannot be trusted: give grid.cells more cells of charge"
+        )
+    return Certificate(bound, upper - bound, sampling, interpolation + rounding)
+
+
+def _calibrated(costs: Floats, cost: float) -> Floats:
+    """Weights of paths with these costs that give the better known mean, so that its parts add up to it."""
+    deviations = costs - costs.mean()
+    variance = np.square(deviations).mean()
+    lever = (cost - costs.mean()) / variance if variance > (_ROUNDING * np.abs(costs).max()) ** 2 else 0.0
+    return (1 + lever * deviations) / len(costs)
+
+
+def assess(bench: Workbench, solution: Solution) -> Assessment:
+    site, verification, prices = (
+        bench.site,
+        solution.verification,
+        solution.grid_multiplier * bench.site.hours,
+    )
+    sample, tally = verification.sample, verification.plain
+    if tally is None:
+        sample = Sample(Purpose.COSTS, 0, min(BOOKED_PATHS, verification.paths))
+        tally = bench.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")
+    penalty = float((prices * (verification.violations.probability - bench.epsilon)).sum())
+    paths = _solved_paths(bench, solution, float(tally.turnover.mean()), max(-penalty, 0.0))
+    # A violation that none of these few paths met would still have its price.
+    unseen = prices.max() / len(paths.cost) * bool(site.random)
+    by_lagrangian = math.hypot(_error(paths.lagrangian), verification.error_of(prices), unseen)
+    booked = tally.costs[:BOOKED_PATHS]
+    estimates = [(_error(tally.costs), tally.costs.mean())]
+    for estimate in (
+        (_error(paths.cost), paths.cost.mean()),
+        (by_lagrangian, paths.lagrangian.mean() - penalty),
+    ):
+        # The books must be able to show it: a handful of paths, or all alike, cannot.
+        if (weights := _calibrated(booked, estimate[1])).min() > 0 and np.ptp(weights):
+            estimates.append(estimate)
+    error, cost = min(estimates)
+    weights = _calibrated(booked, cost)
+    if weights.min() <= 0:
+        error, cost, weights = _error(booked), booked.mean(), np.full(len(booked), 1 / len(booked))
+    books = bench.on_every_rank(keep_books, (solution.multiplier, sample, weights), "Keeping the books")
+    totals = {part: books.means[part][:-1].sum() * site.hours for part in (*COST_PARTS, "lost_revenue")}
+    at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
+    upper = cost + penalty if bench.scenario.solver.method == "fixed" else max(cost, cost + penalty)
+    certificate = _certificate(bench, paths, upper, max(at_stake, abs(cost)))
+    return Assessment(
+        float(cost), error, float(cost + penalty), at_stake, books, certificate, len(paths.cost)
+    )

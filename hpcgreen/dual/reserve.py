@@ -1,0 +1,186 @@
+"""The price of a violation that the supply forces. No threshold can stop one: only the reserve kept before.
+
+The policy jumps as λ moves, so updates alone do not settle. They only shape λ(t); a bisection on its scale
+ends the search, and gives one deterministic policy.
+"""
+
+import hashlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.compiled.random import Purpose
+from hpcgreen.dual.caution import MOST_PATHS, NO_CAUTION
+from hpcgreen.dual.threshold import choose_threshold
+from hpcgreen.dual.verification import CENSUS_VIOLATIONS, RISK
+from hpcgreen.dual.workbench import Workbench
+from hpcgreen.errors import InfeasibleError
+from hpcgreen.model.feasibility import remedies, watts, when
+from hpcgreen.simulation.bounds import clopper_pearson, standard_errors
+from hpcgreen.simulation.census import census
+from hpcgreen.simulation.sample import Counting, Sample, counting_for
+from hpcgreen.simulation.tally import BLOCK
+
+# So many of the paths stand for the probability ε, in the search and in its verification.
+_SEARCH_VIOLATIONS, _VERIFIED_VIOLATIONS = 200, 1600
+_FEWEST_PATHS, _MOST_SEARCH_PATHS = 4 * BLOCK, 256 * BLOCK
+_MARGIN = 2.5  # in standard errors, for the verification to pass
+_LOWEST_AIM = 0.5
+# The highest λ makes ε for one step as dear as so many fillings of the battery; the lowest is so much less.
+_FILLINGS, _RANGE = 100.0, 1e-8
+# By whether the probabilities are exact: the rounds that shape λ, and the ratio at which a bisection ends.
+_SHAPING_ROUNDS, _CLOSE_RATIO = {True: 12, False: 4}, {True: 1.01, False: 1.1}
+
+
+class Trial(NamedTuple):
+    multiplier: Floats
+    forced: Floats  # the probability, by time
+    cost: float
+    grid_value: float
+
+
+def least_verifiable_epsilon(tolerance: float, times: int) -> float:
+    """On plain paths, rounded up to one digit."""
+    errors = standard_errors(0.2 * RISK, times, None) + _MARGIN
+    least = _LOWEST_AIM * (errors / (1 + tolerance - _LOWEST_AIM)) ** 2 / MOST_PATHS
+    unit = 10 ** math.floor(math.log10(least))
+    return float(f"{math.ceil(least / unit) * unit:.1g}")
+
+
+class ReserveSearch:
+    """`base` is the λ that a radio's own choice needs, if there is one."""
+
+    def __init__(self, bench: Workbench, base: Floats) -> None:
+        self._bench, self._base, self._counting = bench, base, counting_for(bench.site)
+        self.trials: dict[str, Trial] = {}
+        wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / bench.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
+        self.paths = (bench.scenario.solver.paths or int(wanted)) if bench.site.random else 1
+        self._is_exact = self._counting is not Counting.PLAIN
+
+    def _measure(self, multiplier: Floats) -> dict[str, Floats | float]:
+        bench, label = self._bench, f"Reserve, trial {len(self.trials) + 1}"
+        grid_value = bench.solve_backward(multiplier, f"{label}: backward solve")
+        sample, label = Sample(Purpose.RESERVE, 0, self.paths), f"{label}: forward march"
+        if self._counting is Counting.CENSUS:
+            forced = bench.on_every_rank(census, (multiplier, None), label)
+            cost = grid_value - (multiplier * (forced - bench.epsilon)).sum() * bench.site.hours
+        elif bench.scenario.has_radio:
+            choice = choose_threshold(bench, sample, NO_CAUTION, label)
+            forced, cost = choice.forced, choice.cost
+        else:
+            tally = bench.simulate(multiplier, sample, label)
+            forced, cost = tally.sums["violated"].sum(axis=1) / self.paths, tally.costs.mean()
+        return {"forced": forced, "cost": cost, "grid_value": grid_value}
+
+    def _try(self, price: Floats) -> Trial:
+        multiplier = np.maximum(self._base, price)
+        name = hashlib.sha256(multiplier.tobytes()).hexdigest()[:16]
+        if name not in self.trials:
+            entry = self._bench.recall(f"dual-{name}", lambda: self._measure(multiplier))
+            self.trials[name] = Trial(
+                multiplier, entry["forced"], float(entry["cost"]), float(entry["grid_value"])
+            )
+        return self.trials[name]
+
+    def _highest_price(self) -> float:
+        site = self._bench.site
+        steps, offers = site.tables
+        dearest = max(
+            np.abs(offers["price"]).max(initial=0), steps["wear"].max(), steps["thrift"].max() * 1e9
+        )
+        energy = site.scenario.battery.capacity + steps["least_draw"].max() * site.hours
+        running = (steps["idling"].max() + steps["revenue"].max()) * site.times[-1] + steps["starting"].max()
+        curved = steps["curvature"].max() * (steps["max_charge_power"] + steps["least_draw"]).max() * energy
+        filling = dearest * energy + running + curved + abs(site.full_battery_worth)
+        return float(_FILLINGS * (filling or 1.0) / (self._bench.epsilon * site.hours))
+
+    def _scaled(self, shape: Floats, low: float, high: float, aim: float) -> Trial:
+        """The cheapest that meets the aim, as far as a bisection on the scale finds; else the highest."""
+        best = self._try(high * shape)
+        while high > _CLOSE_RATIO[self._is_exact] * low and best.forced.max() <= aim:
+            trial = self._try((middle := math.sqrt(low * high)) * shape)
+            if trial.forced.max() <= aim:
+                high, best = middle, trial if trial.cost <= best.cost else best
+            else:
+                low = middle
+        return best
+
+    def _shaped(self, start: Trial, aim: float) -> Floats:
+        price, forced, tried = start.multiplier, start.forced, []
+        for _ in range(_SHAPING_ROUNDS[self._is_exact]):
+            tried.append(price := price * np.clip(np.sqrt((forced + 0.2 * aim) / (1.2 * aim)), 0.7, 1.5))
+            forced = self._try(price).forced
+        return np.mean(tried[len(tried) // 2 :], axis=0)
+
+    def best(self, aim: float) -> Trial:
+        """With the forced violations at most as likely as `aim`, or else as unlikely as can be."""
+        ones, highest = np.ones_like(self._base), self._highest_price()
+        if (free := self._try(0 * ones)).forced.max() <= aim:
+            return free
+        safest = self._try(highest * ones)
+        self._require_feasible(safest)
+        aim = max(aim, safest.forced.max())
+        level = self._scaled(ones, _RANGE * highest, highest, aim)
+        if not self._bench.site.random:
+            return level
+        shaped = self._scaled(self._shaped(level, aim), 0.5, 4.0, aim)
+        return shaped if shaped.forced.max() <= aim and shaped.cost < level.cost else level
+
+    def _require_feasible(self, safest: Trial) -> None:
+        site, epsilon, worst = self._bench.site, self._bench.epsilon, int(safest.forced.argmax())
+        least, paths = safest.forced, np.full(len(safest.forced), float(self.paths))
+        if (
+            least if self._is_exact else clopper_pearson(least * paths, paths, RISK / len(least)).lower
+        ).max() <= epsilon:
+            return
+        steps, failing = site.tables.steps, "in violation" if site.scenario.has_radio else "dark"
+        lacking, keys = np.maximum(steps["least_draw"] - site.firm_supply, 0.0), ", ".join(remedies(site))
+        if site.scenario.has_mains and not site.scenario.mains.charges_battery:
+            keys += "; or set mains.charges_battery = true"
+        if not site.random:
+            raise InfeasibleError(
+                f"the site cannot carry its load: it goes dark at {when(site, worst)}, when the station "
+                "draws "
+                f"{watts(steps['least_draw'][worst])} and the sources beside the battery give "
+                f"{watts(lacking[worst])} too little. At best it is dark for "
+                f"{least[:-1].sum() * site.hours:g} h, "
+                f"in which {(least * lacking)[:-1].sum() * site.hours / 1000:.3g} kWh are lacking. "
+                f"Raise {keys}."
+            )
+        unit = 10 ** (math.floor(math.log10(least[worst])) - 1)
+        enough = math.ceil(least[worst] * (1.0 if self._is_exact else 1.1) / unit) * unit
+        short = f" The other sources may then give {watts(lacking[worst])} too little." * bool(lacking[worst])
+        raise InfeasibleError(
+            f"the chance constraint is infeasible: however much is kept in reserve, the site is {failing} at "
+            f"{when(site, worst)} with probability {least[worst]:.3g}, above qos.epsilon = "
+            f"{epsilon:g}.{short} "
+            + (f"The least qos.epsilon that can be had is about {enough:.2g}. " if enough < 1 else "")
+            + f"To lower that, raise {keys}."
+        )
+
+    def aim_and_paths(self, risk: float, effort: int) -> tuple[float, int]:
+        """The highest probability that will pass a verification, and the paths of that."""
+        bench, epsilon, solver = self._bench, self._bench.epsilon, self._bench.scenario.solver
+        if self._is_exact:
+            wanted = math.ceil(effort * CENSUS_VIOLATIONS * max(0.1 / solver.tolerance, 1) ** 2 / epsilon)
+        else:
+            wanted = min(math.ceil(effort * _VERIFIED_VIOLATIONS / epsilon), MOST_PATHS)
+        paths = solver.verification_paths or wanted
+        if not bench.site.random:
+            return epsilon, 1
+        noise = (standard_errors(risk, len(self._base), None) + _MARGIN) / math.sqrt(paths * epsilon)
+        # Exact probabilities may use some of the tolerance, as the policy jumps and seldom lands on the aim.
+        highest = 1 + min(solver.tolerance, 0.1) / 2 * self._is_exact
+        return epsilon * float(np.clip(1 + solver.tolerance - noise, _LOWEST_AIM, highest)), paths
+
+    def paths_to_verify(self, trial: Trial, most: int) -> int:
+        """Fewer will do where the forced violations are far from ε."""
+        if self._is_exact or self._bench.scenario.solver.verification_paths:
+            return most
+        epsilon, tolerance = self._bench.epsilon, self._bench.scenario.solver.tolerance
+        share = max(trial.forced.max() / epsilon, 0.1)
+        errors = standard_errors(0.2 * RISK, len(self._base), None) + _MARGIN
+        needed = share * (errors / max(1 + tolerance - share, 1e-3)) ** 2 + 50
+        return int(np.clip(math.ceil(needed / epsilon), min(_FEWEST_PATHS, most), most))

@@ -1,0 +1,152 @@
+"""Reading a function between its nodes: as weights along a driver's axis, and as curves along the charge."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcgreen.compiled.jit import inline, kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
+from hpcgreen.model.cost_to_come import TERMS
+
+# From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
+Basis = Callable[[Floats], Floats]
+
+
+@kernel
+def _weights(nodes: Floats, bends: Floats, points: Floats, weights: Floats) -> None:
+    """`bends[i]` is the second derivative at node i of each node's own curve."""
+    for index in range(len(points)):
+        point, row = min(max(points[index], nodes[0]), nodes[-1]), weights[index]
+        cell = 0
+        while cell < len(nodes) - 2 and nodes[cell + 1] <= point:
+            cell += 1
+        width = nodes[cell + 1] - nodes[cell]
+        above = (point - nodes[cell]) / width
+        below, scale = 1.0 - above, width * width / 6.0
+        left, right = scale * below * (below * below - 1.0), scale * above * (above * above - 1.0)
+        for node in range(len(nodes)):
+            row[node] = left * bends[cell, node] + right * bends[cell + 1, node]
+        row[cell] += below
+        row[cell + 1] += above
+
+
+def _spline_bends(nodes: Floats) -> Floats:
+    """Of the cubic spline whose end cells are parabolas. SciPy's splines take 0.2 s to import."""
+    count, gaps = len(nodes), np.diff(nodes)
+    slopes = np.diff(np.eye(count), axis=0) / gaps[:, None]
+    diagonal, right = 2 * (gaps[:-1] + gaps[1:]), 6 * np.diff(slopes, axis=0)
+    diagonal[0] += gaps[0]
+    diagonal[-1] += gaps[-1]
+    # Thomas's elimination, whose bits do not follow the thread count of a BLAS.
+    for row in range(1, count - 2):
+        factor = gaps[row] / diagonal[row - 1]
+        diagonal[row] -= factor * gaps[row]
+        right[row] -= factor * right[row - 1]
+    for row in reversed(range(count - 2)):
+        right[row] = (right[row] - (gaps[row + 1] * right[row + 1] if row < count - 3 else 0.0)) / diagonal[
+            row
+        ]
+    return np.vstack([right[0], right, right[-1]])
+
+
+def basis_on(nodes: Floats, linear: bool) -> Basis:
+    bends = np.zeros((len(nodes), len(nodes))) if linear or len(nodes) < 3 else _spline_bends(nodes)
+
+    def basis(points: Floats) -> Floats:
+        weights = np.empty((*np.shape(points), len(nodes)))
+        _weights(nodes, bends, np.ascontiguousarray(points, float).ravel(), weights.reshape(-1, len(nodes)))
+        return weights
+
+    return basis
+
+
+@kernel
+def _multiply(matrix: Floats, values: Floats, out: Floats) -> None:
+    outer, count, inner = values.shape
+    for block in range(outer):
+        for row in range(len(matrix)):
+            weights, target = matrix[row], out[block, row]
+            first, last = 0, count
+            while first < last and weights[first] == 0.0:
+                first += 1
+            while first < last and weights[last - 1] == 0.0:
+                last -= 1
+            if inner < WIDTH:
+                target[:] = 0.0
+                for column in range(first, last):
+                    for place in range(inner):
+                        target[place] += weights[column] * values[block, column, place]
+                continue
+            for start in range(0, inner, WIDTH):
+                start = min(start, inner - WIDTH)
+                total, at = spread(0.0), block * count * inner + start
+                for column in range(first, last):
+                    total += load(values, at + column * inner) * weights[column]
+                store(target, start, total)
+
+
+def along(matrix: Floats, values: Floats, axis: int, out: Floats | None = None) -> Floats:
+    """The matrix applied along one axis. Not by BLAS, whose order of summation follows shapes and threads."""
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    out = np.empty((*before, len(matrix), *after)) if out is None else out
+    blocks = values.reshape(int(np.prod(before)), values.shape[axis], -1)
+    _multiply(np.ascontiguousarray(matrix), _writable(blocks), out.reshape(len(blocks), len(matrix), -1))
+    return out
+
+
+def _writable(values: Floats) -> Floats:
+    """numba would compile a second kernel for a mapped file's read-only arrays."""
+    return values if values.flags.writeable and values.flags.c_contiguous else np.array(values, order="C")
+
+
+@inline
+def _limited(slope: float, before: float, after: float) -> float:
+    """Hyman's filter, which keeps a cubic monotone wherever its nodes are."""
+    most = 3.0 * min(abs(before), abs(after))
+    return min(
+        max(slope, -most if before < 0.0 and after < 0.0 else 0.0),
+        most if before > 0.0 and after > 0.0 else 0.0,
+    )
+
+
+@kernel
+def _fit(values: Floats, linear: bool, curves: Floats) -> None:
+    cells = values.shape[1] - 1
+    for row in range(len(values)):
+        value, curve = values[row], curves[row]
+        if linear or cells < 2:
+            for cell in range(cells):
+                curve[cell, 0], curve[cell, 1] = value[cell], value[cell + 1] - value[cell]
+                curve[cell, 2] = curve[cell, 3] = 0.0
+            continue
+        rise, following = value[1] - value[0], value[2] - value[1]
+        left, earlier = _limited(1.5 * rise - 0.5 * following, rise, rise), rise
+        for cell in range(cells):
+            if cell < cells - 1:
+                following = value[cell + 2] - value[cell + 1]
+                right = _limited(0.5 * (rise + following), rise, following)
+            else:
+                right = _limited(1.5 * rise - 0.5 * earlier, rise, rise)
+            curve[cell, 0], curve[cell, 1] = value[cell], left
+            curve[cell, 2], curve[cell, 3] = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
+            earlier, rise, left = rise, following, right
+
+
+def empty_curves(rows: int, cells: int) -> Floats:
+    """With room behind them for a vector that starts in the last cell."""
+    return np.zeros(rows * cells * TERMS + WIDTH)[:-WIDTH].reshape(rows, cells, TERMS)
+
+
+def fit_curves(values: Floats, linear: bool, out: Floats | None = None) -> Floats:
+    """Straight lines or monotone cubics along the last axis, by row, cell and coefficient."""
+    rows = values.reshape(-1, values.shape[-1])
+    out = empty_curves(len(rows), rows.shape[1] - 1) if out is None else out
+    _fit(_writable(rows), linear, out)
+    return out
+
+
+def read_curves(curves: Floats, position: Floats | float) -> Floats:
+    """Each row's curve at a position, counted in cells."""
+    cell = np.clip(np.floor(position), 0, curves.shape[1] - 1).astype(int)
+    terms, fraction = curves[np.arange(len(curves)), cell].T, position - cell
+    return terms[0] + fraction * (terms[1] + fraction * (terms[2] + fraction * terms[3]))

@@ -1,0 +1,152 @@
+"""The station's answer to a price, compiled. A metered load is a radio that cannot vary its draw.
+
+All powers here are the station's whole draw. The answers lie where revenue is concave in it, which is
+everywhere unless the path-loss exponent is below 2; the caller clips them to what is allowed.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from hpcgreen.compiled.elementary import clip, exp, log, log_omega
+from hpcgreen.compiled.jit import inline, outline
+from hpcgreen.compiled.lanes import Floats, Lanes, absolute, any_lane, load, maximum, minimum, spread, where
+
+_TINY_PRICE = 1e-150
+_LOWEST_LOG_REACH = -60.0
+_INFINITY = float("inf")
+
+
+class Demand(NamedTuple):
+    """The station at a given fading and traffic."""
+
+    least: Lanes  # below this it is dark
+    worst: Lanes  # what `qos.worst_outage` asks for, up to the most
+    threshold: Lanes  # the least that meets the outage threshold; ∞ if that is out of reach
+    most: Lanes
+    revenue: Lanes  # an hour with nobody in outage, weighted as in the objective
+    gain: Lanes  # reach for each W above the least
+    inverse_gain: Lanes
+    marginal: Lanes  # revenue for each Wh, if a unit of reach served all users
+    log_marginal: Lanes
+
+
+@inline
+def demand_at(now: Any, states: Floats, path: int) -> Demand:
+    traffic = load(states, now.traffic_row * states.shape[1] + path)
+    if not now.has_radio:
+        draw, nothing = traffic * now.least_draw, spread(0.0)
+        return Demand(draw, draw, draw, draw, nothing, nothing, nothing, nothing, nothing)
+    fading = maximum(load(states, now.fading_row * states.shape[1] + path) + now.floor, 1e-30)
+    inverse_gain = traffic / (fading * now.gain)
+    marginal = maximum(fading * (now.gain * now.revenue), _TINY_PRICE)
+    needed = inverse_gain * now.threshold_reach
+    return Demand(
+        spread(now.least_draw),
+        minimum(inverse_gain * now.worst_reach, now.most_extra_draw) + now.least_draw,
+        where(needed > now.most_extra_draw, _INFINITY, needed + now.least_draw),
+        spread(now.least_draw + now.most_extra_draw),
+        traffic * now.revenue,
+        1.0 / inverse_gain,
+        inverse_gain,
+        marginal,
+        log(marginal),
+    )
+
+
+@outline
+def _raised(base: Lanes, exponent: float) -> Lanes:
+    return where(base > 0.0, exp(exponent * log(maximum(base, 1e-300))), 0.0)
+
+
+@inline
+def outage(now: Any, demand: Demand, draw: Lanes) -> Lanes:
+    """The share of the users that a station with a radio leaves unserved."""
+    if not now.has_users:
+        return spread(0.0)
+    covered = demand.gain * maximum(draw - demand.least, 0.0)
+    if now.exponent != 1.0:
+        covered = _raised(covered, now.exponent)
+    if now.uniform:
+        return maximum(1.0 - covered, 0.0)
+    return exp(0.0 - covered)
+
+
+@outline
+def _search_reach(now: Any, log_marginal: Lanes, most: Lanes, price: Lanes, slope: Lanes) -> Lanes:
+    """The reach y, up to `most`, at which marginal revenue falls to price + slope·y, for any exponent.
+
+    Newton's method on the logarithms, inside a bracket that is halved whenever a step would leave it.
+    """
+    exponent = now.exponent
+    low = maximum(log(spread(now.concave_reach + 1e-300)), _LOWEST_LOG_REACH)
+    high = spread(0.0) if now.uniform else maximum(log(most + 1e-300), low)
+    level = log_marginal + math.log(exponent)
+    at = clip(spread(0.0), low, high)
+    moving = at <= high
+    for iteration in range(100):
+        reach = exp(at)
+        decay = spread(0.0) if now.uniform else exp(exponent * at)
+        paid = maximum(price + slope * reach, 1e-300)
+        surplus = level + (exponent - 1.0) * at - decay - log(paid)
+        low, high = where(surplus > 0.0, at, low), where(surplus > 0.0, high, at)
+        newton = at - surplus / (exponent - 1.0 - exponent * decay - slope * reach / paid)
+        settled = (absolute(surplus) < 1e-9) | (high - low < 1e-10)
+        usable = (newton > low) & (newton < high) & (paid > 1e-300) & (iteration < 12)
+        moving = moving & (settled ^ True)
+        if not any_lane(moving):
+            break
+        at = where(moving, where(usable, newton, 0.5 * (low + high)), at)
+    return exp(at)
+
+
+@outline
+def _reach_when_concave(exponent: float, uniform: bool, surplus: Lanes) -> Lanes:
+    """For q < 1, from the logarithm of marginal ÷ price.
+
+    For a Gaussian cloud t = y^q solves t + c·log t = log(q·marginal ÷ price), with c = 1/q − 1.
+    """
+    level = surplus + math.log(exponent)
+    if uniform:
+        return exp(minimum(level * (1.0 / (1.0 - exponent)), 0.0))
+    bend = 1.0 / exponent - 1.0
+    argument = level * (1.0 / bend) - math.log(bend)
+    guess = log_omega(argument)
+    growth = exp(guess)
+    root = guess - (guess + growth - argument) / (1.0 + growth)
+    return exp((root + math.log(bend)) * (1.0 / exponent))
+
+
+@inline
+def draw_at_price(now: Any, demand: Demand, price: Lanes) -> Lanes:
+    """The best draw if energy costs `price`. Where it is free, users are served as well as can be."""
+    if now.revenue == 0.0:
+        reach = spread(0.0)
+    elif now.exponent > 1.0:
+        reach = _search_reach(now, demand.log_marginal, demand.gain * now.most_extra_draw, price, spread(0.0))
+    elif now.uniform and now.exponent == 1.0:
+        reach = where(price < demand.marginal, 1.0, 0.0)
+    else:
+        reach = demand.log_marginal - log(maximum(price, _TINY_PRICE))
+        if now.exponent != 1.0:
+            reach = _reach_when_concave(now.exponent, now.uniform, reach)
+    if now.revenue == 0.0 and now.thrift > 0.0:
+        reach = where(price > 0.0, reach, 1.0 if now.uniform else 1e30)
+    return where(price < 0.0, demand.most, demand.least + reach * demand.inverse_gain)
+
+
+@inline
+def draw_at_rising_price(now: Any, demand: Demand, price: Lanes, slope: float, start: Lanes) -> Lanes:
+    """The draw at which marginal revenue meets price + slope·(draw − start)."""
+    while_paid = start - price * (1.0 / slope)
+    if now.revenue == 0.0:
+        return while_paid
+    slope_in_reach, at_least = slope * demand.inverse_gain, price - slope * (start - demand.least)
+    if now.exponent != 1.0:
+        most = demand.gain * now.most_extra_draw
+        reach = _search_reach(now, demand.log_marginal, most, at_least, slope_in_reach)
+    elif now.uniform:
+        reach = minimum((demand.marginal - at_least) / slope_in_reach, 1.0)
+    else:
+        level = log(demand.marginal * demand.gain * (1.0 / slope))
+        reach = level - log_omega(level + at_least * demand.gain * (1.0 / slope))
+    return maximum(demand.least + reach * demand.inverse_gain, while_paid)

@@ -1,0 +1,44 @@
+"""What every device declares. Numbers may change from one decision time to the next."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from hpcgreen.compiled.lanes import Floats
+
+# Stands for no limit, where infinity times a mains that is down would have no value.
+UNLIMITED = 1e15
+
+
+class Offer(NamedTuple):
+    """Up to `most` W for the bus, counted as the flow `flow`. The bills on that flow set its price."""
+
+    flow: str
+    most: Floats | float
+    scaled_by: str | None = None  # the driver whose state multiplies `most`
+    is_sink: bool = False  # it takes power off the bus
+    is_own: bool = False  # the site's own production
+    is_switched: bool = False  # there only while the generator runs
+    spills: bool = False  # all of it is produced, and what the bus leaves is spilled
+    must_be_taken: bool = False  # spilled only where it could not even be sold
+
+
+class Bill(NamedTuple):
+    """One term of the running cost: `rate` an hour for each unit of the flow goes to the total `part`.
+
+    Beside the offers' flows there are `discharge_power`, `generator_on`, `generator_start` (one over the
+    step's length when it starts), `dark`, and `served`: the traffic's factor times the share that is served.
+    """
+
+    part: str
+    flow: str
+    rate: Floats | float
+    shifted_by: str | None = None  # the driver whose state is added to the rate
+    is_squared: bool = False  # the rate is for the square of the flow
+
+
+class Device(NamedTuple):
+    offers: tuple[Offer, ...] = ()
+    bills: tuple[Bill, ...] = ()
+    settings: Mapping[str, Any] = MappingProxyType({})  # fields of the compiled `STEP`
+    inputs: Mapping[str, Floats] = MappingProxyType({})  # series that the result keeps

@@ -1,0 +1,85 @@
+"""What every driver declares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcgreen.compiled.lanes import Floats
+
+Times = NDArray[np.int64] | int
+_CERTAIN = 1e-10  # a standard deviation, relative to the mean
+
+
+class Law(NamedTuple):
+    """The first two are exact for what `draw` gives; the certificate rests on that."""
+
+    mean: Floats
+    variance: Floats
+    skewness: Floats
+    kurtosis: Floats
+
+
+class Driver:
+    """One that is known beforehand: its value at each decision time is `expected`."""
+
+    is_random = False
+    offset = 0.0  # users see the state plus this
+
+    def __init__(self, name: str, expected: Floats) -> None:
+        self.name, self.expected = name, expected
+
+    def draw(self, time: int, key: np.uint64, first_path: int, states: Floats, exactly: bool = False) -> None:
+        """Replace the paths' states by those at `time`, which at time 0 follow the starting law.
+
+        Unless `exactly` is set, a sampler may save time at a relative error of 1e-3 in the variance.
+        """
+        states.fill(self.expected[time])
+
+    @property
+    def lowest(self) -> Floats | float:
+        """The least state at each time."""
+        return self.expected
+
+    @property
+    def highest(self) -> Floats | float:
+        return self.expected
+
+
+class RandomDriver(Driver):
+    is_random = True
+    is_discrete = False
+    support = (-math.inf, math.inf)
+    default_cells = 8
+
+    @property
+    def lowest(self) -> float:
+        return self.support[0]
+
+    @property
+    def highest(self) -> float:
+        return self.support[1]
+
+    def nodes(self, cells: int, scheme: str) -> Floats:
+        raise NotImplementedError
+
+    def starting_law(self) -> Law:
+        raise NotImplementedError
+
+    @property
+    def starts_at_random(self) -> bool:
+        mean, variance, *_ = self.starting_law()
+        return bool(variance > (_CERTAIN * mean) ** 2 + _CERTAIN**3)
+
+    def start_below(self, levels: Floats) -> tuple[Floats, Floats]:
+        """P(X ≤ level) and E[X; X ≤ level] under a starting law with some variance."""
+        raise NotImplementedError
+
+    def transition(self, time: Times, states: Floats) -> Law:
+        """The law one step after `time`, from these states."""
+        raise NotImplementedError
+
+    def drift_and_diffusion(self, nodes: Floats) -> tuple[Floats, Floats]:
+        """The coefficients of ∂ and ∂², by step if they change. Only explicit steps need them."""
+        raise NotImplementedError

@@ -1,0 +1,103 @@
+"""Fading: z = ξ − floor is a square-root process whose stationary law is Gamma(shape, 1)."""
+
+import math
+
+import numpy as np
+from scipy.special import gammainc, gammaincinv
+
+from hpcgreen.compiled.jit import inline, kernel
+from hpcgreen.compiled.lanes import WIDTH, Bits, Floats, Lanes, load, spread, sqrt, store
+from hpcgreen.compiled.random import gamma, normal_pair, streams
+from hpcgreen.model.devices.radio import fading_floor
+from hpcgreen.model.drivers.driver import Driver, Law, RandomDriver, Times
+from hpcgreen.model.timeline import Timeline
+from hpcgreen.scenario.schema import Scenario
+
+_ALWAYS = float("inf")
+_TOP_QUANTILES = {"spline": 0.999, "central": 0.999, "upwind": 0.95}
+_MOST_BELOW_THE_GRID = 0.005
+
+
+@inline
+def next_excess(shape: float, remembered: Lanes, scale: Lanes, stream: Bits) -> Lanes:
+    """The exact transition, a scaled noncentral χ² with 2·shape degrees.
+
+    Over Δt, `remembered` is exp(−θ·Δt)·z and `scale` is 1 − exp(−θ·Δt); 0 and 1 give the stationary law.
+    """
+    first, second = normal_pair(stream, 0)
+    shifted = sqrt(remembered) + first * sqrt(0.5 * scale)
+    return shifted * shifted + scale * gamma(stream, 2, spread(shape - 0.5), second, _ALWAYS)
+
+
+@kernel
+def _draw(shape: float, memory: float, key: np.uint64, first_path: int, states: Floats) -> None:
+    for path in range(0, len(states), WIDTH):
+        remembered, stream = load(states, path) * memory, streams(key, first_path + path)
+        store(states, path, next_excess(shape, remembered, spread(1.0 - memory), stream))
+
+
+class Fading(RandomDriver):
+    support = (0.0, math.inf)
+    default_cells = 12
+
+    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+        self.shape, self.reversion = scenario.fading.shape, scenario.fading.reversion
+        super().__init__("fading", np.full(len(timeline.times), self.shape))
+        self.offset, self._top_quantile = fading_floor(scenario), scenario.grid.fading_quantile
+        self.memory = math.exp(-self.reversion * timeline.step)
+
+    def quantile(self, probability: Floats | float) -> Floats:
+        return gammaincinv(self.shape, probability)
+
+    def nodes(self, cells: int, scheme: str) -> Floats:
+        top, evenly = (
+            self.quantile(self._top_quantile or _TOP_QUANTILES[scheme]),
+            np.arange(cells + 1) / cells,
+        )
+        if scheme != "spline":
+            return top * (evenly if scheme == "upwind" else evenly**2)
+        # Evenly in √z every node is left at one rate, but for those within `shape` cells of 0. These alone
+        # would set the number of explicit steps, and hold next to no probability, so they are left out.
+        skipped = max(self.shape - 0.5, 0.5)
+        first = min(skipped / (cells + skipped), math.sqrt(self.quantile(_MOST_BELOW_THE_GRID) / top))
+        return top * (first + (1 - first) * evenly) ** 2
+
+    def jump_rates(self, nodes: Floats) -> tuple[Floats, Floats]:
+        """Down and up, for `spline` nodes: the chain has the exact drift, and the gamma law as its own."""
+        roots = np.sqrt(nodes)
+        width = roots[1] - roots[0]
+        density = 2 * np.exp((2 * self.shape - 1) * np.log(roots) - nodes - math.lgamma(self.shape))
+        mass = density * width
+        mass[0] = gammainc(self.shape, (roots[0] + width / 2) ** 2)
+        mass[-1] = 1 - gammainc(self.shape, (roots[-1] - width / 2) ** 2)
+        pull = self.reversion * mass * ((mass * nodes).sum() / mass.sum() - nodes)
+        flux = np.cumsum(pull)[:-1] / np.diff(nodes)
+        return np.append(0.0, flux) / mass, np.append(flux, 0.0) / mass
+
+    def _law(self, remembered: Floats, scale: float) -> Law:
+        mean, variance, third, fourth = (
+            math.factorial(order - 1) * scale ** (order - 1) * (scale * self.shape + order * remembered)
+            for order in (1, 2, 3, 4)
+        )
+        return Law(mean, variance, third / variance**1.5, 3 + fourth / variance**2)
+
+    def starting_law(self) -> Law:
+        return self._law(np.zeros(()), 1.0)
+
+    def start_below(self, levels: Floats) -> tuple[Floats, Floats]:
+        return gammainc(self.shape, levels), self.shape * gammainc(self.shape + 1, levels)
+
+    def transition(self, time: Times, states: Floats) -> Law:
+        return self._law(self.memory * states, 1 - self.memory)
+
+    def drift_and_diffusion(self, nodes: Floats) -> tuple[Floats, Floats]:
+        return self.reversion * (self.shape - nodes), self.reversion * nodes
+
+    def draw(self, time: int, key: np.uint64, first_path: int, states: Floats, exactly: bool = False) -> None:
+        _draw(self.shape, self.memory if time else 0.0, key, first_path, states)
+
+
+def fading(scenario: Scenario, timeline: Timeline) -> Driver:
+    return (
+        Fading(scenario, timeline) if scenario.has_radio else Driver("fading", np.ones(len(timeline.times)))
+    )

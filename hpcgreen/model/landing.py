@@ -1,0 +1,205 @@
+"""The battery's best flow in one mode: the least sum of the step's cost and the cost from where it lands.
+
+Where the cost to come is smooth, the flow is found at which the bus leaves open just that much, at the
+worth of stored energy where it lands. Where it may jump, every node within reach is compared first.
+"""
+
+from typing import NamedTuple
+
+from hpcgreen.compiled.elementary import clip
+from hpcgreen.compiled.jit import inline
+from hpcgreen.compiled.lanes import Lanes, Mask, any_lane, floor, maximum, minimum, spread, where
+from hpcgreen.model.bus import ANSWER, HIGH, LOW, START, Bus, best_draw, commit, left_open, read, supply_cost
+from hpcgreen.model.cost_to_come import Curves, value_at, worth_at
+from hpcgreen.model.devices.battery import charge_rate
+from hpcgreen.model.devices.demand import Demand, draw_at_price, outage
+
+_INFINITY = float("inf")
+# In cells: enough to read the cell on one side of a node, and how closely the best landing is found.
+_NUDGE, _CLOSE_ENOUGH = 1e-9, 1 / 32
+_MOST_ITERATIONS = 24
+# Of the draw, by which rounding may make a supply that is just enough look short.
+SLACK = 1e-10
+
+
+class Step(NamedTuple):
+    """What a step starts from, and how long it lasts."""
+
+    demand: Demand
+    curves: Curves
+    position: Lanes
+    take: Lanes  # the battery's limits
+    give: Lanes
+    hours: float
+
+
+class Draw(NamedTuple):
+    """Between what the station may draw. Unless it `varies`, the two are equal."""
+
+    low: Lanes
+    high: Lanes
+    varies: bool
+
+
+class Plan(NamedTuple):
+    total: Lanes  # of the step and all that follows, without λ; ∞ if there is no such plan
+    rate: Lanes  # of the step's own cost, an hour
+    draw: Lanes
+    outflow: Lanes
+
+
+@inline
+def either(mask: Mask, chosen: Plan, otherwise: Plan) -> Plan:
+    return Plan(
+        where(mask, chosen.total, otherwise.total),
+        where(mask, chosen.rate, otherwise.rate),
+        where(mask, chosen.draw, otherwise.draw),
+        where(mask, chosen.outflow, otherwise.outflow),
+    )
+
+
+@inline
+def _landing(bus: Bus, step: Step, outflow: Lanes) -> Lanes:
+    return step.position + charge_rate(bus.now, outflow) * (step.hours * step.curves.per_charge)
+
+
+@inline
+def _outflow_to(bus: Bus, step: Step, position: Lanes) -> Lanes:
+    cells, now = step.hours * step.curves.per_charge, bus.now
+    fall = step.position - position
+    return fall * where(fall > 0.0, 1.0 / (cells * now.per_wh_out), 1.0 / (cells * now.per_wh_in))
+
+
+@inline
+def _revenue(bus: Bus, step: Step, draw: Lanes) -> Lanes:
+    if bus.now.revenue == 0.0:
+        return spread(0.0)
+    return step.demand.revenue * (1.0 - outage(bus.now, step.demand, draw))
+
+
+@inline
+def _plan(bus: Bus, step: Step, draw: Draw, outflow: Lanes) -> Plan:
+    """The best with this flow of the battery. The revenue of a draw that does not vary is left out."""
+    commit(bus, outflow)
+    drawn, rate = draw.low, maximum(outflow, 0.0) * bus.now.wear
+    if draw.varies:
+        drawn = clip(best_draw(bus, step.demand, outflow), draw.low, draw.high)
+        rate -= _revenue(bus, step, drawn)
+    rate += supply_cost(bus, drawn - outflow)
+    return Plan(rate * step.hours + value_at(step.curves, _landing(bus, step, outflow)), rate, drawn, outflow)
+
+
+@inline
+def _wish(bus: Bus, step: Step, draw: Draw, worth: Lanes, discharges: Mask) -> Lanes:
+    """What the bus leaves open if a whole battery's charge is worth this."""
+    now = bus.now
+    price = where(discharges, worth * now.per_wh_out + now.wear, worth * now.per_wh_in) + now.thrift
+    drawn = draw.low
+    if draw.varies:
+        drawn = clip(draw_at_price(now, step.demand, price), draw.low, draw.high)
+    return left_open(bus, drawn, price)
+
+
+@inline
+def _search(bus: Bus, step: Step, draw: Draw, tried: Lanes, wished: Lanes) -> Lanes:
+    """The best flow between one that was tried and the one wished for there, on one side of rest.
+
+    The wish falls as the flow rises, so the answer always lies between the two. A wish is tried next where
+    it narrows the bracket: that finds a kink of the bus exactly. Otherwise the bracket is halved.
+    """
+    low, high, at = minimum(tried, wished), maximum(tried, wished), wished
+    discharges = high > 0.0
+    inward = where(discharges, _NUDGE, -_NUDGE)
+    close = _CLOSE_ENOUGH / (step.hours * step.curves.per_charge * bus.now.per_wh_out)
+    for iteration in range(_MOST_ITERATIONS):
+        moving = high - low > close
+        if not any_lane(moving):
+            break
+        wish = _wish(bus, step, draw, worth_at(step.curves, _landing(bus, step, at) + inward), discharges)
+        wish, further = clip(wish, low, high), wish > at
+        narrows = (wish > low) & (wish < high)
+        low = where(moving, where(further, at, wish), low)
+        high = where(moving, where(further, wish, at), high)
+        trusted = narrows & ((iteration < 2 or iteration % 2 == 1) | (high - low <= close))
+        at = where(moving, where(trusted, wish, 0.5 * (low + high)), at)
+    return at
+
+
+@inline
+def _special_flow(bus: Bus, draw: Draw, number: int, low: Lanes, high: Lanes) -> Lanes:
+    """Rest, the two limits, and then for each offer the three flows at which the step's cost has a kink."""
+    if number < 3:
+        return spread(0.0) if number == 0 else low if number == 1 else high
+    offer, kind = divmod(number - 3, 3)
+    if kind == 2:  # the battery takes the site's own production, up to this offer
+        own = spread(0.0)
+        for earlier in range(offer + 1):
+            if bus.offers[earlier].is_own:
+                own -= read(bus, earlier, HIGH)
+        return where(bus.own_is_dearer, own, 0.0)
+    commit(bus, spread(0.0))
+    drawn = clip(read(bus, offer, ANSWER), draw.low, draw.high) if draw.varies else draw.low
+    return drawn - read(bus, offer, START) - read(bus, offer, HIGH if kind else LOW)
+
+
+@inline
+def _scan(bus: Bus, step: Step, draw: Draw, low: Lanes, high: Lanes) -> Lanes:
+    """The best of the flows that land on a node, or at which the step's cost has a kink."""
+    first, last = floor(_landing(bus, step, high)) + 1.0, _landing(bus, step, low)
+    specials, tie_breaker = 3 + 3 * bus.present, bus.now.thrift * step.hours
+    best, least, number = low, spread(_INFINITY), 0
+    while True:
+        if number < specials:
+            outflow = _special_flow(bus, draw, number, low, high)
+        elif any_lane(first < last):
+            outflow = where(first < last, _outflow_to(bus, step, first), low)
+            first += 1.0
+        else:
+            return best
+        if (
+            number < 3
+            or number >= specials
+            or any_lane((outflow > low) & (outflow < high) & (outflow * outflow > 0.0))
+        ):
+            outflow = clip(outflow, low, high)
+            total = _plan(bus, step, draw, outflow).total + outflow * tie_breaker
+            best, least = where(total < least, outflow, best), minimum(total, least)
+        number += 1
+
+
+@inline
+def best_flow(bus: Bus, step: Step, draw: Draw) -> Plan:
+    now, curves = bus.now, step.curves
+    high = minimum(draw.high - bus.lowest, step.give)
+    low = maximum(draw.low - bus.highest, 0.0 - minimum(step.take, bus.intake))
+    is_possible = low <= high + draw.low * SLACK
+    low = minimum(low, high)
+    centre, position = maximum(low, 0.0), step.position
+    if now.is_rough:
+        centre = _scan(bus, step, draw, low, high)
+        position = _landing(bus, step, centre)
+        # Only the two cells beside it are left to search, and only where the bus bends between kinks.
+        around = 1.0 if draw.varies or now.rising >= 0 else 0.0
+        high = clip(_outflow_to(bus, step, position - around), centre, where(centre < 0.0, 0.0, high))
+        low = clip(
+            _outflow_to(bus, step, position + around), where(centre > 0.0, maximum(low, 0.0), low), centre
+        )
+        low, high = (low, high) if around else (centre, centre)
+    elif any_lane(centre > 0.0):
+        position = _landing(bus, step, centre)
+    more = less = centre
+    if any_lane(high > low):
+        worth = worth_at(curves, position - _NUDGE)
+        more = clip(_wish(bus, step, draw, worth, centre >= 0.0), centre, high)
+        if curves.is_linear:
+            worth = worth_at(curves, position + _NUDGE)
+        less = clip(_wish(bus, step, draw, worth, centre > 0.0), low, centre)
+    # Where the cost to come is not convex, more and less can both be better than the centre.
+    both = (more > centre) & (less < centre)
+    best, wished = Plan(spread(_INFINITY), centre, centre, centre), where(more > centre, more, less)
+    for _ in range(2 if any_lane(both) else 1):
+        plan = _plan(bus, step, draw, _search(bus, step, draw, centre, wished))
+        best, wished = either(plan.total < best.total, plan, best), where(both, less, wished)
+    earned = spread(0.0) if draw.varies else _revenue(bus, step, draw.low)
+    total = where(is_possible, best.total - earned * step.hours, _INFINITY)
+    return Plan(total, best.rate - earned, best.draw, best.outflow)

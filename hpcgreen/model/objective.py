@@ -1,0 +1,33 @@
+"""How the parts of the cost make up the objective, and the stake against which errors are measured."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hpcgreen.scenario.schema import Scenario
+
+SPENT = ("purchase_cost", "fuel_cost", "start_cost", "wear_cost", "downtime_cost")
+EARNED = ("user_revenue", "sales_revenue")
+EMITTED = ("emission_cost",)
+COST_PARTS = (*SPENT, *EARNED, *EMITTED)
+# Totals that are booked like the parts, and are no cost.
+COUNTED = ("fuel_litres", "generator_starts")
+
+
+def weight_of(scenario: Scenario, part: str) -> float:
+    money = scenario.objective.weight
+    return money if part in SPENT else -money if part in EARNED else 1 - money if part in EMITTED else 0.0
+
+
+def running_cost(scenario: Scenario, parts: Mapping[str, Any]) -> Any:
+    """The objective, less the worth of the final charge."""
+    return sum(weight_of(scenario, part) * parts[part] for part in COST_PARTS)
+
+
+def money_earned(parts: Mapping[str, Any]) -> Any:
+    return sum(parts[part] for part in EARNED) - sum(parts[part] for part in SPENT)
+
+
+def stake(scenario: Scenario, parts: Mapping[str, Any], lost_revenue: Any) -> Any:
+    """What decisions can move: every part in full, but of the users' payments only what outage loses."""
+    movable = {**parts, "user_revenue": lost_revenue}
+    return sum(abs(weight_of(scenario, part) * movable[part]) for part in COST_PARTS)

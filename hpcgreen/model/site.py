@@ -1,0 +1,124 @@
+"""A scenario as devices on one bus, and drivers that move them. A new one of either is listed here."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats, aligned_table
+from hpcgreen.compiled.random import Purpose, stream_keys
+from hpcgreen.model.devices import battery, generator, load, mains, radio, solar, wind
+from hpcgreen.model.devices.device import UNLIMITED
+from hpcgreen.model.drivers import deviation, fading, forecast_error, mains_failures
+from hpcgreen.model.drivers.driver import RandomDriver
+from hpcgreen.model.objective import weight_of
+from hpcgreen.model.tables import CHARGE, ONE, RUNNING, build_tables
+from hpcgreen.model.timeline import Timeline, decision_times
+from hpcgreen.scenario.schema import Scenario
+
+# Among equal prices, an earlier device supplies first.
+DEVICES = (radio.radio, load.load, battery.battery, wind.wind, solar.solar, mains.mains, generator.generator)
+DRIVERS = (
+    fading.fading,
+    forecast_error.wind,
+    forecast_error.sun,
+    deviation.price,
+    deviation.traffic,
+    mains_failures.mains,
+)
+
+
+class Site:
+    """States are a table with one column a path, whose rows are named by `rows`."""
+
+    def __init__(self, scenario: Scenario, timeline: Timeline | None = None) -> None:
+        self.scenario, self.timeline = scenario, timeline or Timeline(decision_times(scenario))
+        self.times, self.hours = self.timeline.times, self.timeline.step
+        devices = [build(scenario, self.timeline) for build in DEVICES]
+        self.drivers = {each.name: each for each in (build(scenario, self.timeline) for build in DRIVERS)}
+        self.random = [each for each in self.drivers.values() if isinstance(each, RandomDriver)]
+        self.rows = ("charge", "generator", "one", *self.drivers)
+        offers = (offer for device in devices for offer in device.offers)
+        self.offers = sorted(offers, key=lambda offer: offer.is_switched)
+        self.bills = [bill for device in devices for bill in device.bills]
+        self.inputs = {name: series for device in devices for name, series in device.inputs.items()}
+        self.has_generator = any(offer.is_switched for offer in self.offers)
+        self.lowest_charge = battery.lowest_charge(scenario)
+        self.full_battery_worth = battery.full_battery_worth(scenario)
+        weight = partial(weight_of, scenario)
+        self.tables = build_tables(devices, self.offers, self.rows, weight, len(self.times))
+        self.tables.steps["is_rough"] = self.is_rough
+        self.tables.steps["thrift"] *= not self.timeline.first_release
+
+    @cached_property
+    def firm_supply(self) -> Floats:
+        """What the sources give at each time with no battery, whatever the drivers do."""
+        return sum(
+            (
+                np.asarray(offer.most) * (self.drivers[offer.scaled_by].lowest if offer.scaled_by else 1.0)
+                for offer in self.offers
+                if not offer.is_sink
+            ),
+            np.zeros(len(self.times)),
+        )
+
+    @cached_property
+    def can_go_dark(self) -> bool:
+        least = self.tables.steps["least_draw"]
+        if not self.scenario.has_radio:
+            least = least * np.minimum(self.drivers["traffic"].highest, UNLIMITED**0.5)
+        return bool((self.firm_supply < least).any())
+
+    @cached_property
+    def can_fall_short(self) -> bool:
+        """Whether a violation may be forced by the supply, and so by the reserve that was kept."""
+        steps = self.tables.steps
+        return self.can_go_dark or bool(
+            (self.firm_supply < steps["least_draw"] + steps["most_extra_draw"]).any()
+        )
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the cost to come may jump along the charge."""
+        return self.has_generator or self.can_go_dark
+
+    @property
+    def is_the_papers_kind(self) -> bool:
+        """Fading and perhaps wind are all that is random, and nothing jumps."""
+        names = {driver.name for driver in self.random}
+        return "fading" in names and names <= {"fading", "renewable"} and not self.is_rough
+
+    def new_states(self, paths: int) -> Floats:
+        """At the start, with every driver at its expected value. The columns are padded to whole vectors."""
+        states = aligned_table(len(self.rows), paths)
+        states[CHARGE] = max(self.scenario.battery.initial_charge, self.lowest_charge)
+        states[RUNNING], states[ONE] = self.has_generator and self.scenario.generator.initial, 1.0
+        for row, driver in enumerate(self.drivers.values(), ONE + 1):
+            states[row] = driver.expected[0]
+        return states
+
+    def keys(self, purpose: Purpose, repeat: int = 0) -> np.ndarray:
+        """The keys of one use of the seed, by time and row: each driver has random numbers of its own."""
+        count = len(self.times) * len(self.rows)
+        return stream_keys(self.scenario.solver.seed, purpose, repeat, count).reshape(len(self.times), -1)
+
+    @cached_property
+    def moving(self) -> list[tuple[int, str]]:
+        """The row and the name of each driver whose state changes."""
+        return [
+            (row, name)
+            for row, (name, driver) in enumerate(self.drivers.items(), ONE + 1)
+            if driver.is_random or np.ptp(driver.expected)
+        ]
+
+    def set_known(self, time: int, states: Floats) -> None:
+        """Move on the drivers that are known beforehand."""
+        for row, name in self.moving:
+            if not self.drivers[name].is_random:
+                states[row] = self.drivers[name].expected[time]
+
+    def draw(
+        self, time: int, keys: np.ndarray, first_path: int, states: Floats, exactly: bool = False
+    ) -> None:
+        """Move every driver on to this time."""
+        for row, name in self.moving:
+            self.drivers[name].draw(time, keys[time, row], first_path, states[row], exactly)

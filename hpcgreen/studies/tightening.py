@@ -1,0 +1,94 @@
+"""Whether a solve goes on to a finer grid to close its gap, and along which axes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcgreen.dual.workbench import Workbench
+from hpcgreen.errors import InputError
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.march import March
+from hpcgreen.parallel.ranks import SERIAL
+from hpcgreen.studies.estimate import check_solvable
+
+# A scenario that names neither a gap nor cells aims at this, within so many rounds and seconds of one core.
+DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_SECONDS = 0.02, 3, 120.0
+_MOST_ROUNDS = 8
+# A finer grid must leave less than this share of the gap, for another to be worth trying.
+_PROGRESS = 0.9
+# Axes are refined whose error is at least this share of the worst one's.
+_AT_FAULT = 0.4
+
+
+def gap_wanted(grid: Grid) -> float | None:
+    scenario = grid.site.scenario
+    return scenario.solver.gap or (DEFAULT_GAP if scenario.grid.cells is None else None)
+
+
+def slack_cost(data: Mapping[str, Any]) -> float:
+    """The part of the gap that no grid closes: the price of violating less often than ε allows."""
+    return max(data["cost"] - data["lagrangian"], 0.0)
+
+
+def _errors_by_axis(bench: Workbench, data: Mapping[str, Any]) -> dict[str, float]:
+    """How far the dual value moves when one axis has half its cells."""
+    grid, multiplier = bench.grid, np.append(data["grid_multiplier"][:-1], 0.0)
+
+    def dual_value(cells: Mapping[str, int]) -> float:
+        probe = Grid(grid.site, cells)
+        ranks = bench.ranks if probe.planes >= bench.ranks.size else SERIAL
+        with March(probe, ranks, bench.threads) as march, bench.timing("hjb"):
+            return march.dual_value(multiplier, bench.ranks.raise_if_stopped)
+
+    if len(grid.cells) == 1:
+        return dict.fromkeys(grid.cells, 1.0)
+    own, errors = dual_value(grid.cells), {}
+    for axis, count in grid.cells.items():
+        # Too few cells to halve are doubled instead, which at the second order shows a quarter as much.
+        other = count // 2 if count >= 4 else 2 * count
+        errors[axis] = abs(dual_value(grid.cells | {axis: other}) - own) * (1 if other < count else 4)
+    return errors
+
+
+def next_cells(
+    bench: Workbench, data: Mapping[str, Any], earlier_gaps: Sequence[float], out: Path | None
+) -> tuple[dict[str, int] | None, str]:
+    """The cells of the next round; or None, and what holds the gap up if it is wider than wanted."""
+    grid, wanted, share = bench.grid, gap_wanted(bench.grid), data["gap_share"]
+    if wanted is None or not share > wanted:
+        return None, ""
+    is_asked = bench.scenario.solver.gap is not None
+    slack = 0.0 if bench.scenario.solver.method == "fixed" else slack_cost(data)
+    beside_the_grid = slack + data["sampling_margin"]
+    if not grid.cells or (beside_the_grid > wanted * data["stake"] and beside_the_grid > data["gap"] / 2):
+        return None, "a finer grid would not close it"
+    if len(earlier_gaps) + 1 >= (_MOST_ROUNDS if is_asked else _DEFAULT_ROUNDS):
+        return None, f"the grid was refined {len(earlier_gaps)} times, which is the limit"
+    if len(earlier_gaps) > 1 and share > _PROGRESS**2 * earlier_gaps[-2]:
+        return None, "the last two refinements of the grid did not narrow it"
+    bench.progress.begin("Finding the axis that is at fault", 1)
+    errors = _errors_by_axis(bench, data)
+    finer = {
+        axis: 2 * grid.cells[axis]
+        for axis, error in errors.items()
+        if error >= _AT_FAULT * max(errors.values())
+    }
+    wish = (
+        f"the next grid would need {', '.join(f'{count} cells of {axis}' for axis, count in finer.items())}"
+    )
+
+    def obstacle() -> str:
+        try:
+            check_solvable(bench.scenario, bench.ranks.size, out=out, cells=grid.cells | finer)
+        except InputError as error:
+            return f"{wish}, and {str(error).partition('. ')[0]}"
+        alone = check_solvable(bench.scenario, this_machine=False, cells=grid.cells | finer)
+        is_long = not is_asked and alone.seconds > _DEFAULT_SECONDS
+        return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
+
+    if held_up := bench.ranks.on_root(obstacle):
+        return None, held_up
+    bench.progress.say(f"The gap is {100 * share:.2g} % of the stake: {wish.replace('would need', 'has')}")
+    return grid.cells | finer, ""
