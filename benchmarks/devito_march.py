@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import devito
 import numpy as np
 from devito import Eq
+from hpcgreen.hjb.coefficients import build_coefficients, fading_rates
+from hpcgreen.model.inputs import full_battery_worth
 from scipy.special import wrightomega
 
 from benchmarks.devito_scheme import NEVER, control_step, linear_step
-from hpcgreen.hjb.coefficients import build_coefficients, fading_rates
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.model.inputs import full_battery_worth
 from hpcgreen.scenario.schema import Scenario
 
 devito.configuration["log-level"] = "ERROR"

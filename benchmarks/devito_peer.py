@@ -9,16 +9,16 @@ import argparse
 import time
 
 import numpy as np
+from hpcgreen.hjb.coefficients import build_coefficients
+from hpcgreen.hjb.slab import build_slab
+from hpcgreen.model.inputs import full_battery_worth
 
 from benchmarks.devito_march import DevitoMarch
 from benchmarks.timing import MULTIPLIER, backward_solve, best_of_each
 from hpcgreen import load_scenario
 from hpcgreen.cli.output import print_table
 from hpcgreen.hjb import kernel
-from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.hjb.slab import build_slab
-from hpcgreen.model.inputs import full_battery_worth
 from hpcgreen.parallel.ranks import Exchange
 from hpcgreen.scenario.schema import Scenario
 

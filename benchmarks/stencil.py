@@ -10,12 +10,12 @@ import math
 
 import numba
 import numpy as np
+from hpcgreen.hjb.coefficients import build_coefficients
 
 from benchmarks.timing import backward_solve, best_of_each
 from hpcgreen import load_scenario
 from hpcgreen.cli.output import print_table
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.simulation.ensemble import Sample, build_course
 from hpcgreen.simulation.forward import simulate

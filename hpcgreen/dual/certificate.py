@@ -18,6 +18,7 @@ from hpcgreen.hjb.grid import Grid, default_charge_cells
 from hpcgreen.model.objective import COST_PARTS, stake
 from hpcgreen.simulation.books import Books, keep_books
 from hpcgreen.simulation.hindsight import BATCH, Paths, solve_paths
+from hpcgreen.simulation.rules import Saving, saving_over_rules
 from hpcgreen.simulation.sample import Sample
 
 _FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 128, 32, 2048
@@ -51,6 +52,7 @@ class Assessment(NamedTuple):
     books: Books
     certificate: Certificate
     certificate_paths: int
+    saving: Saving
 
     @property
     def gap_share(self) -> float:
@@ -166,6 +168,7 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
     upper = cost + penalty if bench.scenario.solver.method == "fixed" else max(cost, cost + penalty)
     certificate = _certificate(bench, paths, upper, max(at_stake, abs(cost)))
+    saving = saving_over_rules(site, sample, tally.costs)
     return Assessment(
-        float(cost), error, float(cost + penalty), at_stake, books, certificate, len(paths.cost)
+        float(cost), error, float(cost + penalty), at_stake, books, certificate, len(paths.cost), saving
     )

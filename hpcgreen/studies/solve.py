@@ -63,8 +63,8 @@ class _Computed(NamedTuple):
 
 def _on_one_grid(
     grid: Grid, out: Path | None, resources: Resources, start: Floats, round: int, seconds: dict[str, float]
-) -> tuple[Workbench, dict[str, Any], str]:
-    """Gives the result's data, and why it has no bound if it has none."""
+) -> tuple[Workbench, dict[str, Any], dict[str, str]]:
+    """Gives the result's data, and the attributes that come of its assessment."""
     started, ranks, shape = time.perf_counter(), resources.ranks, (len(grid.site.times), *grid.shape)
     store = HeldValues(shape) if out is None else StoredValues(out, shape, ranks)
     with March(grid, ranks, resources.threads) as march:
@@ -80,7 +80,8 @@ def _on_one_grid(
         raise HpcgreenError(
             "the cost is not a finite number: the scenario's magnitudes overflow. Check its units."
         )
-    return bench, result_data(grid, solution, assessment), assessment.certificate.reason
+    texts = {"no_bound": assessment.certificate.reason, "better_rule": assessment.saving.better_rule}
+    return bench, result_data(grid, solution, assessment), texts
 
 
 def _compute(
@@ -97,7 +98,7 @@ def _compute(
     while True:
         grid = Grid(site, dict(zip(Grid(site).cells, start["cells"].tolist(), strict=True)))
         round = len(start["gaps"])
-        bench, data, no_bound = _on_one_grid(grid, out, resources, start["start"], round, seconds)
+        bench, data, texts = _on_one_grid(grid, out, resources, start["start"], round, seconds)
         data["hjb_solves"] += int(start["solves"])
         cells, held_up = next_cells(bench, data, start["gaps"].tolist(), out)
         if cells is None:
@@ -120,7 +121,7 @@ def _compute(
         "versions": versions(),
         "advice": advice(grid, data, held_up),
         "warnings": json.dumps(warnings_of(site, data)),
-        "no_bound": no_bound,
+        **texts,
         "ranks": resources.ranks.size,
         **{f"seconds_{part}": spent for part, spent in seconds.items()},
         "seconds_total": earlier + time.perf_counter() - started,

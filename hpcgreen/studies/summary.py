@@ -34,6 +34,7 @@ def summarize(path: Path) -> dict[str, Any]:
         **({} if dark is None else {"max_dark_probability": float(np.max(dark[...]))}),
         **{name: json.loads(str(attributes[name])) for name in ("cells", "warnings") if name in attributes},
         "no_bound": attributes.get("no_bound", "the release that made it gave none") or None,
+        **{name: attributes[name] for name in ("better_rule",) if name in attributes},
         "ranks": attributes["ranks"],
         "seconds": {part: attributes[f"seconds_{part}"] for part in ("hjb", "simulation", "total")},
         "advice": attributes["advice"],

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from hpcgreen.studies.backtest.rule import Rule
 from scipy.special import gammainc
 from scipy.stats import ncx2
 
 import hpcgreen
 from hpcgreen.studies.backtest.replay import first_state, replay
-from hpcgreen.studies.backtest.rule import Rule
 from hpcgreen.studies.backtest.schedule import build_schedule
 from hpcgreen.studies.backtest.study import run_backtest
 from tests.backtest.days import ACTUAL, PATHS, backtest, quick_scenario

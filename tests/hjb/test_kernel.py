@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from hpcgreen.hjb.coefficients import build_coefficients
 from scipy import sparse
 
 from hpcgreen import load_scenario
-from hpcgreen.hjb.coefficients import build_coefficients
 from hpcgreen.hjb.grid import build_grid
 from tests.hjb.marching import solve_backward
 from tests.hjb.plain_scheme import axes, generators, solve_plainly

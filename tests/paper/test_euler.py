@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from hpcgreen.model.inputs import forecast_at
 from scipy import stats
 
 from hpcgreen import load_scenario
-from hpcgreen.model.inputs import forecast_at
 from hpcgreen.simulation.decision import slopes_of
 from hpcgreen.simulation.ensemble import build_course
 from hpcgreen.simulation.euler import EulerPaths, count_violations

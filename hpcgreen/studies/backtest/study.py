@@ -19,13 +19,13 @@ from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.rules import Rule
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.journal import Journal
 from hpcgreen.studies.backtest.assembly import OF_EACH_PLAN, Track, assemble
 from hpcgreen.studies.backtest.replay import first_state, follow, replay
 from hpcgreen.studies.backtest.results import KIND, RULE, entry_name
-from hpcgreen.studies.backtest.rule import follow_rule
 from hpcgreen.studies.backtest.schedule import Schedule, build_schedule
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.solve import open_resources, run_solve
@@ -55,7 +55,9 @@ def _solve_and_replay(
 ) -> dict[str, Any]:
     plan, ranks = schedule.plans[number], resources.ranks
     if name == RULE:
-        return ranks.on_root(lambda: replay(plan, number, follow_rule, track.state))
+        return ranks.on_root(
+            lambda: replay(plan, number, lambda d, t: Rule(RULE, d.site, d.paths)(t, d.states), track.state)
+        )
     changes = {"battery.initial_charge": track.state["charge"].mean().clip(0, 1), "solver.method": name}
     changes |= {"solver.certify": False, "solver.gap": None}
     if name != schedule.scenario.solver.method:
