@@ -6,6 +6,16 @@ It shares no code with the solver. A `worth` is that of a Wh at the battery's te
 import numpy as np
 
 
+def mean_over(series, starts, hours):
+    """By midpoints, which is exact where the series bends or jumps only at sixtieths of the step."""
+    return series(np.add.outer(starts, (np.arange(60) + 0.5) / 60 * hours)).mean(axis=-1)
+
+
+def step_means(scenario, series):
+    step = scenario.solver.step
+    return mean_over(series, np.arange(round(scenario.horizon.length / step)) * step, step)
+
+
 def forecast(scenario, hours):
     clip = scenario.renewable.clip
     return np.clip(scenario.renewable.forecast(hours), clip, 1 - clip)
@@ -24,14 +34,19 @@ def final_worth(scenario):
 
 
 class Instant:
-    """The model at one time. `power` is the transmit power to all users together."""
+    """The model at one time, at its step's prices. `power` is the transmit power to all users together."""
 
     def __init__(self, scenario, hours):
         self.scenario, users, start = scenario, scenario.users, scenario.horizon.start
         clock = start.hour + start.minute / 60 + hours - users.shift
         profile = users.max / 2**users.steepness * (1 + np.sin(np.pi * clock / 6 + np.pi)) ** users.steepness
         self.users = max(users.min, profile) if users.count is None else float(users.count(hours))
-        self.buy, self.sell = float(scenario.market.buy(hours)), float(scenario.market.sell(hours))
+        step, market = scenario.solver.step, scenario.market
+        self.step_start = min(np.floor(hours / step + 1e-9) * step, scenario.horizon.length - step)
+        self.buy, self.sell, self.emitted = (
+            mean_over(series, self.step_start, step)
+            for series in (market.buy, market.sell, scenario.objective.emission_linear)
+        )
         self.tariff = float(users.tariff(hours))
         self.radius_squared = (
             users.area / np.pi if users.layout == "uniform" else 2 * users.spread(hours) ** 2
@@ -59,7 +74,7 @@ class Instant:
 
     def energy_cost(self, bought, sold):
         objective = self.scenario.objective
-        emissions = objective.emission_linear.values[0] * bought + objective.emission_quadratic * bought**2
+        emissions = self.emitted * bought + objective.emission_quadratic * bought**2
         return objective.weight * (self.buy * bought - self.sell * sold) + (1 - objective.weight) * emissions
 
     def revenue(self, power, fading):
