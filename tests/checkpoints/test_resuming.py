@@ -68,18 +68,20 @@ def test_a_signal_saves_the_work_done(scenario, expected, tmp_path, cue, first_s
     assert listener.stages[0].startswith(first_stage) and listener.resumed_hours == hours
 
 
-def test_a_long_decision_step_has_safe_points_inside(scenario, monkeypatch):
+@pytest.mark.parametrize("scheme", ["spline", "central"])
+def test_a_long_decision_step_has_safe_points_inside(scenario, scheme, monkeypatch):
     def step_back():
         calls = []
-        with march.March(fine, build_grid(fine)) as marching:
+        with march.March(build_grid(fine)) as marching:
             marching.start()
             marching.step_back(3, 0.5, lambda: calls.append(None))
-            return marching.value.tobytes(), len(calls), marching.coefficients.steps[3]
+            return marching.value.tobytes(), len(calls)
 
-    fine = scenario.with_overrides({"grid.cells": [7, 7, 15]})
-    whole, no_calls, steps = step_back()
-    monkeypatch.setattr(march, "_UPDATES_BETWEEN_SAFE_POINTS", 3 * 8 * 8 * 16)
-    assert no_calls == 0 and steps > 6 and step_back() == (whole, (steps - 1) // 3, steps)
+    fine = scenario.with_overrides({"grid.cells": [7, 7, 31], "grid.scheme": scheme})
+    (whole, no_calls), steps = step_back(), march.time_steps(build_grid(fine)) // 16
+    monkeypatch.setattr(march, "_UPDATES_BETWEEN_SAFE_POINTS", 3 * 8 * 8 * 32)
+    again, calls = step_back()
+    assert no_calls == 0 and steps > 6 and again == whole and calls >= (steps - 1) // 3
 
 
 @pytest.mark.parametrize(

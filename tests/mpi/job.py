@@ -8,7 +8,7 @@ import numpy as np
 
 import hpcgreen
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.hjb import halos, march
+from hpcgreen.hjb import halos, march, sweep
 from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.signals import deferred_stop
 from hpcgreen.store import values
@@ -68,7 +68,7 @@ class DiskFiller(Listener):
 
 
 def main(folder):
-    march._NODES_PER_THREAD = 1
+    sweep._NODES_A_THREAD = 1
     with launched_ranks() as ranks:
         own, is_last = folder / str(ranks.size), ranks.index == ranks.size - 1
         for case in CASES:

@@ -87,7 +87,7 @@ def test_an_unforeseen_failure_ends_the_job_and_is_shown_once(tmp_path, ranks, f
     program = (
         "import os, hpcgreen.cli.main, hpcgreen.studies.solve\n"
         "def fail(*_): raise MemoryError('no room')\n"
-        f"if os.environ['PMI_RANK'] in {failing!r}: hpcgreen.studies.solve.build_course = fail\n"
+        f"if os.environ['PMI_RANK'] in {failing!r}: hpcgreen.studies.solve.Site = fail\n"
         "hpcgreen.cli.main.main()\n"
     )
     done = start(sys.executable, "-c", program, "solve", "site", *OPTIONS, "--out", tmp_path, ranks=ranks)
