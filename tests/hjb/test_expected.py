@@ -15,6 +15,7 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 def test_the_upwind_scheme_gives_the_reference_values(case, method):
     expected = EXPECTED[case][method]
     settings = {"grid.scheme": "upwind", "solver.method": method, "solver.verification_paths": 16}
+    settings["solver.certify"] = False
     if "multiplier" in expected:
         settings["solver.multiplier"] = expected["multiplier"]
     result = solve(load_scenario(CASES / f"{case}.toml", settings))

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from hpcgreen.hjb.coefficients import build_coefficients
 from scipy import sparse
 
 from hpcgreen import load_scenario
+from hpcgreen.hjb.explicit import build_coefficients
 from hpcgreen.hjb.grid import build_grid
 from tests.hjb.marching import solve_backward
 from tests.hjb.plain_scheme import axes, generators, solve_plainly
@@ -47,7 +47,7 @@ def site(settings):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_kernel_equals_the_plain_scheme(scheme, variant):
     scenario = site({"grid.scheme": scheme, "grid.cells": [4, 3, 7]} | VARIANTS[variant])
-    multipliers, counts = [0.5, 0.0, 3.0], build_coefficients(scenario, build_grid(scenario))
+    multipliers, counts = [0.5, 0.0, 3.0], build_coefficients(build_grid(scenario))
     plain = solve_plainly(scenario, multipliers, counts.steps, counts.control_steps)
     np.testing.assert_allclose(solve_backward(scenario, multipliers), plain, rtol=0, atol=1e-8)
 
@@ -116,7 +116,7 @@ def test_a_tiny_grid_agrees_with_quantecons_backward_induction():
     scenario = site(
         steady | {"grid.scheme": "upwind", "grid.cells": [3, 2, 3], "battery.max_discharge_power": "8 kW"}
     )
-    steps = int(build_coefficients(scenario, build_grid(scenario)).steps.sum())
+    steps = int(build_coefficients(build_grid(scenario)).steps.sum())
     rewards, transitions, charge = _decision_process(scenario, 0.5, scenario.horizon.length / steps)
     assert transitions.min() >= 0
     states, actions = np.divmod(np.arange(len(rewards)), len(rewards) // len(charge))

@@ -63,10 +63,10 @@ def test_the_order_in_wind_and_fading(scheme, order):
         cells = 16 * factor
         refined = {"grid.scheme": scheme, "grid.cells": [2, cells, cells], "solver.step": f"{2 / cells**2} h"}
         scenario = load_scenario(CASES / "site.toml", NO_CHOICE | refined)
-        grid = build_grid(scenario)
-        inner = (grid.excess[::factor] > 1) & (grid.excess[::factor] < 8)
+        excess, shares = (nodes[::factor] for _, nodes in build_grid(scenario).axes)
+        inner = (excess > 1) & (excess < 8)
         if exact is None:
-            exact = expected_emissions(scenario, grid.excess[inner], grid.renewable[2:-2])
+            exact = expected_emissions(scenario, excess[inner], shares[2:-2])
         errors.append(np.abs(solve_backward(scenario)[::factor, ::factor, 0][inner, 2:-2] / exact - 1).max())
     assert orders(errors) == pytest.approx(order, abs=0.15)
 

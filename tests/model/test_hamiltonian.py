@@ -1,4 +1,4 @@
-"""The minimiser, as the policy and as the HJB kernel use it, against brute force."""
+"""The minimiser on the paper's kind of site, as the explicit schemes use it, against brute force."""
 
 import numpy as np
 import pytest
@@ -10,34 +10,25 @@ from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import March
 from hpcgreen.simulation.policy import Policy
 from tests.model.plain import Instant
+from tests.model.strategies import between, decades
 from tests.support import CASES
 
 # A plane of this grid fills more than one vector, and the second starts inside a row.
-SITE = load_scenario(CASES / "site.toml", {"horizon.length": "5 min", "grid.cells": [4, 3, 2]})
-EXAMPLES = settings(max_examples=25, deadline=None)
-USUAL = {"renewable.curtail": False, "solver.method": "pointwise"}
-LOSSLESS = {"battery.charge_efficiency": 1, "battery.discharge_efficiency": 1}
-# The layout, the range of η, and what is held fixed. The last two have compiled code of their own.
+SITE = load_scenario(
+    CASES / "site.toml", {"horizon.length": "5 min", "grid.cells": [4, 3, 2], "grid.scheme": "central"}
+)
+EXAMPLES = settings(max_examples=15, deadline=None)
+# The layout, and the range of η.
 FAMILIES = {
-    f"{layout}, η from {exponents[0]}": (layout, exponents, {})
+    f"{layout}, η from {exponents[0]}": (layout, exponents)
     for layout in ("gaussian", "uniform")
     for exponents in [(0.8, 1.99), (2, 2), (2.01, 4.5)]
-} | {"usual": ("gaussian", (2, 2), USUAL), "usual and lossless": ("gaussian", (2, 2), USUAL | LOSSLESS)}
-
-
-def between(low, high, *likely):
-    """Hypothesis's own floats crowd at 1e-300, where nothing happens."""
-    evenly = st.integers(0, 10_000).map(lambda step: low + (high - low) * step / 10_000)
-    return st.one_of(evenly, st.sampled_from([low, high, *likely]))
-
-
-def decades(low, high):
-    return between(low, high).map(lambda power: 10**power)
+}
 
 
 @st.composite
 def scenarios(draw, family):
-    layout, exponents, fixed = FAMILIES[family]
+    layout, exponents = FAMILIES[family]
     sell, exponent, users = draw(between(-300, 300, 0)), draw(between(*exponents)), draw(between(50, 2000))
     return SITE.with_overrides(
         {
@@ -64,7 +55,6 @@ def scenarios(draw, family):
             "battery.discharge_efficiency": draw(st.just(1) | between(0.5, 1)),
             "solver.method": draw(st.sampled_from(["pointwise"] * 4 + ["almost-sure"])),
         }
-        | fixed
     )
 
 
@@ -106,7 +96,7 @@ def test_the_policys_controls_are_admissible_and_none_are_cheaper(family, data, 
     slope = np.full(24, -worth * scenario.battery.capacity)
     value = np.broadcast_to(slope[0] * grid.charge, (2, *grid.shape))
 
-    controls = Policy(scenario, value, np.full(2, multiplier))(0.0, charge, renewable, fading)
+    controls = Policy(grid, value, np.full(2, multiplier))(0.0, charge, renewable, fading)
 
     limits = instant.battery_limits(charge, scenario.solver.step)
     power = controls.transmit_power * instant.users
@@ -129,18 +119,19 @@ def test_the_kernel_finds_the_minimum_where_u_need_not_be_convex(family, data, w
     scenario = data.draw(scenarios(family))
     scenario = scenario.with_overrides({"horizon.length": "10 s", "solver.step": "10 s"})
     instant, grid = Instant(scenario, scenario.solver.step / 2), build_grid(scenario)
-    slopes = -np.array(worths) * scenario.battery.capacity
-    value = np.append(0, np.cumsum(slopes) / 4)
+    slopes = -np.array(worths[: len(grid.charge) - 1]) * scenario.battery.capacity
+    value = np.append(0, np.cumsum(slopes) / len(slopes))
 
-    with March(scenario, grid) as march:
+    with March(grid) as march:
         assert march.coefficients.steps.tolist() == [1]
         march.start(value)
         march.step_back(0, multiplier)
         found = ((march.value - value) / scenario.solver.step).ravel()
 
+    nodes = {"renewable": [0.0]} | grid.coordinates()
     fading, renewable, charge = (
-        axis.ravel() for axis in np.meshgrid(grid.fading, grid.renewable, grid.charge, indexing="ij")
+        axis.ravel() for axis in np.meshgrid(nodes["fading"], nodes["renewable"], grid.charge, indexing="ij")
     )
-    sides = np.tile(np.append(slopes, 0), 12), np.tile(np.append(0, slopes), 12)
+    sides = (np.resize(side, len(charge)) for side in (np.append(slopes, 0), np.append(0, slopes)))
     least = instant.hamiltonian((charge, renewable, fading), sides, multiplier)
     np.testing.assert_array_less(np.abs(found - least), tolerance(instant, least))

@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
-from hpcgreen.model.inputs import forecast_at
 from scipy import stats
 
 from hpcgreen import load_scenario
-from hpcgreen.simulation.decision import slopes_of
-from hpcgreen.simulation.ensemble import build_course
+from hpcgreen.hjb.grid import build_grid
 from hpcgreen.simulation.euler import EulerPaths, count_violations
 from hpcgreen.simulation.euler_route import build_route, euler_steps
+from hpcgreen.simulation.outlook import outlooks_of
+from tests.model.plain import forecast
 from tests.support import SHORT
 
 
 def route_of(settings, level=1, example="site"):
     scenario = load_scenario(example, settings)
-    return scenario, build_route(scenario, build_course(scenario), level)
+    return scenario, build_route(build_grid(scenario), level)
 
 
 def value_of(route, worth=1.0):
@@ -25,8 +25,11 @@ def value_of(route, worth=1.0):
 
 def walk(route, paths, worth=1.0):
     """Charge, renewable share and z, each by stop and path."""
-    group, slopes = EulerPaths(route, range(paths)), slopes_of(route.grid, value_of(route, worth))
-    visited = [np.array(group.visit(index, slopes, 0.0))[:, :paths] for index in range(len(route.stops))]
+    group, outlook = (
+        EulerPaths(route, range(paths)),
+        outlooks_of(route.grid).at([value_of(route, worth)] * 2, 0),
+    )
+    visited = [np.array(group.visit(index, outlook, 0.0))[:, :paths] for index in range(len(route.stops))]
     return np.stack(visited, axis=1)
 
 
@@ -91,7 +94,7 @@ def test_the_default_steps_keep_the_laws_and_the_papers_64_do_not():
     _, r, z = walk(route, paths := 8000)
     times = np.arange(len(r)) * route.step_hours
     assert stats.kstest(z[0], stats.gamma(3).cdf).pvalue > 1e-3
-    assert np.abs(r.mean(axis=1) - forecast_at(scenario, times)).max() < 5 * r.std(axis=1).max() / paths**0.5
+    assert np.abs(r.mean(axis=1) - forecast(scenario, times)).max() < 5 * r.std(axis=1).max() / paths**0.5
     # The scheme's own stationary variance is shape / (1 − θ·Δt / 2).
     assert (z[100:].mean(), z[100:].var()) == pytest.approx((3, 3 / (1 - 1 / 32)), rel=0.02)
     deep_fade = stats.gamma(3).ppf(0.1)

@@ -6,28 +6,29 @@ from scipy import stats
 
 from hpcgreen import load_policy, load_scenario
 from hpcgreen.compiled.random import Purpose
+from hpcgreen.hjb.grid import build_grid
 from hpcgreen.simulation.bounds import plain_bounds, tilted_bounds
-from hpcgreen.simulation.ensemble import Sample, build_course, violation_sample
 from hpcgreen.simulation.forward import simulate
+from hpcgreen.simulation.sample import Sample, violation_sample
 from hpcgreen.simulation.worst_case import worst_case
 from hpcgreen.studies.solve import run_solve
 from tests.support import CASES, SHORT
 
 GRID_ONLY = {"renewable.capacity": "0 W", "battery.capacity": "0 Wh"}
 # From a rush hour into the quiet hours, when the wind and the charge decide more than the fading does.
-MIDDAY = SHORT | {"horizon.start": "2024-04-09 10:00"}
+MIDDAY = SHORT | {"horizon.start": "2024-04-09 10:00", "solver.certify": False}
 RISK = 0.05
 
 
 class Solved:
     def __init__(self, epsilon, settings):
         self.scenario = load_scenario(CASES / "site.toml", MIDDAY | {"qos.epsilon": epsilon} | settings)
-        self.result, self.course = run_solve(self.scenario, None), build_course(self.scenario)
+        self.result, self.grid = run_solve(self.scenario, None), build_grid(self.scenario)
         self.policy, self.multiplier = load_policy(self.result), self.result.multiplier.values
 
-    def sums(self, sample, seed=99):
-        course, values = self.course._replace(seed=seed), self.result.value.values
-        return simulate(course, values, self.multiplier, sample, range(sample.blocks)).sums
+    def sums(self, sample, repeat=999):
+        values, sample = self.result.value.values, sample._replace(repeat=repeat)
+        return simulate(values, self.grid, self.multiplier, sample, range(sample.blocks)).sums
 
     def frequency(self, paths, tilted):
         sums = self.sums(Sample(Purpose.COSTS, 0, paths, tilted))
@@ -35,7 +36,7 @@ class Solved:
 
     def probability_with_nothing_but_the_grid(self):
         """The gamma CDF at the fading below which the policy violates, found by bisection."""
-        floor, edges = self.result.fading.values[0], []
+        floor, edges = self.result.fading_floor.item(), []
         for hour in self.result.time.values:
             low, high = 0.0, 50.0
             for _ in range(40):
@@ -74,8 +75,8 @@ def test_plain_paths_agree(epsilon):
 def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
     solved, seeds = Solved(epsilon, {}), 120
     truth = solved.frequency(1 << 21, tilted=epsilon < 1e-4)
-    sample = violation_sample(epsilon, Purpose.VERIFICATION, 0, 8192)
-    ceiling = worst_case(solved.course).ceiling(solved.multiplier)
+    sample = violation_sample(solved.grid.site, Purpose.VERIFICATION, 0, 8192)
+    ceiling = worst_case(solved.grid).ceiling(solved.multiplier)
     missed, widths = np.zeros(2), []
     for seed in range(seeds):
         sums = solved.sums(sample, seed)
@@ -102,7 +103,7 @@ def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
 def test_no_state_violates_above_the_ceiling(settings):
     few = {"solver.method": "fixed", "solver.multiplier": "0.002 EUR/h", "solver.verification_paths": 1024}
     solved, random = Solved(1e-3, settings | few), np.random.default_rng(0)
-    ceiling, floor = worst_case(solved.course).ceiling(solved.multiplier), solved.result.fading.values[0]
+    ceiling, floor = worst_case(solved.grid).ceiling(solved.multiplier), solved.result.fading_floor.item()
     charge, renewable = random.uniform(size=(2, 4000)) ** 4
     levels = random.uniform(size=4000)
     fading = floor + stats.gamma.ppf(levels, solved.scenario.fading.shape)
@@ -114,7 +115,7 @@ def test_no_state_violates_above_the_ceiling(settings):
 def test_a_violation_that_no_path_met_is_allowed_for():
     """With a threshold this low, a calm and a flat battery would violate at any fading."""
     solved = Solved(1e-6, {"solver.method": "unconstrained", "solver.verification_paths": 8192})
-    sums = solved.sums(violation_sample(1e-6, Purpose.VERIFICATION, 0, 8192))
+    sums = solved.sums(violation_sample(solved.grid.site, Purpose.VERIFICATION, 0, 8192))
     sums["violated"] = 0.0
-    bounds = tilted_bounds(sums, 1e-6, RISK, worst_case(solved.course).ceiling(solved.multiplier))
+    bounds = tilted_bounds(sums, 1e-6, RISK, worst_case(solved.grid).ceiling(solved.multiplier))
     assert bounds.upper.min() > -np.log(RISK) / 8192

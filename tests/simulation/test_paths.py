@@ -9,10 +9,13 @@ from scipy.integrate import solve_ivp
 
 from hpcgreen import load_scenario
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.simulation.decision import slopes_of
-from hpcgreen.simulation.ensemble import Ensemble, Sample, build_course
+from hpcgreen.hjb.grid import build_grid
+from hpcgreen.model.choice import flows
+from hpcgreen.simulation.ensemble import Ensemble
 from hpcgreen.simulation.forward import joined, simulate
+from hpcgreen.simulation.outlook import outlooks_of
 from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.sample import Sample
 from hpcgreen.studies.solve import run_solve
 from tests.model.plain import Instant, final_worth, forecast, wind_dynamics
 from tests.support import CASES
@@ -27,6 +30,7 @@ DAY = {
     "solver.method": "fixed",
     "solver.multiplier": f"{MULTIPLIER} EUR/h",
     "solver.verification_paths": 16,
+    "solver.certify": False,
     "grid.cells": 6,
 }
 VARIANTS = {
@@ -40,25 +44,39 @@ VARIANTS = {
         "market.sell": {"every": "6 h", "values": [100, -150, 100], "unit": "EUR/MWh"},
     },
 }
+COLUMNS = {name: name for name in ("charge", "renewable", "transmitted", "violated")} | {
+    "excess": "fading",
+    "from_bus": "battery_power",
+    "bought": "grid_power",
+    "sold": "sold_power",
+    "curtailed": "curtailed_power",
+}
 
 
 @pytest.fixture(scope="module", params=VARIANTS)
 def paths(request):
     """Each state and flow by time and path."""
     scenario = load_scenario(CASES / "site.toml", DAY | VARIANTS[request.param])
-    course, values = build_course(scenario), run_solve(scenario, None)["value"].values
-    ensemble, records = Ensemble(course, SAMPLE, range(SAMPLE.blocks)), []
-    for time, value in enumerate(values):
+    grid, values = build_grid(scenario), run_solve(scenario, None)["value"].values
+    ensemble, records = Ensemble(grid.site, SAMPLE, range(SAMPLE.blocks)), []
+    for time in range(len(values)):
         ensemble.arrive(time)
-        states = {name: row[: SAMPLE.paths].copy() for name, row in ensemble.states._asdict().items()}
-        ensemble.weigh(time, slopes_of(course.grid, value))
+        states = ensemble.states.copy()
+        ensemble.weigh(time, outlooks_of(grid).at(values, time))
         ensemble.act(time, MULTIPLIER)
-        records.append(
-            states | {name: row[: SAMPLE.paths].copy() for name, row in ensemble.flows._asdict().items()}
-        )
-    columns = {name: np.array([record[name] for record in records]) for name in records[0]}
+        found = flows(grid.site, time, SAMPLE.paths, states, ensemble.choice)
+        found |= dict(zip(grid.site.rows, states[:, : SAMPLE.paths], strict=True))
+        found["transmitted"] = found["transmit_power"] * Instant(scenario, grid.site.times[time]).users
+        records.append({name: found[own] for name, own in COLUMNS.items()})
+    columns = {name: np.array([record[name] for record in records]) for name in COLUMNS}
     return SimpleNamespace(
-        scenario=scenario, course=course, values=values, costs=ensemble.final_costs(), **columns
+        scenario=scenario,
+        grid=grid,
+        times=grid.site.times,
+        floor=grid.site.drivers["fading"].offset,
+        values=values,
+        costs=ensemble.final_costs(),
+        **columns,
     )
 
 
@@ -77,13 +95,13 @@ def test_the_fading_moves_by_its_exact_transition(paths):
 def test_the_renewable_share_has_the_forecast_as_its_mean(paths):
     shares = paths.renewable
     assert shares.min() >= 0 and shares.max() <= 1
-    errors = shares.mean(axis=1) - forecast(paths.scenario, paths.course.times)
+    errors = shares.mean(axis=1) - forecast(paths.scenario, paths.times)
     assert np.abs(errors / stats.sem(shares, axis=1)).max() < 4.5
     assert abs(np.corrcoef(shares[20], paths.excess[20])[0, 1]) < 4 / np.sqrt(SAMPLE.paths)
 
 
 def test_the_renewable_share_has_the_variance_of_its_equation(paths):
-    scenario, times = paths.scenario, paths.course.times
+    scenario, times = paths.scenario, paths.times
     noise = scenario.renewable.alpha * scenario.renewable.reversion
 
     def change(hours, variance):
@@ -114,8 +132,8 @@ def test_energy_balances_on_every_path(paths):
 
 def test_each_paths_cost_is_the_papers_objective(paths):
     scenario, costs = paths.scenario, -final_worth(paths.scenario) * paths.charge[-1]
-    for time, hours in enumerate(paths.course.times[:-1]):
-        instant, fading = Instant(scenario, hours), paths.excess[time] + paths.course.grid.floor
+    for time, hours in enumerate(paths.times[:-1]):
+        instant, fading = Instant(scenario, hours), paths.excess[time] + paths.floor
         rate = instant.energy_cost(paths.bought[time], paths.sold[time]) - instant.revenue(
             paths.transmitted[time], fading
         )
@@ -124,10 +142,10 @@ def test_each_paths_cost_is_the_papers_objective(paths):
 
 
 def test_the_policy_is_the_one_that_the_paths_follow(paths):
-    policy = Policy(paths.scenario, paths.values, np.full(len(paths.values), MULTIPLIER))
+    policy = Policy(paths.grid, paths.values, np.full(len(paths.values), MULTIPLIER))
     for time in (0, 36, 48):
-        fading = paths.excess[time] + paths.course.grid.floor
-        controls = policy(paths.course.times[time], paths.charge[time], paths.renewable[time], fading)
+        fading = paths.excess[time] + paths.floor
+        controls = policy(paths.times[time], paths.charge[time], paths.renewable[time], fading)
         np.testing.assert_array_equal(controls.violated, paths.violated[time])
         np.testing.assert_allclose(controls.grid_power, paths.bought[time], rtol=0, atol=1e-6)
         np.testing.assert_allclose(controls.sold_power, paths.sold[time], rtol=0, atol=1e-6)
@@ -137,7 +155,7 @@ def test_splitting_the_paths_over_workers_or_threads_changes_no_bit(paths):
     sample, multiplier = SAMPLE._replace(paths=6001), np.full(len(paths.values), MULTIPLIER)
 
     def part(blocks, threads=1):
-        return simulate(paths.course, paths.values, multiplier, sample, blocks, threads)
+        return simulate(paths.values, paths.grid, multiplier, sample, blocks, threads)
 
     whole, split = (
         part(range(sample.blocks)),

@@ -18,24 +18,29 @@ def rough_policy(settings=None):
     scenario = load_scenario(CASES / "site.toml", HOUR | (settings or {}))
     grid = build_grid(scenario)
     values = -np.random.default_rng(1).uniform(0.1, 0.2, (13, *grid.shape)).cumsum(axis=3)
-    return Policy(scenario, values, np.zeros(13)), grid, values
+    return Policy(grid, values, np.zeros(13)), grid, values
 
 
 @pytest.mark.parametrize("scheme", ["central", "upwind"])
 def test_the_worth_of_charge_is_interpolated_and_a_state_beyond_the_grid_reads_its_edge(scheme):
-    """With no wind, dear grid power and a strong battery, marginal revenue equals that worth."""
-    settings = {"renewable.capacity": "0 W", "market.buy": "9 EUR/kWh", "battery.max_discharge_power": "1 MW"}
+    """With next to no wind, dear grid power and a strong battery, marginal revenue equals that worth."""
+    settings = {
+        "renewable.capacity": "1 mW",
+        "market.buy": "9 EUR/kWh",
+        "battery.max_discharge_power": "1 MW",
+    }
     policy, grid, values = rough_policy(settings | {"grid.scheme": scheme, "market.sell": "0 EUR/MWh"})
     random, scenario = np.random.default_rng(2), policy.scenario
-    charge, renewable, fading = random.uniform([0.2, 0, grid.floor + 1], [1, 1, grid.floor + 15], (500, 3)).T
+    fadings, shares, _ = grid.coordinates().values()
+    charge, renewable, fading = random.uniform([0.2, 0, fadings[0] + 1], [1, 1, fadings[0] + 15], (500, 3)).T
 
     controls, instant = policy(0.5, charge, renewable, fading), Instant(scenario, 0.5)
 
     power = controls.transmit_power * instant.users
     gained = instant.revenue(power + 0.01, fading) - instant.revenue(power - 0.01, fading)
     middles = (grid.charge[1:] + grid.charge[:-1]) / 2
-    slope = RegularGridInterpolator((grid.fading, grid.renewable, middles), -np.diff(values[6]) * 5)
-    worth = slope((np.minimum(fading, grid.fading[-1]), renewable, np.minimum(charge, middles[-1])))
+    slope = RegularGridInterpolator((fadings, shares, middles), -np.diff(values[6]) * 5)
+    worth = slope((np.minimum(fading, fadings[-1]), renewable, np.minimum(charge, middles[-1])))
     np.testing.assert_allclose(gained / (0.02 * scenario.station.power_scaling), worth / 10e3, rtol=1e-5)
 
 

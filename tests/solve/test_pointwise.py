@@ -76,7 +76,7 @@ def test_the_constraint_is_met_in_few_solves_at_the_reference_cost(case, scheme)
     assert result["hjb_solves"] <= 10
     assert cost <= reference + COST_MARGINS[case] * abs(reference)
 
-    costs, violations = simulate_plainly(scenario, load_policy(result), float(result["fading"][0]))
+    costs, violations = simulate_plainly(scenario, load_policy(result), float(result["fading_floor"]))
     assert costs.mean() == pytest.approx(
         cost, abs=4 * np.hypot(stats.sem(costs), float(result["cost_standard_error"]))
     )
