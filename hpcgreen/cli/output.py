@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import textwrap
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from hpcgreen.parallel.launcher import is_first_process
 from hpcgreen.progress import SILENT, Progress
 
 _LOG_SECONDS = 30.0
+_WIDTH = 100
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -33,11 +35,28 @@ def _plain(value: Any) -> Any:
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Print aligned columns, the first to the left and the others to the right."""
-    lines = [header, *rows]
+    from hpcgreen.report.wording import typewritten
+
+    lines = [[*map(typewritten, line)] for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for first, *rest in lines:
         cells = [cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)]
         print("  ".join([first.ljust(widths[0]), *cells]).rstrip())
+
+
+def print_topics(topics: Mapping[str, Sequence[str]]) -> None:
+    """Print each topic's paragraphs beside its title. Empty ones are left out."""
+    from hpcgreen.report.wording import typewritten
+
+    margin = max(map(len, topics)) + 2
+    for title, paragraphs in topics.items():
+        lines = [
+            line
+            for text in paragraphs
+            for line in textwrap.wrap(text, _WIDTH - margin, break_long_words=False, break_on_hyphens=False)
+        ]
+        for row, line in enumerate(lines):
+            print(f"{'' if row else title:<{margin}}{typewritten(line)}")
 
 
 class _LogLines(Progress):

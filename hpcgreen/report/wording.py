@@ -1,6 +1,7 @@
-"""Numbers and times as a reader wants them."""
+"""Numbers and times as a reader wants them, for the page and the terminal alike."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
 
 import numpy as np
@@ -9,14 +10,12 @@ from numpy.typing import ArrayLike
 ABSENT = "–"
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 # The unit that people use for each of the product's, and how many of it make one.
-_FAMILIAR = {
-    "EUR/Wh": ("EUR/MWh", 1e6),
-    "1/h": ("per day", 24.0),
-    "/ h": ("per day", 24.0),
-    "EUR/(W**2*h)": ("EUR/(kW²·h)", 1e6),
-    "m**2": ("km²", 1e-6),
-    "1": ("", 1.0),
-}
+_FAMILIAR = {"1/h": ("per day", 24.0), "/ h": ("per day", 24.0), "m**2": ("km²", 1e-6), "1": ("", 1.0)}
+_FAMILIAR |= {"L/Wh": ("L/kWh", 1e3)}
+# The same for what follows a currency.
+_FAMILIAR_PER = {"Wh": ("MWh", 1e6), "(W**2*h)": ("(kW²·h)", 1e6)}
+_MOST_PLACES = 6
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def _signed(text: str) -> str:
@@ -41,23 +40,27 @@ def fixed(value: ArrayLike, places: int = 2) -> str:
     return _signed(f"{value:,.{places}f}") if math.isfinite(value) else ABSENT
 
 
-def money(value: ArrayLike) -> str:
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text}{_NO_BREAK}{unit}" if unit and text != ABSENT else text
+
+
+def money(value: ArrayLike, currency: str = "") -> str:
     """To the cent, or to two digits of what is less than ten cents."""
-    return number(value, 2) if 1e-9 < abs(float(np.asarray(value))) < 0.1 else fixed(value)
+    is_small = 10.0**-_MOST_PLACES < abs(float(np.asarray(value))) < 0.1
+    return _with_unit(number(value, 2) if is_small else fixed(value), currency)
 
 
-def with_error(value: ArrayLike, error: ArrayLike) -> str:
-    """To the cent, or as far as the error needs."""
+def with_error(value: ArrayLike, error: ArrayLike, currency: str = "") -> str:
+    """To the cent, or as far as the error needs. An error too small to show is left out."""
     error = float(np.asarray(error))
-    if not (math.isfinite(error) and error > 0):
-        return fixed(value)
-    places = min(6, max(2, -math.floor(math.log10(error))))
-    return f"{fixed(value, places)} ± {fixed(error, places)}"
+    if not 10.0**-_MOST_PLACES <= error < math.inf:
+        return money(value, currency)
+    places = max(2, -math.floor(math.log10(error)))
+    return _with_unit(f"{fixed(value, places)} ± {fixed(error, places)}", currency)
 
 
 def percent(share: ArrayLike, digits: int = 3) -> str:
-    text = number(100 * np.asarray(share), digits)
-    return text if text == ABSENT else f"{text}\N{NO-BREAK SPACE}%"
+    return _with_unit(number(np.round(100 * np.asarray(share, dtype=float), 10), digits), "%")
 
 
 def probability(value: ArrayLike) -> str:
@@ -68,6 +71,9 @@ def probability(value: ArrayLike) -> str:
 
 def familiar_unit(unit: str, values: ArrayLike) -> tuple[str, float]:
     """The unit to show these values in, and the factor that converts them."""
+    currency, _, per = unit.partition("/")
+    if unit not in _FAMILIAR and per in _FAMILIAR_PER:
+        return f"{currency}/{_FAMILIAR_PER[per][0]}", _FAMILIAR_PER[per][1]
     if unit not in ("W", "Wh"):
         return _FAMILIAR.get(unit, (unit, 1.0))
     sizes = np.abs(np.asarray(values, dtype=float))
@@ -80,7 +86,18 @@ def familiar_unit(unit: str, values: ArrayLike) -> tuple[str, float]:
 
 def quantity(value: ArrayLike, unit: str, digits: int = 3) -> str:
     shown, factor = familiar_unit(unit, value)
-    return f"{number(factor * np.asarray(value), digits)}\N{NO-BREAK SPACE}{shown}".strip()
+    is_rounding = unit in ("W", "Wh", "L") and abs(float(np.asarray(value))) < 10.0**-_MOST_PLACES
+    return _with_unit(number(0 if is_rounding else factor * np.asarray(value), digits), shown)
+
+
+def listed(words: Iterable[str]) -> str:
+    *first, last = [*words] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def typewritten(text: str) -> str:
+    """With the plain space and minus that a search or a paste from the terminal needs."""
+    return text.replace(_NO_BREAK, " ").replace("−", "-")
 
 
 def labelled(name: str, unit: str) -> str:

@@ -1,50 +1,107 @@
 """`hpcgreen act`"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from hpcgreen.cli import options
 from hpcgreen.cli.output import print_json, print_table
+from hpcgreen.errors import InputError
 
-_Time = Annotated[
-    str,
-    Option(
-        "--time",
-        metavar="T",
-        help='Hours from the start, a duration like "90 min", or a local date and time.',
-    ),
-]
+if TYPE_CHECKING:
+    from hpcgreen.scenario.schema import Scenario
+    from hpcgreen.simulation.policy import Controls
+
+_YES, _NO = ("true", "1", "yes", "on", "up"), ("false", "0", "no", "off", "down")
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return Option(f"--{name}", metavar=metavar, help=text)
+
+
+def _switch(name: str, word: str) -> bool:
+    if word.lower() not in _YES + _NO:
+        raise InputError(f"--{name} is {word!r}: give true or false")
+    return word.lower() in _YES
+
+
+def _deviation(text: str, currency: str) -> float:
+    """A unit is required, as a bare 80 could be meant for a Wh, a kWh or a MWh."""
+    from hpcgreen.scenario.currency import distinct, watching
+    from hpcgreen.scenario.units import parse_quantity
+
+    with watching() as seen:
+        try:
+            deviation = 0.0 if text == "0" else parse_quantity(text, "EUR/Wh", f"40 {currency}/MWh")
+        except InputError as error:
+            raise InputError(f"--price: {error}") from None
+    if len(distinct({*seen, currency})) > 1:
+        raise InputError(f"--price is {text!r}, but this scenario counts in {currency}")
+    return deviation
+
+
+def _print_controls(controls: "Controls", scenario: "Scenario", hours: float, was_running: bool) -> None:
+    from hpcgreen.report.wording import fixed, number, percent, typewritten
+
+    outflow, has_generator = controls.battery_outflow, scenario.generator.capacity > 0
+    can_spill = scenario.renewable.curtail or scenario.solar.capacity or has_generator
+    flows = [
+        ("the station draws", controls.consumed_power, True),
+        ("buy", controls.grid_power, scenario.has_mains),
+        ("sell", controls.sold_power, scenario.has_mains and scenario.mains.export_limit != 0),
+        ("take from the generator", controls.generator_power, has_generator),
+        (f"{'discharge' if outflow > 0 else 'charge'} the battery", abs(outflow), scenario.battery.capacity),
+        ("spill", controls.curtailed_power, can_spill or controls.curtailed_power > 0.05),
+    ]
+    rows = [[name, fixed(watts, 1)] for name, watts, is_there in flows if is_there]
+    if scenario.has_radio:
+        rows.append(["transmit to each user", number(controls.transmit_power, 4)])
+    print_table([f"At {scenario.horizon.time_at(hours):%Y-%m-%d %H:%M %Z}", "W"], rows)
+    print()
+    if has_generator:
+        orders = (
+            ("Leave the generator off.", "Start the generator."),
+            ("Stop the generator.", "Keep the generator running."),
+        )
+        print(orders[was_running][controls.generator_on])
+    if controls.dark:
+        print("The site is dark: all its sources together cannot carry the station.")
+    elif scenario.has_radio:
+        verdict = "above" if controls.violated else "within"
+        print(typewritten(f"{percent(controls.outage)} of users are in outage, {verdict} the threshold."))
+    else:
+        print("The load is carried.")
 
 
 def command(
     result: options.ResultPath,
-    time: _Time,
-    charge: Annotated[float, Option("--charge", metavar="A", help="The battery's charge, from 0 to 1.")],
-    renewable: Annotated[
-        float, Option("--renewable", metavar="R", help="The wind's share of capacity, from 0 to 1.")
+    time: Annotated[
+        str, _option("time", "T", 'Hours from the start, a duration like "90 min", or a local date and time.')
     ],
-    fading: Annotated[float, Option("--fading", metavar="XI", help="The channel's gain ξ.")],
+    charge: Annotated[float, _option("charge", "A", "The battery's charge, from 0 to 1.")],
+    renewable: Annotated[
+        float | None, _option("renewable", "R", "The wind's share of its capacity, from 0 to 1.")
+    ] = None,
+    fading: Annotated[float | None, _option("fading", "XI", "The channel's gain ξ.")] = None,
+    solar: Annotated[
+        float | None, _option("solar", "S", "The sun's share of the panels' capacity, from 0 to 1.")
+    ] = None,
+    mains: Annotated[str, _option("mains", "BOOL", "Whether the mains is up.")] = "true",
+    generator: Annotated[str, _option("generator", "BOOL", "Whether the generator runs.")] = "false",
+    price: Annotated[str, _option("price", "P", 'The price less its forecast, like "-40 EUR/MWh".')] = "0",
+    traffic: Annotated[float, _option("traffic", "F", "The users or the load over their forecast.")] = 1,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Print the controls that a solved policy chooses in a state."""
+    """Print the controls that a solved policy chooses in a state. Leave out what the site lacks."""
     from hpcgreen.studies.stored import load_policy
 
     policy = load_policy(result)
-    hours = policy.scenario.horizon.hours_from(time)
-    controls, decided = policy(hours, charge, renewable, fading), policy.decision_time(hours)
+    scenario, runs = policy.scenario, _switch("generator", generator)
+    hours, deviation = scenario.horizon.hours_from(time), _deviation(price, scenario.currency)
+    seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
+    controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
+    decided = policy.decision_time(hours)
     if as_json:
         return print_json(controls._asdict() | {"decision_time": decided})
-    outflow = controls.battery_outflow
-    flows = {
-        "take from wind and battery": controls.battery_power,
-        "buy": controls.grid_power,
-        "sell": controls.sold_power,
-        "discharge the battery" if outflow > 0 else "charge the battery": abs(outflow),
-    } | ({"spill": controls.curtailed_power} if policy.scenario.renewable.curtail else {})
-    rows = [[name, f"{watts:,.1f}"] for name, watts in flows.items()]
-    rows.append(["transmit to each user", f"{controls.transmit_power:.4g}"])
-    print_table([f"At {policy.scenario.horizon.time_at(decided):%Y-%m-%d %H:%M %Z}", "W"], rows)
-    verdict = "above" if controls.violated else "within"
-    return print(f"\n{100 * controls.outage:.3g} % of users are in outage, {verdict} the threshold.")
+    return _print_controls(controls, scenario, decided, runs)

@@ -4,7 +4,6 @@ from typer import Exit
 
 from hpcgreen.cli import options
 from hpcgreen.cli.output import print_json, show_progress
-from hpcgreen.cli.solve_summary import describe_solve
 from hpcgreen.errors import CONSTRAINT_NOT_MET
 
 
@@ -20,6 +19,7 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Find and verify a policy. Under mpiexec or srun, the ranks split the grid."""
+    from hpcgreen.cli.solve_summary import print_summary
     from hpcgreen.model.feasibility import PROMISING_METHODS
     from hpcgreen.parallel.mpi import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
@@ -37,6 +37,6 @@ def command(
             solve_into(scenario, out, overwrite, resources)
     if ranks.is_root:
         summary = summarize(out)
-        print_json(summary) if as_json else print(describe_solve(summary, scenario))
+        print_json(summary) if as_json else print_summary(summary, scenario)
         if summary["method"] in PROMISING_METHODS and not summary["constraint_met"]:
             raise Exit(CONSTRAINT_NOT_MET)

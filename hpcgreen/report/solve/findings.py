@@ -1,0 +1,214 @@
+"""What a solve found, in the sentences that the terminal and the page share.
+
+A sentence is empty where the site lacks its subject, or an earlier release did not store it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
+from hpcgreen.scenario.schema import Scenario
+
+_BILLED = {
+    "purchase_cost": "mains power",
+    "fuel_cost": "fuel",
+    "start_cost": "starts",
+    "wear_cost": "battery wear",
+}
+_SOURCES = {"wind": "the wind", "solar": "the sun", "bought": "the mains", "generator": "the generator"}
+_REMEDIES = {
+    "pointwise": "Raise solver.paths, solver.verification_paths or solver.tolerance.",
+    "paper": "Raise solver.paper.max_iterations or solver.tolerance.",
+}
+_ROUNDING = 1e-6
+
+
+def energy_bill(parts: Mapping[str, Any]) -> Any:
+    """What is paid for mains power, fuel, starts and wear, less what sales bring."""
+    return sum(parts[name] for name in _BILLED if name in parts) - parts["sales_revenue"]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`summary` is what `solve --json` prints."""
+
+    summary: Mapping[str, Any]
+    scenario: Scenario
+
+    def money(self, amount: float) -> str:
+        return money(amount, self.scenario.currency)
+
+    def part(self, name: str) -> float:
+        """A part of the cost, or 0 if it is absent or mere rounding."""
+        amount = self.summary["cost_parts"].get(name, 0.0)
+        return amount if abs(amount) > _ROUNDING else 0.0
+
+    @property
+    def may_go_dark(self) -> bool:
+        scenario, mains = self.scenario, self.scenario.mains
+        is_cut = mains.failure_rate > 0 or not mains.initial or not all(mains.available.values)
+        return is_cut or not scenario.has_radio or bool(self.summary.get("max_dark_probability"))
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether a method that promises the constraint failed to show it."""
+        return self.summary["method"] in _REMEDIES and not self.summary["constraint_met"]
+
+    def bill(self) -> str:
+        paid = [
+            f"{self.money(self.part(name))} for {text}" for name, text in _BILLED.items() if self.part(name)
+        ]
+        sales = self.part("sales_revenue")
+        text = f"The energy bill is {self.money(energy_bill(self.summary['cost_parts']))}"
+        if sales > 0:
+            return f"{text}: {listed(paid) or 'nothing is paid'}, less {self.money(sales)} from sales."
+        paid += [f"{self.money(-sales)} for selling at negative prices"] * (sales < 0)
+        return f"{text}: {listed(paid)}." if len(paid) > 1 else f"{text}."
+
+    def other_money(self) -> str:
+        texts = {
+            "downtime_cost": "Being dark costs {}.",
+            "user_revenue": "Users pay {}.",
+            "terminal_worth": "The charge left at the end is worth {}.",
+        }
+        return " ".join(
+            text.format(self.money(self.part(name))) for name, text in texts.items() if self.part(name)
+        )
+
+    def fuel(self) -> str:
+        if not self.scenario.generator.capacity:
+            return ""
+        starts = number(self.summary["generator_starts"], 2)
+        return (
+            f"The generator burns {quantity(self.summary['fuel_litres'], 'L')}, "
+            f"and starts {'once' if starts == '1' else f'{starts} times'}."
+        )
+
+    def emissions(self) -> str:
+        ignored = ", which objective.weight = 1 leaves out of the plan" * (
+            self.scenario.objective.weight == 1
+        )
+        return f"Emissions cost {self.money(self.part('emission_cost'))}{ignored}."
+
+    def saving(self) -> str:
+        saving = self.summary.get("saving")
+        if saving is None:
+            return ""
+        outcome = f"saves {self.money(saving)}" if saving >= 0 else f"costs {self.money(-saving)} more"
+        return (
+            f"Against the better of the usual rules ({self.summary['better_rule']}), which costs "
+            f"{self.money(self.summary['rule_cost'])}, the plan {outcome}."
+        )
+
+    def objective(self) -> str:
+        summary, weight = self.summary, self.scenario.objective.weight
+        cost = with_error(summary["cost"], summary["cost_standard_error"], self.scenario.currency)
+        weighted = f", with money weighted {weight:g} and emissions {1 - weight:g}," * (weight < 1)
+        text = f"The cost{weighted} is {cost}"
+        if summary.get("lower_bound") is None:
+            stake = f", of which {self.money(summary['stake'])} is at stake" if "stake" in summary else ""
+            return f"{text}; the grid's own value is {self.money(summary['grid_value'])}{stake}."
+        subject = "the dual value's" if summary["method"] == "fixed" else "its"
+        return f"{text}, and {subject} lower bound {self.money(summary['lower_bound'])}."
+
+    def gap(self) -> str:
+        summary = self.summary
+        if summary.get("gap") is None:
+            return f"How much another policy could save is not known: {summary['no_bound']}."
+        rivals = {"fixed": "At this multiplier no other policy", "unconstrained": "No other policy"}
+        rival = rivals.get(summary["method"], "No other policy that keeps the constraint")
+        share = summary["gap_share"]
+        of_stake = "" if share is None else f" That gap is {percent(share, 2)} of the"
+        return (
+            f"{rival} could save more than {self.money(summary['gap'])}."
+            f"{of_stake or ' There is'} {self.money(summary['stake'])} at stake."
+        )
+
+    def energy(self) -> str:
+        energy = self.summary["energy_wh"]
+        text = {name: quantity(amount, "Wh") for name, amount in energy.items() if amount > _ROUNDING}
+        sources = listed(f"{text[name]} from {source}" for name, source in _SOURCES.items() if name in text)
+        verbs = {"sold": "sells", "curtailed": "spills"}
+        surplus = listed(f"{verb} {text[name]}" for name, verb in verbs.items() if name in text)
+        if "wind" not in energy:  # as in a result of release 1.0
+            sources = listed(
+                filter(None, [f"{quantity(energy['battery'], 'Wh')} from wind and battery", sources])
+            )
+        used = f"The station uses {quantity(energy['consumed'], 'Wh')}."
+        return used + f" The site gets {sources}." * bool(sources) + f" It {surplus}." * bool(surplus)
+
+    def applied(self) -> str:
+        horizon, earned = self.scenario.horizon, self.summary["applied_money"]
+        if horizon.apply >= horizon.length:
+            return ""
+        bought = (
+            f" and buys {quantity(self.summary['applied_energy_bought'], 'Wh')}" * self.scenario.has_mains
+        )
+        return (
+            f"In the first {horizon.apply:g} h, until the next plan, the site "
+            f"{'earns' if earned > 0 else 'spends'} {self.money(abs(earned))}{bought}."
+        )
+
+    def verdict(self) -> str:
+        summary, method, met = self.summary, self.summary["method"], self.summary["constraint_met"]
+        if method == "paper":
+            worst = probability(summary["max_interval_violation"])
+            outcome = "passed; it promises nothing at single times" if met else "FAILED"
+            text = (
+                f"The paper's test on interval averages {outcome}. On fresh paths the worst of "
+                f"{summary['intervals']} intervals has {worst}."
+            )
+        elif method == "pointwise":
+            text = f"The constraint {'holds at every decision time' if met else 'is NOT verified'}."
+        else:
+            outcome = "holds, though" if met else "is not shown to hold, and"
+            text = f"The constraint {outcome} the method {method} does not promise it."
+        return f"{text} {_REMEDIES[method]}" if self.is_broken else text
+
+    def darkness(self) -> str:
+        """For a metered load, `violations` says it."""
+        worst = self.summary.get("max_dark_probability")
+        if worst is None or not (self.may_go_dark and self.scenario.has_radio):
+            return ""
+        if not worst:
+            return "The site goes dark on none of the paths that were costed."
+        return f"The chance of being dark is {probability(worst)} at the worst time."
+
+    def violations(self) -> str:
+        summary, qos = self.summary, self.scenario.qos
+        worst, bound = summary["max_violation"], summary["max_violation_bound"]
+        event = "the site is dark"
+        if self.scenario.has_radio:
+            event = f"over {percent(qos.outage_threshold)} of the users are in outage"
+        sure = f", and at most {probability(bound)} with 95 % confidence" * (
+            probability(bound) != probability(worst)
+        )
+        tolerated = probability(min((1 + self.scenario.solver.tolerance) * qos.epsilon, 1))
+        text = (
+            f"At the worst time {event} with a probability of {probability(worst)}{sure}. "
+            f"Allowed: {probability(qos.epsilon)}, or {tolerated} with the tolerance."
+        )
+        if unreachable := summary["max_out_of_reach_probability"]:
+            text += f" Even full power falls short with a probability of up to {probability(unreachable)}."
+        return text
+
+    def depth(self) -> str:
+        summary = self.summary
+        if "mean_outage" not in summary:
+            return ""
+        mean, depth = probability(summary["mean_outage"]), summary["violation_outage"]
+        if not self.scenario.has_radio:
+            deep = " While dark, it serves nobody." * (depth is not None)
+            return (
+                f"The mean outage is {mean}: the site is dark for {number(summary['hours_dark'], 2)} h.{deep}"
+            )
+        deep = "no violation was seen" if depth is None else f"in a violation it is {percent(depth)}"
+        return f"The mean outage is {mean} of the users; {deep}."
+
+    def floor(self) -> str:
+        floor = self.summary.get("fading_floor")
+        if floor is None:
+            return ""
+        derived = ", derived from the transmitter and the users" * (self.scenario.fading.floor == "auto")
+        return f"The fading's floor is {number(floor, 4)}{derived}."
