@@ -60,6 +60,7 @@ def test_the_summary_opens_with_the_bill_and_tells_the_gap_and_the_outage(name, 
         assert f"could save more than {float(result['gap']):.2g}" in text
         assert f"gap is {100 * float(result['gap_share']):.2g} %" in text
         assert f"lower bound {result['lower_bound'].item():.2f}" in text
+    assert f"{wording.money(abs(result['saving']))}" in text.partition("Saving The plan")[2][:20]
     assert ("The fading's floor is 0.5." in text) == (name in ("macro", "real-time"))
     assert ("burns" in text) == (name in ("weak-grid", "diesel", "load-shedding"))
 

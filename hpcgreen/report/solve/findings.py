@@ -9,6 +9,7 @@ from typing import Any
 
 from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, mains_can_be_off
 
 _BILLED = {
     "purchase_cost": "mains power",
@@ -21,6 +22,7 @@ _REMEDIES = {
     "pointwise": "Raise solver.paths, solver.verification_paths or solver.tolerance.",
     "paper": "Raise solver.paper.max_iterations or solver.tolerance.",
 }
+_RULES = {RULE: "running the generator only at need", CYCLE_CHARGING: "cycle charging"}
 _ROUNDING = 1e-6
 
 
@@ -46,9 +48,8 @@ class Findings:
 
     @property
     def may_go_dark(self) -> bool:
-        scenario, mains = self.scenario, self.scenario.mains
-        is_cut = mains.failure_rate > 0 or not mains.initial or not all(mains.available.values)
-        return is_cut or not scenario.has_radio or bool(self.summary.get("max_dark_probability"))
+        was_dark = bool(self.summary.get("max_dark_probability"))
+        return was_dark or mains_can_be_off(self.scenario) or not self.scenario.has_radio
 
     @property
     def is_broken(self) -> bool:
@@ -91,14 +92,24 @@ class Findings:
         )
         return f"Emissions cost {self.money(self.part('emission_cost'))}{ignored}."
 
+    @property
+    def rule(self) -> str:
+        """The better of the usual rules, by what it does."""
+        if self.scenario.generator.capacity:
+            return _RULES[self.summary["better_rule"]]
+        return "keeping the battery full" if mains_can_be_off(self.scenario) else "using own power first"
+
     def saving(self) -> str:
         saving = self.summary.get("saving")
         if saving is None:
             return ""
-        outcome = f"saves {self.money(saving)}" if saving >= 0 else f"costs {self.money(-saving)} more"
+        amount = with_error(abs(saving), self.summary["saving_standard_error"], self.scenario.currency)
+        outcome = f"saves {amount}" if saving > -_ROUNDING else f"costs {amount} more"
+        rival = "the better of the usual rules" if self.scenario.generator.capacity else "the usual rule"
+        weighted = " weighted" * (self.scenario.objective.weight < 1)
         return (
-            f"Against the better of the usual rules ({self.summary['better_rule']}), which costs "
-            f"{self.money(self.summary['rule_cost'])}, the plan {outcome}."
+            f"The plan {outcome} against {rival}, {self.rule}, whose{weighted} cost is "
+            f"{self.money(self.summary['rule_cost'])}."
         )
 
     def objective(self) -> str:
