@@ -7,8 +7,11 @@ from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, InputWar
 
 if TYPE_CHECKING:
     from hpcgreen.data.public import read_series
+    from hpcgreen.report.public import write_report
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.studies.calibrate.study import calibrate
+    from hpcgreen.studies.campaign.public import run_campaign
+    from hpcgreen.studies.refine.public import refine
     from hpcgreen.studies.solve import solve
     from hpcgreen.studies.stored import load_policy
 
@@ -22,7 +25,10 @@ __all__ = [
     "load_policy",
     "load_scenario",
     "read_series",
+    "refine",
+    "run_campaign",
     "solve",
+    "write_report",
 ]
 
 # Imported on first use, so that `hpcgreen --help` is instant.
@@ -30,6 +36,9 @@ _HOMES = {
     "calibrate": "hpcgreen.studies.calibrate.study",
     "load_scenario": "hpcgreen.scenario.loading",
     "read_series": "hpcgreen.data.public",
+    "refine": "hpcgreen.studies.refine.public",
+    "write_report": "hpcgreen.report.public",
+    "run_campaign": "hpcgreen.studies.campaign.public",
     "solve": "hpcgreen.studies.solve",
     "load_policy": "hpcgreen.studies.stored",
 }

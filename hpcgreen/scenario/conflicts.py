@@ -10,7 +10,7 @@ from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.keys import KEYS
 from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_input import describe_time
-from hpcgreen.scenario.tables import Tables
+from hpcgreen.scenario.tables import PRICED_DEVICES, Tables
 from hpcgreen.scenario.units import format_quantity
 
 # The keys, with the one to blame first, and the message.
@@ -143,12 +143,25 @@ def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:
         )
 
 
+def _of_the_investment(tables: Tables) -> Iterator[Conflict]:
+    keys = tables.investment
+    for device in PRICED_DEVICES:
+        price, life = f"investment.{device}_price", f"investment.{device}_life"
+        if getattr(keys, f"{device}_price") is None:
+            continue
+        if getattr(keys, f"{device}_life") is None:
+            yield (life,), f'is missing, and {price} needs it: write it like "10 year"'
+        if keys.discount_rate is None:
+            yield ("investment.discount_rate",), f"is missing, and {price} needs it: write it like 0.08"
+
+
 def conflicts(tables: Tables, document: Document) -> Iterator[Conflict]:
     yield from _of_the_horizon(tables)
     yield from _of_the_solver(tables)
     yield from _of_the_station(tables, document)
     yield from _of_the_weather(tables, document)
     yield from _of_the_supply(tables, document)
+    yield from _of_the_investment(tables)
 
 
 def meanings(tables: Tables, document: Document, currency: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """From a file, an example's name or stored data to a `Scenario`."""
 
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,15 @@ def load_scenario(
     return Scenario.from_document(
         Document(str(source), document.entries, document.layers).overlaid(overrides or {})
     )
+
+
+def as_scenario(given: Scenario | str | PathLike | Mapping[str, Any]) -> Scenario:
+    """Whatever a public function takes for one."""
+    if not isinstance(given, Scenario | str | PathLike | Mapping):
+        raise InputError(f"a scenario is a path, an example's name or a dict, not a {type(given).__name__}")
+    if isinstance(given, Scenario):
+        return given
+    return load_scenario(given if isinstance(given, Mapping) else Path(given))
 
 
 def scenario_from_resolved(resolved: Mapping[str, Any]) -> Scenario:

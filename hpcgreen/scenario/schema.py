@@ -36,6 +36,11 @@ class Scenario(Tables):
         return self._currency
 
     @property
+    def document(self) -> Document:
+        """As it was written, so that its series still name their files."""
+        return self._document
+
+    @property
     def has_radio(self) -> bool:
         """False for a metered load."""
         return self.station.load is None

@@ -11,6 +11,7 @@ from hpcgreen.scenario.paper_settings import PaperSettings
 from hpcgreen.scenario.series import Series
 
 Method = Literal["pointwise", "paper", "unconstrained", "almost-sure", "fixed"]
+PRICED_DEVICES = ("battery", "solar", "generator")
 AXES = ("charge", "renewable", "fading", "solar", "price", "traffic")
 
 
@@ -27,6 +28,18 @@ class Objective(Section):
         "0.01 EUR/(kW**2*h)", "EUR/(W**2*h)", "Emission cost of the power bought, squared.", ge=0
     )
     weigh_terminal_value: bool = setting(True, "Whether the weight applies to the battery's final worth.")
+
+
+class Investment(Section):
+    """What equipment costs, for a campaign's yearly cost. A price needs its life and the discount rate."""
+
+    battery_price: float | None = quantity(None, "EUR/Wh", "Installed, by capacity.", "350 EUR/kWh", ge=0)
+    battery_life: float | None = quantity(None, "h", "Until it is replaced.", "10 year", gt=0)
+    solar_price: float | None = quantity(None, "EUR/W", "Likewise.", "900 EUR/kW", ge=0)
+    solar_life: float | None = quantity(None, "h", "Likewise.", "25 year", gt=0)
+    generator_price: float | None = quantity(None, "EUR/W", "Likewise.", "500 EUR/kW", ge=0)
+    generator_life: float | None = quantity(None, "h", "Likewise.", "12 year", gt=0)
+    discount_rate: float | None = setting(None, "A year, net of inflation: 0.08 is 8 %.", ge=0, lt=1)
 
 
 class Qos(Section):
@@ -118,6 +131,9 @@ class Run(Section):
     """How the work is carried out. These do not change the answer."""
 
     threads: int | None = setting(None, "Threads of each process. Unset: chosen from the free cores.", ge=1)
+    keep_every: int | None = setting(
+        None, "Store the value function at every n-th time only; a policy recomputes the rest.", ge=1
+    )
 
 
 class Tables(Section):
@@ -135,6 +151,7 @@ class Tables(Section):
     generator: site.Generator
     market: site.Market
     objective: Objective
+    investment: Investment
     qos: Qos
     grid: Grid
     solver: Solver

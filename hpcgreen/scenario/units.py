@@ -44,11 +44,12 @@ percent = 0.01
 """
 # Importing pint takes half a second, which a scenario in these units is spared.
 COMMON_FACTORS = {
-    "h": {"s": 1 / 3600, "min": 1 / 60, "day": 24.0},
+    "h": {"s": 1 / 3600, "min": 1 / 60, "day": 24.0, "year": 8766.0},
     "/ h": {"/ day": 1 / 24},
     "W": {"kW": 1e3, "MW": 1e6},
     "Wh": {"kWh": 1e3, "MWh": 1e6, "W*day": 24.0},
     "m**2": {"km**2": 1e6},
+    "EUR/W": {"EUR/kW": 1e-3},
     "EUR/h": {"EUR/day": 1 / 24},
     "L/Wh": {"L/kWh": 1e-3},
     "EUR/Wh": {"ct/kWh": 1e-5, "EUR/kWh": 1e-3, "EUR/MWh": 1e-6, "EUR/(W*day)": 1 / 24},

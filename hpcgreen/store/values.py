@@ -38,6 +38,11 @@ def chunk_times(shape: tuple[int, ...]) -> int:
     return max(min(by_size, shape[0] // _FEWEST_CHUNKS), -(-shape[0] // _MOST_CHUNKS))
 
 
+def kept_times(times: int, every: int) -> list[int]:
+    """Those at which a thinned value function is stored. From each, a march can reach the ones before."""
+    return sorted({*range(0, times, every), times - 1})
+
+
 def stored_bytes(result: Path) -> int:
     """What an earlier run left of the value function, and this one will write over."""
     return sum(file.stat().st_size for file in result.glob(f"{VALUE}/c.*"))
@@ -96,16 +101,28 @@ class ValueFiles:
 
         ranks.on_each(sync_own)
 
-    def declare(self, dimensions: Sequence[str], currency: str) -> None:
-        """Make the chunks a zarr array."""
+    def _give_own_chunks(self, times: Sequence[int]) -> None:
+        """Latest first, so that only spent chunks are replaced. A resumed run sees them as torn."""
+        for time in reversed(times if self.times > 1 else ()):
+            with replacing(self.file(time)) as file:
+                file.write(self[time].data)
+            sync(self.file(time))
+        self._mapped = None
+
+    def declare(self, dimensions: Sequence[str], currency: str, keep_every: int = 1) -> None:
+        """Make the chunks a zarr array. A time that is not kept has no chunk, and so reads as NaN."""
         import zarr.codecs
 
-        for leftover in {*(self.result / VALUE).iterdir()} - {*map(self.file, range(self.chunks))}:
+        chunks, times = list(range(self.chunks)), self.times
+        if keep_every > 1:
+            chunks, times = kept_times(self.shape[0], keep_every), 1
+            self._give_own_chunks(chunks)
+        for leftover in {*(self.result / VALUE).iterdir()} - {*map(self.file, chunks)}:
             leftover.unlink(missing_ok=True)
         zarr.create_array(
             self.result / VALUE,
             shape=self.shape,
-            chunks=(self.times, *self.shape[1:]),
+            chunks=(times, *self.shape[1:]),
             dtype=_NUMBER,
             fill_value=np.nan,
             compressors=None,

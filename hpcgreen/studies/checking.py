@@ -1,15 +1,16 @@
 """Validating a scenario or a campaign without solving it."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.campaign.loading import Campaign, is_campaign_file, load_campaign
-from hpcgreen.studies.estimate import check_solvable
+from hpcgreen.studies.campaign.campaign import Campaign
+from hpcgreen.studies.campaign.figures import estimate_run
+from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
+from hpcgreen.studies.estimate import Estimate, check_solvable
 
 _RUNS_TRIED = 20
 _PROFILE_BYTES_A_TIME = 200
@@ -18,10 +19,15 @@ _PROFILE_BYTES_A_TIME = 200
 def _check_campaign(campaign: Campaign) -> dict[str, Any]:
     """The largest of some runs. One that would fail is a note, as the campaign would go on without it."""
     runs, kept = campaign.design.runs, campaign.file.keep_results
-    estimates, failures = [], []
-    for run in np.unique(np.linspace(0, runs - 1, _RUNS_TRIED).round().astype(int)).tolist():
+    estimates, failures = list[Estimate](), []
+    tried = set(np.linspace(0, runs - 1, _RUNS_TRIED).round().astype(int).tolist())
+    # Each row of a table is typed by someone, so each is read.
+    for run in range(runs) if campaign.design.table else sorted(tried):
         try:
-            estimates.append(check_solvable(campaign.scenario(run), out=Path() if kept else None))
+            if run in tried or not estimates:
+                estimates.append(estimate_run(campaign, run))
+            else:
+                campaign.scenario(run)
         except HpcgreenError as error:
             failures.append((run, error))
     if not estimates:
@@ -36,7 +42,10 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
         "solves": runs,
         "disk_bytes": runs * each,
         "seconds": runs * float(np.mean([estimate.seconds for estimate in estimates])),
-        "notes": [*campaign.reference.notes(), *(f"Run {run} will fail: {error}" for run, error in failures)],
+        "notes": [
+            *campaign.reference.notes(),
+            *(f"Run {run} will fail: {campaign.named(str(error), run)}" for run, error in failures),
+        ],
     }
 
 

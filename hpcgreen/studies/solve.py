@@ -3,7 +3,7 @@
 import json
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
@@ -27,7 +27,7 @@ from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
-from hpcgreen.scenario.loading import load_scenario
+from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
@@ -131,9 +131,12 @@ def _compute(
 
 
 def _store(out: Path, computed: _Computed, values: ValueFiles) -> None:
+    every = computed.grid.site.scenario.run.keep_every or 1
     with directory.write_errors(out):
-        values.declare(computed.grid.dimensions, computed.attributes["currency"])
-    write_variables(out, computed.variables, computed.attributes)
+        values.declare(computed.grid.dimensions, computed.attributes["currency"], every)
+    write_variables(
+        out, computed.variables, computed.attributes | ({"keep_every": every} if every > 1 else {})
+    )
 
 
 def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, ranks: Ranks) -> bool:
@@ -235,7 +238,7 @@ def launched_resources(
 
 
 def solve(
-    scenario: Scenario | str | PathLike,
+    scenario: Scenario | str | PathLike | Mapping[str, Any],
     out: str | PathLike | None = None,
     *,
     client: Any = None,
@@ -247,7 +250,7 @@ def solve(
     `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
     """
     with launched_ranks() as ranks:
-        loaded = scenario if isinstance(scenario, Scenario) else load_scenario(Path(scenario))
+        loaded = as_scenario(scenario)
         path = None if out is None else Path(out)
         with launched_resources(loaded, path, overwrite, ranks, SILENT, client=client) as resources:
             return run_solve(loaded, path, overwrite=overwrite, **resources._asdict())

@@ -1,6 +1,7 @@
 """Reading a solve's result: its scenario and its policy."""
 
 import json
+from bisect import bisect
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import xarray as xr
 
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.march import March
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.loading import scenario_from_resolved
@@ -17,6 +19,10 @@ from hpcgreen.simulation.policy import Policy
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.releases import NUMERICS, numerics_of
+from hpcgreen.store.values import kept_times
+
+# Of the values' range. Another kind of processor rounds differently.
+_MOST_DRIFT = 1e-6
 
 
 def stored_scenario(dataset: xr.Dataset) -> Scenario:
@@ -38,6 +44,41 @@ class _CheckedValues:
         return _whole(self._value[time])
 
 
+class _ThinnedValues(_CheckedValues):
+    """A time that was not kept is marched to again, with all others between the two kept times around it."""
+
+    def __init__(self, value: xr.DataArray, every: int, grid: Grid, multiplier: np.ndarray) -> None:
+        super().__init__(value)
+        self._kept, self._grid, self._multiplier = kept_times(len(value), every), grid, multiplier
+        self._span: dict[int, np.ndarray] = {}
+
+    def __getitem__(self, time: int) -> np.ndarray:
+        time = range(len(self._value))[time]
+        place = bisect(self._kept, time)
+        if self._kept[place - 1] == time:
+            return super().__getitem__(time)
+        span = self._span
+        if time not in span:
+            span = self._span = {}  # frees the last one first
+            span = self._span = self._marched(self._kept[place - 1], self._kept[place])
+        return span[time]
+
+    def _marched(self, first: int, last: int) -> dict[int, np.ndarray]:
+        span, stored = {}, self[first]
+        with March(self._grid) as march:
+            march.start(self[last])
+            for interval in reversed(range(first, last)):
+                march.step_back(interval, self._multiplier[interval])
+                span[interval] = march.value.copy()
+        allowed = _MOST_DRIFT * np.ptp(stored) + 1e-12 * np.abs(stored).max()
+        if not np.abs(span.pop(first) - stored).max() <= allowed:
+            raise InputError(
+                "the times that run.keep_every dropped cannot be recomputed: the march does not arrive at "
+                "the stored values. Use the version of hpcgreen that made the result, or solve again"
+            )
+        return span
+
+
 def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
     """The policy of a stored solve, or of the dataset that `solve` gave. It reads one time at a time."""
     dataset = result if isinstance(result, xr.Dataset) else open_result(Path(result), "solve")
@@ -56,4 +97,8 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
     sizes = dict(zip(("time", *grid.dimensions), (len(site.times), *grid.shape), strict=True))
     if "multiplier" not in dataset or "value" not in dataset or dict(dataset["value"].sizes) != sizes:
         raise InputError("a policy needs the whole result, and this dataset is a selection from it")
-    return Policy(grid, _CheckedValues(dataset["value"].transpose(*sizes)), _whole(dataset["multiplier"]))
+    value, every = dataset["value"].transpose(*sizes), int(dataset.attrs.get("keep_every", 1))
+    values = _CheckedValues(value)
+    if every > 1:
+        values = _ThinnedValues(value, every, grid, _whole(dataset["grid_multiplier"]))
+    return Policy(grid, values, _whole(dataset["multiplier"]))

@@ -84,3 +84,17 @@ def test_any_values_get_a_verdict_and_finite_numbers(levels):
     numbers = (found.observed_order, found.extrapolated_value, found.error_estimate)
     assert all(math.isfinite(number) for number in numbers if number is not None)
     assert (found.extrapolated_value is not None) == found.asymptotic
+
+
+def test_a_spline_may_converge_faster_but_its_error_estimate_does_not_count_on_that():
+    cells = (10, 20, 40)
+    values = [5 + count**-3.5 for count in cells]
+    found = assess(cells, values, highest=4)
+    assert not assess(cells, values).asymptotic and found.extrapolated_value == pytest.approx(5, abs=1e-12)
+    assert found.error_estimate == pytest.approx(1.25 * (values[1] - values[2]) / 3)
+
+
+@pytest.mark.parametrize("revenue", [0, -1e4])
+@pytest.mark.parametrize(("stake", "advice"), [(1, "add a finer level"), (100, "more cells gain little")])
+def test_the_advice_follows_the_stake_and_not_the_total(revenue, stake, advice):
+    assert advice in assess((10, 20, 40), revenue + np.array([1, 1.01, 1.008]), stake=stake).verdict

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+import tomli_w
 import xarray as xr
 from typer.testing import CliRunner
 
@@ -166,3 +167,29 @@ def test_what_a_late_level_would_lack_is_refused_before_the_first(tmp_path, cell
 def test_a_bad_ladder_names_its_option(text, axis):
     with pytest.raises(InputError, match="--cells" if axis == "all" else "--axis"):
         ladder(parse_cells(text), axis)
+
+
+def test_a_metered_site_is_refined_along_its_own_axes_and_judged_in_its_own_money(tmp_path):
+    site = {
+        "horizon": {"start": "2024-04-09 09:00", "length": "3 h"},
+        "station": {"load": "3 kW"},
+        "solar": {"capacity": "6 kW", "forecast": 0.5, "ceiling": 0.9},
+        "battery": {"capacity": "4 kWh", "terminal_value": "20 KES/kWh"},
+        "market": {"buy": "30 KES/kWh", "sell": "5 KES/kWh"},
+        "solver": {"step": "30 min"},
+    }
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(site))
+    words = ["refine", str(tmp_path / "site.toml"), "--cells", "3,5,8", "--out", str(tmp_path / "out.zarr")]
+    text = CliRunner().invoke(build_app(), words, catch_exceptions=False).stdout
+    found = hpcgreen.refine(site, cells=np.array([3, 5, 8]))
+    xr.testing.assert_equal(*(each.drop_vars("hjb_seconds") for each in (found, xr.open_zarr(words[-1]))))
+    share = found["error_estimate"].item() / found["stake"][-1].item()
+    assert "charge × solar; money in KES" in text and "EUR" not in text
+    assert f"{100 * share:.2g} % of the stake" in text and f"{found['gap'][0].item():.3g}" in text
+    assert found["gap"].attrs["units"] == "KES"
+
+
+@pytest.mark.parametrize("cells", [20, "10,20", [4.5, 9]])
+def test_cells_in_python_are_whole_numbers(cells):
+    with pytest.raises(InputError, match="give whole numbers"):
+        hpcgreen.refine("site", cells=cells)

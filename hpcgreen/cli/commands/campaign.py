@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from hpcgreen.cli import options
-from hpcgreen.cli.output import print_json, print_table, show_progress
+from hpcgreen.cli.output import print_json, show_progress
 from hpcgreen.errors import RUNS_FAILED
 
 _Source = Annotated[str, Argument(metavar="FILE", help="A campaign file, or an example that `init` lists.")]
@@ -35,7 +35,8 @@ def command(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Solve named variants and sampled parameters, by default on all of this machine's cores."""
+    """Solve or backtest variants, samples or a table of sites, by default on all cores."""
+    from hpcgreen.cli.campaign_summary import print_shard, print_summary
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.campaign.loading import load_campaign
     from hpcgreen.studies.campaign.results import export_run
@@ -69,7 +70,7 @@ def command(
     if as_json:
         print_json(summary)
     else:
-        _print_summary(summary) if is_whole else _print_shard(summary)
+        print_summary(summary) if is_whole else print_shard(summary)
     raise Exit(RUNS_FAILED if (summary if is_whole else summary["shard"])["failed"] else 0)
 
 
@@ -83,51 +84,3 @@ def _fit(campaign: Any, cluster: Path, resumed: Path | None, shard: Any, retry_f
     demand = demand_of(campaign, runs_left(campaign, resumed, shard, retry_failed) if resumed else runs)
     require_fit(demand, profile, profile.tasks_per_node, campaign.file.keep_results)
     return str(demand)
-
-
-def _print_shard(summary: dict[str, Any]) -> None:
-    shard, left = summary["shard"], summary.get("shards_left")
-    print(
-        f"Shard {shard['number']}/{shard['total']}: {shard['completed']} of its {shard['runs']} runs "
-        f"completed, {shard['failed']} failed. {summary['result']} is complete when the last shard ends."
-    )
-    if left:
-        print(f"{summary['left']} runs are left, in the shards {left}.")
-
-
-def _print_groups(groups: list[dict[str, Any]]) -> None:
-    rows = [
-        [
-            group["name"],
-            *(f"{group[f'mean_{name}']:.6g}" for name in ("cost", "money", "emission_cost")),
-            f"{group['max_violation']:.3g}",
-            f"{group['constraint_met']} of {group['completed']}",
-        ]
-        for group in groups
-    ]
-    unit = "means in EUR" if any(group["completed"] > 1 for group in groups) else "in EUR"
-    print_table([unit, "cost", "money", "emissions", "highest violation", "constraint met"], rows)
-
-
-def _print_summary(summary: dict[str, Any]) -> None:
-    found = f" ({summary['resumed']} were done already)" if summary["resumed"] else ""
-    print(f"{summary['completed']} of {summary['runs']} runs completed, {summary['failed']} failed{found}.\n")
-    if summary["groups"]:
-        _print_groups(summary["groups"])
-    for group, indices in summary.get("sobol", {}).items():
-        print(f"\nShares of the cost's variance, with 95 % intervals ({group}):")
-        rows = [
-            [
-                key,
-                *(f"{row[kind]:.3f} ± {row[f'{kind}_confidence']:.3f}" for kind in ("first_order", "total")),
-            ]
-            for key, row in indices.items()
-        ]
-        print_table(["", "first order", "total"], rows)
-    if summary.get("sobol_note"):
-        print(f"\n{summary['sobol_note']}")
-    for failure in summary["failures"]:
-        print(f"\nRun {failure['run']}, {failure['run_status']}: {failure['message']}")
-    if summary["failed"] > len(summary["failures"]):
-        print("\nThe other reasons are in the result's variable `message`.")
-    print(f"\nThe result is in {summary['result']}; `hpcgreen report` turns it into a page.")

@@ -52,25 +52,37 @@ def command(
         raise Exit(CONSTRAINT_NOT_MET if summary["method"] in PROMISING_METHODS and not is_met else 0)
 
 
+def _figure(value: float | None, form: str, factor: float = 1.0) -> str:
+    return "none" if value is None else f"{factor * value:{form}}"
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
+    money, stake = summary["currency"], summary["levels"][-1]["stake"]
     rows = [
         [
             " × ".join(map(str, level["cells"])),
             f"{level['grid_value']:.7g}",
             f"{level['cost']:.7g} ± {level['cost_standard_error']:.2g}",
+            _figure(level["gap"], ".3g"),
+            _figure(level["gap_share"], ".3g", 100),
             "yes" if level["constraint_met"] else "no",
             str(level["hjb_solves"]),
         ]
         for level in summary["levels"]
     ]
-    print_table(["cells", "grid value, EUR", "simulated cost, EUR", "constraint met", "solves"], rows)
+    print(f"Cells along {' × '.join(summary['axes'])}; money in {money}.\n")
+    print_table(
+        ["cells", "grid value", "simulated cost", "gap", "% of stake", "constraint met", "solves"], rows
+    )
     rough = "" if summary["asymptotic"] else ", roughly"
-    findings = {
-        "observed_order": "Observed order      {:.2f}",
-        "extrapolated_value": "Extrapolated value  {:.7g} EUR",
-        "error_estimate": "Error estimate      {:.2g} EUR on the finest grid" + rough,
-    }
-    if lines := [text.format(summary[name]) for name, text in findings.items() if summary[name] is not None]:
+    share = "" if summary["error_share"] is None else f": {100 * summary['error_share']:.2g} % of the stake"
+    findings = [
+        ("Stake               {:.4g} {}, which decisions can move", stake),
+        ("Observed order      {:.2f}", summary["observed_order"]),
+        ("Extrapolated value  {:.7g} {}", summary["extrapolated_value"]),
+        ("Error estimate      {:.2g} {} on the finest grid" + rough + share, summary["error_estimate"]),
+    ]
+    if lines := [text.format(value, money) for text, value in findings if value is not None]:
         print("", *lines, sep="\n")
     print("", *(textwrap.fill(summary[name], 100) for name in ("verdict", "leaves_out")), sep="\n")
     print(f"\nThe result is in {summary['result']}; `hpcgreen report` turns it into a page.")

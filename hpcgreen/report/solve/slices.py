@@ -35,11 +35,11 @@ def take_slices(solved: Solved) -> Slices:
     points = {name: np.linspace(solved[name][0], solved[name][-1], _POLICY_POINTS) for name in _STATES}
     count = solved.dataset.sizes["time"] - 1
     indices = np.arange(0, count, -(-count // _MOST_TIMES))
-    policy, stored = load_policy(solved.dataset), solved.dataset["value"].variable
+    policy = load_policy(solved.dataset)
     values: dict[str, list] = {name: [] for name in _STATES}
     chosen: dict[str, list] = {name: [] for name in _STATES}
     for index in indices:
-        value = stored[index].values
+        value = policy.values[int(index)]
         for name in _STATES:
             cut = tuple(slice(None) if axis == name else node[axis] for axis in reversed(_STATES))
             values[name].append(value[cut].copy())

@@ -7,59 +7,60 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcgreen.scenario.currency import MONEY, in_currency
+from hpcgreen.scenario.fields import Measure
 from hpcgreen.store.variables import labels as solve_labels
+from hpcgreen.studies.campaign import variables as own
+from hpcgreen.studies.campaign.comparing import compared_cost, warnings_of
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal
+from hpcgreen.studies.campaign.parameters import cell_column, describe_key
 from hpcgreen.studies.campaign.profiles import OpenJournal, Profiles, chunk_rows
 
-_TEXTS = {
-    "variant": "name of the variant",
-    "method": "how the multiplier was chosen",
-    "run_status": "complete, infeasible, failed or pending",
-    "message": "why the run failed, or what it fell short of",
-    "settings": "the keys in which the run differs from the attribute `scenario`, as JSON",
-}
-_HEADLINES = (
-    "cost", "cost_standard_error", "grid_value", "max_violation", "max_violation_bound", "constraint_met"
-)  # fmt: skip
 # These are there even when no run has finished.
-_BASIC_LABELS = {
-    "objective.weight": {"units": "1", "long_name": "weight of money against emissions"},
-    "qos.epsilon": {"units": "1", "long_name": "allowed violation probability"},
-    "seconds": {"units": "s", "long_name": "wall time of the solve"},
-    **{name: solve_labels(name) for name in _HEADLINES},
-}
+_BASICS = ("objective.weight", "qos.epsilon", "seconds")
+_HEADLINES = ("cost", "cost_standard_error", "max_violation", "constraint_met")
+_HEADLINES_OF_A_SOLVE = ("grid_value", "max_violation_bound", "lower_bound", "gap", "stake", "gap_share")
+
+
+def _key_labels(column: np.ndarray, measure: Measure, description: str, money: str) -> dict[str, Any]:
+    unit = in_currency(measure.unit, money) if column.dtype != object else ""
+    return {"units": "1/h" if unit == "/ h" else unit or "1", "long_name": description, "logarithmic": 0}
 
 
 def _planned_columns(
-    design: Design, inputs: Mapping[str, Any]
+    design: Design, attributes: Mapping[str, Any], money: str
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """What is known of each run before it is solved, and its labels."""
     samples, variants, methods = np.unravel_index(np.arange(design.runs), design.shape)
-    own = inputs["scenario"]["solver"]["method"]
+    usual, changes = (
+        json.loads(attributes["scenario"])["solver"]["method"],
+        json.loads(attributes["inputs"])["variants"],
+    )
     chosen = [
-        [m or inputs["variants"][v].get("solver.method", own) for m in design.methods]
-        for v in design.variants
+        [m or changes.get(v, {}).get("solver.method", usual) for m in design.methods] for v in design.variants
     ]
-    columns = {
+    columns = {name: np.full(design.runs, "", dtype=object) for name in own.TEXTS} | {
         "sample": samples,
         "variant": np.array(design.variants, dtype=object)[variants],
         "method": np.array(chosen, dtype=object)[variants, methods],
         "run_status": np.full(design.runs, PENDING, dtype=object),
-        "message": np.full(design.runs, "", dtype=object),
-        "settings": np.full(design.runs, "", dtype=object),
     }
-    labels: dict[str, Any] = {name: {"units": "1", "long_name": text} for name, text in _TEXTS.items()}
-    labels["sample"] = {"units": "1", "long_name": "number of the sample"}
+    if table := design.table:
+        columns["name"] = np.array([row.name for row in table.rows], dtype=object)[samples]
+        columns["line"] = np.array([row.line for row in table.rows])[samples]
+    labels: dict[str, Any] = {name: own.labels(name, money) for name in columns}
     for parameter, draws in zip(design.parameters, design.draws.T, strict=True):
         column = columns[parameter.key] = parameter.column(draws)[samples]
-        unit = parameter.measure.unit if column.dtype != object else ""
-        labels[parameter.key] = {
-            "units": "1/h" if unit == "/ h" else unit or "1",
-            "long_name": parameter.description,
-            "logarithmic": int(parameter.is_logarithmic),
-        }
-    columns["method"] = columns.get("solver.method", columns["method"])
+        labels[parameter.key] = _key_labels(column, parameter.measure, parameter.description, money)
+        labels[parameter.key]["logarithmic"] = int(parameter.is_logarithmic)
+    if "solver.method" in columns:
+        columns["method"] = columns["solver.method"].copy()
+    for key in [key for key in table.keys if key not in _BASICS] if table else ():
+        measure, description, _ = describe_key(key, takes_anything=True)
+        cells = [row.cells.get(key, "") for row in table.rows] if table else []
+        columns[key] = cell_column(cells, measure)[samples]
+        labels[key] = _key_labels(columns[key], measure, description, money)
     return columns, labels
 
 
@@ -68,10 +69,12 @@ def _records(open_journal: OpenJournal) -> Iterator[tuple[int, Outcome]]:
         yield from read_journal(file)
 
 
-def assemble(open_journal: OpenJournal, design: Design, inputs: Mapping[str, Any]) -> xr.Dataset:
+def assemble(open_journal: OpenJournal, design: Design, attributes: Mapping[str, Any]) -> xr.Dataset:
     """The dataset of the runs in a journal. Its profiles are lazy, and read the journal again."""
-    columns, planned_labels = _planned_columns(design, inputs)
-    labels = dict(_BASIC_LABELS)
+    money, is_solve = attributes.get("currency", MONEY), attributes.get("command", "solve") == "solve"
+    columns, planned_labels = _planned_columns(design, attributes, money)
+    labels = {name: own.labels(name, money) for name in _BASICS}
+    labels |= {name: solve_labels(name, money) for name in _HEADLINES + _HEADLINES_OF_A_SOLVE * is_solve}
     scalars = {name: np.full(design.runs, False if name == "constraint_met" else np.nan) for name in labels}
     profiles = Profiles(open_journal, design.runs)
     for end, outcome in _records(open_journal):
@@ -81,6 +84,8 @@ def assemble(open_journal: OpenJournal, design: Design, inputs: Mapping[str, Any
             continue  # the campaign was extended while we looked
         columns["run_status"][run], columns["message"][run] = outcome.status, outcome.message
         columns["settings"][run] = outcome.settings
+        for name, text in outcome.texts.items():
+            columns[name][run] = text
         for name, value in outcome.scalars.items():
             if name not in scalars:
                 scalars[name] = np.full(design.runs, False if isinstance(value, bool) else np.nan)
@@ -90,17 +95,24 @@ def assemble(open_journal: OpenJournal, design: Design, inputs: Mapping[str, Any
     variables: dict[str, Any] = {
         name: ("run", values, labels[name]) for name, values in sorted((scalars | columns).items())
     }
-    variables["run"] = ("run", np.arange(design.runs), {"units": "1", "long_name": "number of the run"})
+    variables["run"] = ("run", np.arange(design.runs), own.labels("run", money))
     if profiles.names:
         variables |= {name: (("run", "time"), profiles.lazy(name), labels[name]) for name in profiles.names}
         variables["time"] = ("time", profiles.time, labels["time"])
-    keys = [parameter.key for parameter in design.parameters]
-    return xr.Dataset(variables, attrs={"parameters": json.dumps(keys), "design": design.kind or "none"})
+    found = {
+        "parameters": json.dumps(design.keys),
+        "design": design.kind or "none",
+        "compared_cost": compared_cost(scalars),
+        "warnings": json.dumps(list(warnings_of(scalars | columns, money))),
+    }
+    return xr.Dataset(variables, attrs=found)
 
 
 def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
     """The outcomes that a stored campaign was assembled from."""
-    planned = {"sample", *_TEXTS, *json.loads(dataset.attrs["parameters"])}
+    keys = set(json.loads(dataset.attrs["parameters"])) - set(_BASICS)
+    planned = {"sample", "name", "line", *own.TEXTS, *own.OF_SIZING, *keys}
+    texts = [name for name in own.TEXTS if name in dataset]
     scalars = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run",) and n not in planned]
     profiles = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run", "time")]
     time = dataset["time"].values if profiles else np.empty(1)
@@ -110,12 +122,13 @@ def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
     count = dataset.sizes["run"]
     size = chunk_rows(count, time.size)
     for first in range(0, count, size):
-        block = {n: dataset[n][first : first + size].values for n in [*scalars, *profiles, *_TEXTS]}
+        block = {n: dataset[n][first : first + size].values for n in [*scalars, *profiles, *texts]}
         for row, status in enumerate(block["run_status"]):
             outcome = Outcome(
                 first + row, str(status), str(block["message"][row]), str(block["settings"][row])
             )
             outcome.labels = labels
+            outcome.texts = {name: str(block[name][row]) for name in ("method", "warnings") if name in block}
             outcome.scalars = {name: block[name][row].item() for name in scalars}
             if status == COMPLETE and profiles:
                 outcome.profiles = {"time": time} | {name: block[name][row] for name in profiles}

@@ -13,7 +13,7 @@ from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
 from hpcgreen.store.releases import has_our_numerics
-from hpcgreen.studies.campaign import ledger
+from hpcgreen.studies.campaign import fleet, ledger
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.shards import WHOLE, Shard, running_shard
 
@@ -25,6 +25,9 @@ _REFUSALS = 8
 
 
 def require_no_run_dropped(out: Path, design: Design) -> None:
+    if design.table:
+        fleet.changed_runs(out, design)
+        return
     attributes = directory.read_attributes(out)
     least = attributes.get("sampling_runs", 0)
     if design.size < least and attributes["status"] != directory.COMPLETE:

@@ -3,16 +3,16 @@
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError, InputWarning
 from hpcgreen.parallel.slurm.profile import Profile
+from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.design import Design
-from hpcgreen.studies.campaign.loading import Campaign
-from hpcgreen.studies.estimate import check_solvable, readable_bytes
+from hpcgreen.studies.campaign.figures import estimate_run
+from hpcgreen.studies.estimate import readable_bytes
 
 _SAMPLED_RUNS = 60
 _SUSPECTS = 3  # for memory, and as many for time
@@ -45,10 +45,10 @@ def _readable_time(seconds: float) -> str:
 
 def _costs(campaign: Campaign, runs: Iterable[int]) -> dict[int, Cost]:
     """A run that will be refused costs nothing, and is left out."""
-    costs, out = {}, Path() if campaign.file.keep_results else None
+    costs = {}
     for run in map(int, runs):
         with suppress(HpcgreenError):
-            estimate = check_solvable(campaign.scenario(run), this_machine=False, out=out)
+            estimate = estimate_run(campaign, run, this_machine=False)
             costs[run] = Cost(estimate.memory_bytes, estimate.seconds)
     return costs
 

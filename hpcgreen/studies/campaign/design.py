@@ -1,7 +1,9 @@
 """Which runs a campaign has: each sample, in each variant, by each method."""
 
+import json
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -9,15 +11,16 @@ from typing import Any, Literal
 import numpy as np
 
 from hpcgreen.studies.campaign.parameters import Parameter, parse_parameter
+from hpcgreen.studies.campaign.table import Table, stored_table
 
-Kind = Literal["random", "latin-hypercube", "sobol", "grid"]
+Kind = Literal["random", "latin-hypercube", "sobol", "grid", "table"]
 
 
 @dataclass(frozen=True)
 class Design:
     """`size` is the file's `runs`. Samples vary slowest, so that more of them leave run numbers alone.
 
-    A method of None is the scenario's own.
+    A method of None is the scenario's own. A table's rows are its samples.
     """
 
     variants: tuple[str, ...]
@@ -26,6 +29,12 @@ class Design:
     parameters: tuple[Parameter, ...] = ()
     size: int = 1
     seed: int = 1
+    table: Table | None = None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those that change from sample to sample."""
+        return self.table.keys if self.table else tuple(parameter.key for parameter in self.parameters)
 
     @property
     def samples(self) -> int:
@@ -44,13 +53,13 @@ class Design:
     @property
     def can_grow(self) -> bool:
         """Whether a larger `size` starts with the same samples."""
-        return self.kind in ("random", "sobol")
+        return self.kind in ("random", "sobol", "table")
 
     @cached_property
     def draws(self) -> np.ndarray:
         """A row for each sample, a column for each parameter."""
-        if self.kind is None:
-            return np.empty((1, 0))
+        if self.kind in (None, "table"):
+            return np.empty((self.size, 0))
         if self.kind == "grid":
             counts = [len(parameter.arguments) for parameter in self.parameters]
             return np.indices(counts, dtype=float).reshape(len(counts), -1).T
@@ -88,11 +97,13 @@ def unit_problem(count: int) -> dict[str, Any]:
     return {"num_vars": count, "names": [str(index) for index in range(count)], "bounds": [[0, 1]] * count}
 
 
-def stored_design(inputs: dict[str, Any], size: int) -> Design:
-    """The design of a result, from the inputs that it was claimed with."""
+def stored_design(attributes: Mapping[str, Any]) -> Design:
+    """The design of a result that has begun."""
+    inputs, size = json.loads(attributes["inputs"]), attributes["sampling_runs"]
+    table = stored_table(attributes["table"]) if "table" in attributes else None
     sampling = inputs["sampling"]
     parameters = tuple(
         parse_parameter(key, sampling["parameters"][key]) for key in sampling["parameter order"]
     )
     variants, methods = tuple(inputs["variant order"]), tuple(inputs["methods"])
-    return Design(variants, methods, sampling["design"], parameters, size, sampling["seed"])
+    return Design(variants, methods, sampling["design"], parameters, size, sampling["seed"], table)

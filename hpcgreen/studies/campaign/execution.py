@@ -3,50 +3,33 @@
 import json
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from hpcgreen.errors import InfeasibleError, InputError, Stopped
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.parallel.sharing import why_unseen
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.faults import reason
+from hpcgreen.studies.campaign.figures import carry_out
 from hpcgreen.studies.campaign.journal import COMPLETE, FAILED, INFEASIBLE, Outcome
-from hpcgreen.studies.campaign.loading import Campaign, changes
 
 _BATCH_SECONDS = 1.0
 # Runs can take far longer than those that a batch was sized by; it then hands the rest back.
 _LONGEST_BATCH_SECONDS = 5.0
 
 
-def _collect(outcome: Outcome, result: xr.Dataset, labelled: set[str]) -> None:
-    """Labels go only with a batch's first value of a variable."""
-    for key, variable in result.variables.items():
-        name, dimensions = str(key), variable.dims
-        if dimensions not in ((), ("time",)) or (values := variable.values).dtype.kind not in "bfiu":
-            continue
-        if dimensions:
-            outcome.profiles[name] = values.astype(float)
-        else:
-            outcome.scalars[name] = bool(values) if values.dtype.kind == "b" else float(values)
-        if name not in labelled:
-            outcome.labels[name] = {part: variable.attrs[part] for part in ("units", "long_name")}
-    labelled.update(outcome.labels)
-
-
-def _settings(campaign: Campaign, resolved: dict[str, Any]) -> str:
-    return json.dumps(changes(campaign.reference_resolved, resolved))
-
-
 def _unsolved(run: int, campaign: Campaign, message: str) -> Outcome:
     """A failure, with the run's settings as they were asked for."""
+    if campaign.design.table:
+        return Outcome(run, FAILED, campaign.named(message, run))
     base = campaign.bases[campaign.design.place(run)[1]]
-    settings = changes(campaign.reference_resolved, base.resolved()) | campaign.design.overrides(run)
-    return Outcome(run, FAILED, message, json.dumps(settings))
+    settings = campaign.settings(base.resolved()) | campaign.design.overrides(run)
+    return Outcome(run, FAILED, message, json.dumps(settings, default=repr))
 
 
 def _prepared(run: int, campaign: Campaign) -> Scenario | Outcome:
@@ -60,25 +43,21 @@ def solve_run(
     run: int, scenario: Scenario, campaign: Campaign, kept: Path | None, labelled: set[str]
 ) -> Outcome:
     """One run's outcome, whatever goes wrong in it. Its whole result goes into the folder `kept`."""
-    from hpcgreen.studies.solve import run_solve
-
-    outcome = Outcome(run, COMPLETE)
+    outcome = Outcome(run, COMPLETE, texts={"method": scenario.solver.method})
     outcome.scalars = {"objective.weight": scenario.objective.weight, "qos.epsilon": scenario.qos.epsilon}
+    failure = replace(outcome, scalars=dict(outcome.scalars), profiles={}, labels={})
     try:
-        started = time.perf_counter()
-        result = run_solve(scenario, kept and kept / f"{run}.zarr", threads=scenario.run.threads or 1)
-        outcome.scalars["seconds"] = time.perf_counter() - started
-        _collect(outcome, result, labelled)
+        attributes = carry_out(outcome, scenario, campaign, kept and kept / f"{run}.zarr", labelled)
     except Stopped:
         raise
     except Exception as error:
-        outcome.status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
-        outcome.message, outcome.settings = reason(error), _settings(campaign, scenario.resolved())
-        return outcome
+        failure.status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
+        failure.message = campaign.named(reason(error), run)
+        failure.settings = json.dumps(campaign.settings(scenario.resolved()))
+        return failure
     # A kept result may be an earlier command's, with other limits.
-    outcome.settings = _settings(
-        campaign, scenario.resolved() if kept else json.loads(result.attrs["scenario"])
-    )
+    resolved = scenario.resolved() if kept or campaign.file.backtest else json.loads(attributes["scenario"])
+    outcome.settings = json.dumps(campaign.settings(resolved))
     if scenario.solver.method in PROMISING_METHODS and not outcome.scalars["constraint_met"]:
         outcome.message = "solved, but the chance constraint is not met"
     return outcome

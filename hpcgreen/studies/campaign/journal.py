@@ -33,6 +33,7 @@ class Outcome:
     scalars: dict[str, float | bool] = field(default_factory=dict)
     profiles: dict[str, np.ndarray] = field(default_factory=dict)
     labels: dict[str, dict[str, Any]] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
 
 
 def journal_path(result: Path) -> Path:

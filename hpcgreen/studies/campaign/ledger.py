@@ -58,7 +58,8 @@ def settled_runs(
 def has_all(result: Path, runs: int) -> bool:
     seen = np.zeros(runs, dtype=bool)
     for outcome in outcomes(result):
-        seen[outcome.run] = True
+        if outcome.run < runs:
+            seen[outcome.run] = outcome.status != PENDING
     return bool(seen.all())
 
 

@@ -2,15 +2,19 @@
 
 import json
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hpcgreen.errors import InputError
+from hpcgreen.scenario import currency
 from hpcgreen.scenario.fields import Measure, measure_of
 from hpcgreen.scenario.keys import KEYS, SERIES_KEYS, unknown_key
 from hpcgreen.scenario.series_input import SeriesTable
+from hpcgreen.scenario.tables import AXES
 from hpcgreen.scenario.units import format_quantity, parse_quantity
 
 # What each law takes.
@@ -35,6 +39,7 @@ class Parameter:
     is_whole: bool = False
     least: float = -math.inf
     most: float = math.inf
+    money: str = currency.MONEY
 
     def distribution(self) -> Any:
         from scipy import stats
@@ -67,7 +72,8 @@ class Parameter:
         """The draw as a scenario file would hold it."""
         if self.law == "values":
             return self.arguments[int(draw)]
-        return format_quantity(draw, self.measure.unit) if self.measure.unit else float(draw)
+        unit = currency.in_currency(self.measure.unit, self.money)
+        return format_quantity(draw, unit) if unit else float(draw)
 
     def column(self, draws: np.ndarray) -> np.ndarray:
         """The draws as numbers in the product's unit, or as text if some are not numbers."""
@@ -76,8 +82,7 @@ class Parameter:
         try:
             choices = np.array([_number(value, self.measure) for value in self.arguments])
         except InputError:
-            texts = [value if isinstance(value, str) else json.dumps(value) for value in self.arguments]
-            choices = np.array(texts, dtype=object)
+            choices = _texts(self.arguments)
         return choices[draws.astype(int)]
 
     @property
@@ -97,25 +102,43 @@ def _number(value: Any, measure: Measure) -> float:
     return float(value)
 
 
-def _describe_key(key: str, written: dict[str, Any]) -> tuple[Measure, str, bool]:
+def _texts(values: Sequence[Any]) -> np.ndarray:
+    texts = [value if isinstance(value, str) else json.dumps(value, default=repr) for value in values]
+    return np.array(texts, dtype=object)
+
+
+def cell_column(cells: Sequence[Any], measure: Measure) -> np.ndarray:
+    """A table's column as numbers, with NaN for an empty or bad cell; as text if most are no numbers."""
+    numbers = np.full(len(cells), np.nan)
+    for place, cell in enumerate(cells):
+        with suppress(InputError):
+            numbers[place] = _number(cell, measure)
+    is_numeric = 2 * np.isfinite(numbers).sum() >= sum(cell != "" for cell in cells)
+    return numbers if is_numeric else _texts(cells)
+
+
+def describe_key(key: str, takes_anything: bool) -> tuple[Measure, str, bool]:
     """What the key measures, its description, and whether it holds a whole number."""
     series, _, part = key.rpartition(".")
     if key in KEYS:
         field = KEYS[key]
         is_whole = field.annotation in (int, int | None) or key == "grid.cells"
         return measure_of(field), str(field.description), is_whole
-    if series in SERIES_KEYS and (part in SeriesTable.model_fields or "values" in written):
+    if series == "grid.cells" and part in AXES:
+        return Measure(), f"Cells along {part}.", True
+    if series in SERIES_KEYS and (part in SeriesTable.model_fields or takes_anything):
         field = SeriesTable.model_fields.get(part, SeriesTable.model_fields["file"])
         return measure_of(KEYS[series] if part == "add" else field), f"`{part}` of {series}", part == "degree"
     parts = [f"{name}.{part}" for name in SERIES_KEYS for part in ("scale", "add")]
     raise InputError(unknown_key(key, [*KEYS, *parts]))
 
 
-def parse_parameter(key: str, written: Any) -> Parameter:
+def parse_parameter(key: str, written: Any, money: str = currency.MONEY) -> Parameter:
+    """`money` is the scenario's currency, for a law that names none."""
     forms = ", ".join(f"{{ {law} = {arguments} }}" for law, arguments in LAWS.items())
     if not isinstance(written, dict):
         raise InputError(f"needs a law: write one of {forms}")
-    measure, description, is_whole = _describe_key(key, written)
+    measure, description, is_whole = describe_key(key, "values" in written)
     if unknown := [name for name in written if name not in (*LAWS, "min", "max")]:
         raise InputError(f"{unknown[0]}: {unknown_key(unknown[0], [*LAWS, 'min', 'max'])}")
     laws = [name for name in written if name in LAWS]
@@ -136,7 +159,11 @@ def parse_parameter(key: str, written: Any) -> Parameter:
         raise InputError("log_uniform needs a positive low end")
     least = _number(written["min"], measure) if "min" in written else -math.inf
     most = _number(written["max"], measure) if "max" in written else math.inf
-    parameter = Parameter(key, law, (first, second), measure, description, is_whole, least, most)
+    with currency.watching() as seen:
+        currency.as_money(" ".join(map(str, [*arguments, written.get("min"), written.get("max")])))
+    if len(named := currency.distinct(seen) or [money]) > 1:
+        raise InputError(f"is in {' and '.join(named)}: a scenario has one currency")
+    parameter = Parameter(key, law, (first, second), measure, description, is_whole, least, most, named[0])
     if len(written) > 1 and np.diff(parameter.distribution().cdf([least, most]))[0] < _LEAST_MASS:
         raise InputError("`min` and `max` leave nothing of the law: widen them")
     return parameter

@@ -32,9 +32,7 @@ def campaign_dataset(path: Path, with_profiles: bool = True) -> xr.Dataset:
         return open_result(path, "campaign")
     if "sampling_runs" not in attributes:
         raise InputError(f"{path} has no runs yet: repeat the command that started it, or wait for it")
-    inputs = json.loads(attributes["inputs"])
-    design = stored_design(inputs, attributes["sampling_runs"])
-    dataset = assemble(lambda: nullcontext(journal), design, inputs)
+    dataset = assemble(lambda: nullcontext(journal), stored_design(attributes), attributes)
     return dataset.assign_attrs(attributes).load(scheduler="synchronous")
 
 
@@ -81,16 +79,23 @@ def _require_run(run: int, runs: int, source: str | Path) -> None:
         raise InputError(f"{source} has no run {run}: they are numbered from 0 to {runs - 1}")
 
 
+def _as_toml(document: Document) -> str:
+    return tomli_w.dumps(nested({key: entry.value for key, entry in document.entries.items()}))
+
+
 def export_run(source: str | Path, run: int, overrides: dict[str, Any]) -> str:
-    """A run as a scenario file that needs no other file, from a campaign file or its result."""
+    """A run as a scenario file that needs no other file, unless it is a backtest that reads one."""
     if not (Path(source).is_dir() or directory.archive_of(Path(source))):
         campaign = load_campaign(source, overrides)
         _require_run(run, campaign.design.runs, source)
-        return campaign.scenario(run).to_toml()
+        scenario = campaign.scenario(run)
+        return _as_toml(scenario.document) if campaign.file.backtest else scenario.to_toml()
     dataset = campaign_dataset(Path(source), with_profiles=False)
     _require_run(run, dataset.sizes["run"], source)
-    settings, scenario = str(dataset["settings"].values[run]), json.loads(dataset.attrs["scenario"])
-    if not settings:
+    settings, is_table = str(dataset["settings"].values[run]), dataset.attrs["design"] == "table"
+    if dataset.attrs.get("command") == "backtest":
+        raise InputError("a backtest's data is not in the result: export the run from the campaign file")
+    if not settings or (is_table and settings == "{}"):
         raise InputError(f"run {run} is not solved yet: export it from the campaign file instead")
-    document = Document(str(source)).overlaid(scenario).overlaid(json.loads(settings)).overlaid(overrides)
-    return tomli_w.dumps(nested({key: entry.value for key, entry in document.entries.items()}))
+    reference = Document(str(source)).overlaid({} if is_table else json.loads(dataset.attrs["scenario"]))
+    return _as_toml(reference.overlaid(json.loads(settings)).overlaid(overrides))

@@ -1,6 +1,5 @@
 """Running a campaign: starting it, resuming it after any kind of stop, extending it, and storing it."""
 
-import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -14,30 +13,35 @@ from hpcgreen.parallel.launcher import launcher_size
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
-from hpcgreen.store.files import write_errors
+from hpcgreen.store.files import discard, write_errors
 from hpcgreen.store.releases import has_our_numerics
-from hpcgreen.studies.campaign import claiming, ledger
+from hpcgreen.studies.campaign import claiming, fleet, ledger
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
+from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.claiming import KIND
 from hpcgreen.studies.campaign.execution import solve_runs
-from hpcgreen.studies.campaign.journal import COMPLETE, journal_path
-from hpcgreen.studies.campaign.loading import Campaign
+from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, journal_path
 from hpcgreen.studies.campaign.sensitivity import sobol_indices
 from hpcgreen.studies.campaign.shards import WHOLE, Shard, begun_shards, running_shard
+from hpcgreen.studies.campaign.sizing import with_sizing
 from hpcgreen.studies.result import versions
 
 # Given the number of runs left, where to solve them. It is not called when there are none.
 Opener = Callable[[int], AbstractContextManager[Executor]]
 
 
-def executor_opener(workers: int | None, scheduler: str | None = None, cluster: Path | None = None) -> Opener:
-    """By default a local cluster, with a worker for each core that has a run to solve."""
-    require_one_source(workers, scheduler, cluster)
+def require_no_launcher() -> None:
     if (launched := launcher_size()) and launched[1] > 1:
         raise InputError(
             f"{launched[0]} is {launched[1]}, but a campaign spreads its runs with Dask, not MPI: "
             "start it without mpiexec or srun, or through `hpcgreen submit`"
         )
+
+
+def executor_opener(workers: int | None, scheduler: str | None = None, cluster: Path | None = None) -> Opener:
+    """By default a local cluster, with a worker for each core that has a run to solve."""
+    require_one_source(workers, scheduler, cluster)
+    require_no_launcher()
     if workers is None and scheduler is None and cluster is None:
         return lambda runs: open_executor(min(runs, available_cores()))
     return lambda _: open_executor(workers, scheduler, cluster)
@@ -96,16 +100,29 @@ def runs_left(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -
     runs = shard.runs(count)
     if not directory.holds(out, KIND):
         return runs
+    mended = np.intersect1d(runs, fleet.changed_runs(out, campaign.design))
     if directory.read_attributes(out)["status"] != directory.COMPLETE:
         sources = [other for other in begun_shards(out) if other == shard or other.total != shard.total]
-        return runs[~ledger.settled_runs(out, count, retry_failed, sources)[runs]]
+        return np.union1d(runs[~ledger.settled_runs(out, count, retry_failed, sources)[runs]], mended)
     stored = open_result(out, KIND)
     ends = zip(stored["run_status"].values, stored["message"].values, strict=True)
-    return np.setdiff1d(runs, np.flatnonzero([ledger.is_settled(*end, retry_failed) for end in ends]))
+    settled = np.flatnonzero([ledger.is_settled(*end, retry_failed) for end in ends])
+    return np.union1d(np.setdiff1d(runs, settled), mended)
 
 
 def _has_size(out: Path, campaign: Campaign) -> bool:
     return directory.read_attributes(out).get("sampling_runs") == campaign.design.size
+
+
+def _reopen(out: Path, runs: np.ndarray) -> None:
+    """Their failures belong to rows that have since been mended."""
+    claiming.require_no_shard(out)
+    ledger.fold(out)
+    with ledger.appending(out, WHOLE) as journal:
+        for run in runs.tolist():
+            journal.append(Outcome(run, PENDING, settings=""))
+            if (kept := out / "runs" / f"{run}.zarr").exists():
+                discard(kept)
 
 
 def _begin(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> bool:
@@ -121,12 +138,10 @@ def _begin(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> b
     claiming.require_in_step(out, shard, campaign.design)
     if any(other.total != shard.total for other in begun_shards(out)):
         ledger.fold(out)
-    directory.write_attributes(
-        out,
-        directory.header(KIND, campaign.inputs(), directory.INCOMPLETE)
-        | {"sampling_runs": campaign.design.size, "scenario": json.dumps(campaign.reference_resolved)}
-        | {"versions": versions()},
-    )
+    if (mended := fleet.changed_runs(out, campaign.design)).size:
+        _reopen(out, mended)
+    header = directory.header(KIND, campaign.inputs(), directory.INCOMPLETE)
+    directory.write_attributes(out, header | campaign.attributes() | {"versions": versions()})
     return True
 
 
@@ -155,7 +170,8 @@ def _solve(
 
 def _store(campaign: Campaign, out: Path) -> None:
     ledger.fold(out)
-    dataset = assemble(lambda: journal_path(out).open("rb"), campaign.design, campaign.inputs())
+    dataset = assemble(lambda: journal_path(out).open("rb"), campaign.design, directory.read_attributes(out))
+    dataset = with_sizing(dataset, campaign)
     if campaign.design.kind == "sobol":
         indices = sobol_indices(dataset, campaign.design)
         dataset = dataset.merge(indices).assign_attrs(indices.attrs)

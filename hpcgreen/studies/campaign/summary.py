@@ -8,11 +8,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcgreen.scenario.currency import MONEY
 from hpcgreen.studies.campaign.journal import COMPLETE
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs, shards_left
 from hpcgreen.studies.campaign.shards import WHOLE, Shard
 
 _MOST_GRID_ROWS = 40
+_MEANS = (
+    "cost", "money", "emission_cost", "net_cost", "net_money", "stake", "lower_bound", "gap", "score",
+    "saving", "hours_dark", "yearly_cost", "payback_years",
+)  # fmt: skip
+_HIGHEST = {"max_violation": "max_violation", "max_gap_share": "gap_share"}
+_OF_A_SITE = (
+    "run", "name", "variant", "method", "cost", "net_cost", "money", "gap_share", "score", "saving",
+    "hours_dark", "fuel_litres", "yearly_cost",
+)  # fmt: skip
+_OF_AN_INDEX = (
+    "first_order", "first_order_confidence", "total", "total_confidence", "first_order_resolved",
+    "total_resolved", "runs_needed",
+)  # fmt: skip
 
 
 def _members(dataset: xr.Dataset) -> dict[str, list[int]]:
@@ -31,34 +45,50 @@ def _members(dataset: xr.Dataset) -> dict[str, list[int]]:
 def _groups(dataset: xr.Dataset) -> list[dict[str, Any]]:
     if not (members := _members(dataset)):
         return []
-    money = (dataset["user_revenue"] + dataset["sales_revenue"] - dataset["purchase_cost"]).values
-    cost, emission, violation, met = (
-        dataset[name].values for name in ("cost", "emission_cost", "max_violation", "constraint_met")
-    )
+    if "money" not in dataset:  # from release 1.0
+        dataset = dataset.assign(
+            money=dataset["user_revenue"] + dataset["sales_revenue"] - dataset["purchase_cost"]
+        )
+    means = {name: dataset[name].values for name in _MEANS if name in dataset}
+    highest = {label: dataset[name].values for label, name in _HIGHEST.items() if name in dataset}
+    met = dataset["constraint_met"].values
     return [
         {
             "name": name,
             "completed": len(runs),
             "constraint_met": int(met[runs].sum()),
-            "max_violation": float(violation[runs].max()),
-            "mean_cost": float(cost[runs].mean()),
-            "mean_money": float(money[runs].mean()),
-            "mean_emission_cost": float(emission[runs].mean()),
+            **{label: float(np.fmax.reduce(values[runs])) for label, values in highest.items()},
+            **{f"mean_{name}": _mean(values[runs]) for name, values in means.items()},
         }
         for name, runs in members.items()
     ]
+
+
+def _mean(values: np.ndarray) -> float:
+    """Of the runs that have the figure."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _sites(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    """A table's completed runs, those that gain most first."""
+    columns = {name: dataset[name].values.tolist() for name in _OF_A_SITE if name in dataset}
+    runs = np.flatnonzero(dataset["run_status"].values == COMPLETE)
+    if "saving" in dataset:
+        runs = runs[np.argsort(-dataset["saving"].values[runs], kind="stable")]
+    return [{name: values[run] for name, values in columns.items()} for run in runs.tolist()]
 
 
 def _setting(key: str, value: Any, unit: str) -> str:
     return f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:.10g} {unit}".removesuffix(" 1")
 
 
-def _cost_indices(dataset: xr.Dataset) -> dict[str, Any]:
-    kinds = ("first_order", "first_order_confidence", "total", "total_confidence")
-    cost = dataset[[f"sobol_{kind}" for kind in kinds]].sel(output="cost").load()
+def _cost_indices(dataset: xr.Dataset, output: str) -> dict[str, Any]:
+    kinds = [kind for kind in _OF_AN_INDEX if f"sobol_{kind}" in dataset]
+    cost = dataset[[f"sobol_{kind}" for kind in kinds]].sel(output=output).load()
     return {
         str(group): {
-            str(key): {kind: float(cost[f"sobol_{kind}"][row, column]) for kind in kinds}
+            str(key): {kind: cost[f"sobol_{kind}"][row, column].item() for kind in kinds}
             for column, key in enumerate(cost["parameter"].values)
         }
         for row, group in enumerate(cost["group"].values)
@@ -73,7 +103,19 @@ def summarize(path: Path, shard: Shard = WHOLE) -> dict[str, Any]:
         own = count_runs(dataset[["run_status", "message"]].isel(run=shard.runs(dataset.sizes["run"])))
         counts = {name: own[name] for name in ("runs", "completed", "failed")}
         summary |= {"shard": shard._asdict() | counts} | shards_left(path, dataset)
-    summary["groups"] = _groups(dataset)
+    attributes, cost = dataset.attrs, dataset.attrs.get("compared_cost", "cost")
+    summary |= {
+        "command": attributes.get("command", "solve"),
+        "currency": attributes.get("currency", MONEY),
+        "compared_cost": cost,
+        "warnings": json.loads(attributes.get("warnings", "[]")),
+        "groups": _groups(dataset),
+    }
+    if attributes["design"] == "table":
+        summary["sites"] = _sites(dataset)
+    if "sizing" in attributes:
+        summary["sizing"] = json.loads(attributes["sizing"])
     if "sobol_total" in dataset:
-        summary |= {"sobol": _cost_indices(dataset), "sobol_note": dataset.attrs["sobol_note"]}
+        summary |= {"sobol": _cost_indices(dataset, cost), "sobol_output": cost}
+        summary["sobol_note"] = attributes["sobol_note"]
     return summary

@@ -9,8 +9,12 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-# The schemes are of first order along the charge and of up to second order along the other axes.
-_LOWEST_ORDER, _HIGHEST_ORDER = 0.5, 2.5
+# The monotone schemes are of first order along the charge, and of up to second order along the other axes.
+ORDERS = {"central": 2, "upwind": 2, "spline": 4}
+_LOWEST_ORDER, _ORDER_LEEWAY = 0.5, 0.5
+# Kinks in the value function end any faster convergence sooner or later, so no error estimate counts on it.
+_TRUSTED_ORDER = 2.0
+_NEGLIGIBLE = 1e-3  # of the stake
 _ORDER_DRIFT = 0.3
 _SAFETY = 1.25  # that of Roache's grid convergence index for an observed order
 _ROUGH_SAFETY = 3.0  # and for an assumed one
@@ -51,13 +55,15 @@ def _rough_error(cells: Sequence[int], values: Sequence[float]) -> float:
     return _ROUGH_SAFETY * (max(values) - min(values)) * max(1.0, cells[0] / (cells[-1] - cells[0]))
 
 
-def _objection(cells: Sequence[int], values: Sequence[float], order: float | None) -> str | None:
+def _objection(
+    cells: Sequence[int], values: Sequence[float], order: float | None, highest: int
+) -> str | None:
     if order is None:
         return "the last three values do not move steadily one way"
     if order <= 0:
         return "the changes from level to level do not shrink"
-    if not _LOWEST_ORDER <= order <= _HIGHEST_ORDER:
-        return f"the observed order, {order:.2f}, is far from the schemes' 1 to 2"
+    if not _LOWEST_ORDER <= order <= highest + _ORDER_LEEWAY:
+        return f"the observed order, {order:.2f}, is far from the scheme's 1 to {highest}"
     if len(cells) > 3:
         earlier = observed_order(cells[-4:-1], values[-4:-1])
         if earlier is None:
@@ -67,8 +73,10 @@ def _objection(cells: Sequence[int], values: Sequence[float], order: float | Non
     return None
 
 
-def assess(cells: Sequence[int], values: Sequence[float]) -> Convergence:
-    """Judge the values of two or more levels, coarse to fine."""
+def assess(
+    cells: Sequence[int], values: Sequence[float], highest: int = 2, stake: float = 0.0
+) -> Convergence:
+    """Judge the values of two or more levels, coarse to fine, of a scheme of at most the `highest` order."""
     if len(cells) < 3:
         verdict = "Two levels cannot show the asymptotic range, so there is no extrapolation: add a third."
         return Convergence(False, verdict, error_estimate=_rough_error(cells, values))
@@ -77,18 +85,25 @@ def assess(cells: Sequence[int], values: Sequence[float]) -> Convergence:
         verdict = "The last three values agree to rounding: these cells do not change the value."
         return Convergence(True, verdict, None, values[-1], spread)
     order = observed_order(cells[-3:], values[-3:])
-    objection = _objection(cells, values, order)
+    objection = _objection(cells, values, order, highest)
     if order is None or objection:
+        too_slow, rough = order is not None and order < _LOWEST_ORDER, _rough_error(cells, values)
+        advice = ": add a finer level."
+        if not too_slow and rough <= _NEGLIGIBLE * stake:
+            advice = (
+                f", but the error is within {100 * _NEGLIGIBLE:g} % of the stake: more cells gain little."
+            )
         verdict = (
-            f"The levels are not yet in the asymptotic range: {objection}. "
-            "There is no extrapolation: add a finer level."
+            f"The levels are not yet in the asymptotic range: {objection}. There is no extrapolation{advice}"
         )
-        too_slow = order is not None and order < _LOWEST_ORDER
-        return Convergence(False, verdict, order, None, None if too_slow else _rough_error(cells, values))
-    remainder = (values[-1] - values[-2]) / ((cells[-1] / cells[-2]) ** order - 1)
+        return Convergence(False, verdict, order, None, None if too_slow else rough)
+    remainder, cautious = (
+        (values[-1] - values[-2]) / ((cells[-1] / cells[-2]) ** power - 1)
+        for power in (order, min(order, _TRUSTED_ORDER))
+    )
     verdict = (
         "The levels are in the asymptotic range: the observed order has settled."
         if len(cells) > 3
         else "The levels fit the asymptotic range; a fourth would show whether the order has settled."
     )
-    return Convergence(True, verdict, order, values[-1] + remainder, _SAFETY * abs(remainder))
+    return Convergence(True, verdict, order, values[-1] + remainder, _SAFETY * abs(cautious))

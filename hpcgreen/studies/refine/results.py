@@ -11,7 +11,7 @@ from hpcgreen.scenario.tables import AXES
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.variables import labels
-from hpcgreen.studies.refine.convergence import assess
+from hpcgreen.studies.refine.convergence import ORDERS, assess
 from hpcgreen.studies.refine.ladder import Ladder, level_path
 
 KIND = "refine"
@@ -37,16 +37,14 @@ def assemble(ladder: Ladder, out: Path) -> xr.Dataset:
     """From the finished levels."""
     levels = [open_result(level_path(out, cells), "solve") for cells in ladder.cells]
     copied = {name: [level[name].item() for level in levels] for name in _COPIED}
-    found = assess(ladder.cells, copied["grid_value"])
+    money, stake = ladder.scenario.currency, copied["stake"][-1]
+    found = assess(ladder.cells, copied["grid_value"], ORDERS[ladder.scenario.grid.scheme], stake)
+    share = found.error_estimate / stake if stake and found.error_estimate is not None else None
     variables = {
         "level": _by_level(range(len(levels)), "1", "level, from coarse to fine"),
         "refined_cells": _by_level(ladder.cells, "1", "cells along each refined axis"),
         "hjb_seconds": _by_level([each.attrs["seconds_hjb"] for each in levels], "s", "time of hjb_solves"),
     }
-    money, share = (
-        ladder.scenario.currency,
-        (found.error_estimate or np.nan) / (copied["stake"][-1] or np.nan),
-    )
     for axis in ladder.axes:
         cells = [level.sizes[axis] - 1 for level in levels]
         variables[f"cells_{axis}"] = _by_level(cells, "1", f"cells along {axis}")

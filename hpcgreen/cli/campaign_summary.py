@@ -1,0 +1,135 @@
+"""What `hpcgreen campaign` prints at its end."""
+
+import math
+import textwrap
+from typing import Any
+
+from hpcgreen.cli.output import print_table
+from hpcgreen.studies.campaign.sizing import readable_size
+
+Summary = dict[str, Any]
+_MOST_ROWS = 20
+# Each figure's title, form and factor.
+_COLUMNS = {
+    "cost": ("cost", ".6g", 1),
+    "net_cost": ("net cost", ".6g", 1),
+    "money": ("money", ".6g", 1),
+    "net_money": ("net money", ".6g", 1),
+    "emission_cost": ("emissions", ".6g", 1),
+    "saving": ("saving", ".4g", 1),
+    "score": ("score", ".2f", 1),
+    "hours_dark": ("hours dark", ".3g", 1),
+    "fuel_litres": ("litres", ".4g", 1),
+    "gap_share": ("gap, % of stake", ".2g", 100),
+    "max_violation": ("highest violation", ".3g", 1),
+    "yearly_cost": ("yearly cost", ".5g", 1),
+    "payback_years": ("payback, years", ".1f", 1),
+}
+
+
+def _say(text: str) -> None:
+    print("", textwrap.fill(text, 100), sep="\n")
+
+
+def _is_known(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)
+
+
+def _cell(row: Summary, name: str) -> str:
+    _, form, factor = _COLUMNS[name]
+    if not _is_known(row.get(name)):
+        return ""
+    return "never" if row[name] == math.inf else f"{factor * row[name] + 0.0:{form}}"
+
+
+def _table(title: str, labels: list[str], rows: list[Summary], names: list[str]) -> list[list[str]]:
+    """The titles and the rows, without the figures that no row has."""
+    names = [name for name in names if any(_is_known(row.get(name)) for row in rows)]
+    cells = [[label, *(_cell(row, name) for name in names)] for label, row in zip(labels, rows, strict=True)]
+    return [[title, *(_COLUMNS[name][0] for name in names)], *cells]
+
+
+def _print_groups(summary: Summary) -> None:
+    groups, cost = summary["groups"], summary["compared_cost"]
+    rows = [{name.removeprefix("mean_"): value for name, value in group.items()} for group in groups]
+    rows = [row | {"gap_share": row.get("max_gap_share")} for row in rows]
+    names = [cost, cost.replace("cost", "money"), "emission_cost"]
+    if "sizing" in summary:
+        names = ["yearly_cost", "payback_years"]
+    names += ["score", "hours_dark"] if summary["command"] == "backtest" else ["gap_share", "max_violation"]
+    unit = "means in" if any(group["completed"] > 1 for group in groups) else "in"
+    titles, *cells = _table(f"{unit} {summary['currency']}", [group["name"] for group in groups], rows, names)
+    met = [f"{group['constraint_met']} of {group['completed']}" for group in groups]
+    print_table([*titles, "constraint met"], [[*row, count] for row, count in zip(cells, met, strict=True)])
+    if cost == "net_cost":
+        _say("The runs' batteries differ, so costs are net of the change in stored energy.")
+
+
+def _print_sites(summary: Summary) -> None:
+    sites = summary["sites"]
+    varied = ["name", *(part for part in ("variant", "method") if len({site[part] for site in sites}) > 1)]
+    shown, names = sites[:_MOST_ROWS], [summary["compared_cost"], "saving", "score", "gap_share"]
+    names += [name for name in ("hours_dark", "fuel_litres") if any(site.get(name) for site in shown)]
+    which = f"The {len(shown)} of {len(sites)} runs" if len(shown) < len(sites) else "The sites, with those"
+    print(f"\n{which} that save most over the better rule{' first' * (len(shown) == len(sites))}:")
+    labels = [", ".join(site[part] for part in varied) for site in shown]
+    titles, *cells = _table(f"in {summary['currency']}", labels, shown, names)
+    print_table(titles, cells)
+
+
+def _best(case: Summary, money: str) -> str:
+    sizes = " and ".join(f"{key} = {readable_size(key, size)}" for key, size in case["sizes"].items())
+    text = f"Best{' for ' * bool(case['case'])}{case['case']}: {sizes} (run {case['best_run']}), "
+    text += f"at {case['yearly_cost']:,.0f} {money} a year."
+    if case["best_run"] == case["today_run"]:
+        return f"{text} That is today's equipment."
+    if case["yearly_saving"] is not None:
+        change = "less" if case["yearly_saving"] >= 0 else "more"
+        text += f" That is {abs(case['yearly_saving']):,.0f} {money} {change} than with today's equipment."
+    if case["payback_years"] is not None:
+        text += f" Its {case['investment']:,.0f} {money} pay back in {case['payback_years']:.1f} years."
+    return text
+
+
+def _index(row: Summary, kind: str) -> str:
+    if not row.get(f"{kind}_resolved", True):
+        return "not resolved"
+    return f"{row[kind]:.3f} ± {row[f'{kind}_confidence']:.3f}"
+
+
+def print_shard(summary: Summary) -> None:
+    shard, left = summary["shard"], summary.get("shards_left")
+    print(
+        f"Shard {shard['number']}/{shard['total']}: {shard['completed']} of its {shard['runs']} runs "
+        f"completed, {shard['failed']} failed. {summary['result']} is complete when the last shard ends."
+    )
+    if left:
+        print(f"{summary['left']} runs are left, in the shards {left}.")
+
+
+def print_summary(summary: Summary) -> None:
+    found = f" ({summary['resumed']} were done already)" if summary["resumed"] else ""
+    print(f"{summary['completed']} of {summary['runs']} runs completed, {summary['failed']} failed{found}.\n")
+    if summary["groups"]:
+        _print_groups(summary)
+    if summary.get("sites"):
+        _print_sites(summary)
+    cases = summary.get("sizing", [])
+    for case in cases[:_MOST_ROWS]:
+        _say(_best(case, summary["currency"]))
+    if len(cases) > _MOST_ROWS:
+        _say(f"The other {len(cases) - _MOST_ROWS} best sizes are under `sizing` in --json.")
+    for group, indices in summary.get("sobol", {}).items():
+        output = _COLUMNS[summary["sobol_output"]][0]
+        print(f"\nShares of the {output}'s variance, with 95 % intervals ({group}):")
+        rows = [[key, _index(row, "first_order"), _index(row, "total")] for key, row in indices.items()]
+        print_table(["", "first order", "total"], rows)
+    if summary.get("sobol_note"):
+        _say(summary["sobol_note"])
+    for warning in summary["warnings"]:
+        _say(f"Warning: {warning}")
+    for failure in summary["failures"]:
+        print(f"\nRun {failure['run']}, {failure['run_status']}: {failure['message']}")
+    if summary["failed"] > len(summary["failures"]):
+        print("\nThe other reasons are in the result's variable `message`.")
+    print(f"\nThe result is in {summary['result']}; `hpcgreen report` turns it into a page.")

@@ -1,0 +1,72 @@
+"""Carrying out one run, a solve or a backtest, and picking the figures that its campaign keeps."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hpcgreen.model.devices.battery import terminal_price
+from hpcgreen.model.objective import money_earned
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.tables import PRICED_DEVICES
+from hpcgreen.studies.campaign.campaign import Campaign
+from hpcgreen.studies.campaign.equipment import yearly_figures
+from hpcgreen.studies.campaign.journal import Outcome
+from hpcgreen.studies.campaign.variables import labels
+from hpcgreen.studies.estimate import Estimate, check_solvable
+
+
+def estimate_run(campaign: Campaign, run: int, this_machine: bool = True) -> Estimate:
+    """Raises what would stop it."""
+    out = Path() if campaign.file.keep_results else None
+    return check_solvable(campaign.scenario(run), this_machine=this_machine, out=out)
+
+
+def _collect(outcome: Outcome, result: xr.Dataset, labelled: set[str]) -> None:
+    """Labels go only with a batch's first value of a variable."""
+    for key, variable in result.variables.items():
+        name, dimensions = str(key), variable.dims
+        if dimensions not in ((), ("time",)) or (values := variable.values).dtype.kind not in "bfiu":
+            continue
+        if dimensions:
+            outcome.profiles[name] = values.astype(float)
+        else:
+            outcome.scalars[name] = bool(values) if values.dtype.kind == "b" else float(values)
+        if name not in labelled:
+            outcome.labels[name] = {part: variable.attrs[part] for part in ("units", "long_name")}
+
+
+def _solve(outcome: Outcome, scenario: Scenario, out: Path | None, labelled: set[str]) -> dict[str, Any]:
+    from hpcgreen.studies.solve import run_solve
+
+    started = time.perf_counter()
+    result = run_solve(scenario, out, threads=scenario.run.threads or 1)
+    outcome.scalars["seconds"] = time.perf_counter() - started
+    _collect(outcome, result, labelled)
+    return result.attrs
+
+
+def carry_out(
+    outcome: Outcome, scenario: Scenario, campaign: Campaign, out: Path | None, labelled: set[str]
+) -> dict[str, Any]:
+    """Fills in the outcome, and gives the attributes of the run's own result."""
+    attributes, battery = _solve(outcome, scenario, out, labelled), scenario.battery
+    hours, final_charge = scenario.horizon.length, outcome.profiles["charge_mean"][-1]
+    initial, money = battery.capacity * battery.initial_charge, money_earned(outcome.scalars)
+    net_money = money + outcome.scalars["terminal_worth"] - terminal_price(scenario) * initial
+    own = {
+        **{f"{device}_capacity": getattr(scenario, device).capacity for device in PRICED_DEVICES},
+        "hours": hours,
+        "initial_energy": initial,
+        "stored_energy_change": float(battery.capacity * final_charge - initial),
+        "money": money,
+        "net_money": net_money,
+        **yearly_figures(scenario, campaign.site(outcome.run), net_money, hours),
+    }
+    outcome.scalars |= own
+    outcome.labels |= {name: labels(name, scenario.currency) for name in own if name not in labelled}
+    outcome.texts["warnings"] = "\n".join(json.loads(attributes.get("warnings", "[]")))
+    labelled.update(outcome.labels)
+    return attributes
