@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-WIDTH = 16
+WIDTH = 8
 
 Lanes: TypeAlias = Any
 Bits: TypeAlias = Any

@@ -1,12 +1,13 @@
 """Reading a function between its nodes: as weights along a driver's axis, and as curves along the charge."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
-from hpcgreen.model.cost_to_come import TERMS
+from hpcgreen.model.cost_to_come import READ_AT_ONCE, TERMS
 
 # From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
 Basis = Callable[[Floats], Floats]
@@ -89,7 +90,7 @@ def along(matrix: Floats, values: Floats, axis: int, out: Floats | None = None) 
     """The matrix applied along one axis. Not by BLAS, whose order of summation follows shapes and threads."""
     before, after = values.shape[:axis], values.shape[axis + 1 :]
     out = np.empty((*before, len(matrix), *after)) if out is None else out
-    blocks = values.reshape(int(np.prod(before)), values.shape[axis], -1)
+    blocks = values.reshape(math.prod(before), values.shape[axis], -1)
     _multiply(np.ascontiguousarray(matrix), _writable(blocks), out.reshape(len(blocks), len(matrix), -1))
     return out
 
@@ -133,8 +134,7 @@ def _fit(values: Floats, linear: bool, curves: Floats) -> None:
 
 
 def empty_curves(rows: int, cells: int) -> Floats:
-    """With room behind them for a vector that starts in the last cell."""
-    return np.zeros(rows * cells * TERMS + WIDTH)[:-WIDTH].reshape(rows, cells, TERMS)
+    return np.zeros(rows * cells * TERMS + READ_AT_ONCE)[:-READ_AT_ONCE].reshape(rows, cells, TERMS)
 
 
 def fit_curves(values: Floats, linear: bool, out: Floats | None = None) -> Floats:

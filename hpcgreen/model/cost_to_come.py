@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import Floats, Lanes, floor, gather_pairs
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, floor, gather_pairs
 
 TERMS = 4
+# Coefficients: enough for all that most steps can reach. Arrays of curves have this much room behind them.
+READ_AT_ONCE = 3 * WIDTH
 
 
 class Curves(NamedTuple):

@@ -16,7 +16,9 @@ from hpcgreen.model.devices.demand import Demand, draw_at_price, outage
 
 _INFINITY = float("inf")
 # In cells: enough to read the cell on one side of a node, and how closely the best landing is found.
-_NUDGE, _CLOSE_ENOUGH = 1e-9, 1 / 32
+# A miss costs in proportion on straight lines, which meet at an angle, and only its square on a cubic.
+_NUDGE, _CLOSE_ON_LINES, _CLOSE_ON_CUBICS = 1e-9, 1 / 32, 1 / 8
+_UNKNOWN = -1.0  # a draw
 _MOST_ITERATIONS = 24
 # Of the draw, by which rounding may make a supply that is just enough look short.
 SLACK = 1e-10
@@ -78,26 +80,26 @@ def _revenue(bus: Bus, step: Step, draw: Lanes) -> Lanes:
 
 
 @inline
-def _plan(bus: Bus, step: Step, draw: Draw, outflow: Lanes) -> Plan:
-    """The best with this flow of the battery. The revenue of a draw that does not vary is left out."""
+def _plan(bus: Bus, step: Step, draw: Draw, outflow: Lanes, known: Lanes) -> Plan:
+    """The best with this flow, whose draw may be `known`. Revenue is left out unless the draw varies."""
     commit(bus, outflow)
     drawn, rate = draw.low, maximum(outflow, 0.0) * bus.now.wear
     if draw.varies:
-        drawn = clip(best_draw(bus, step.demand, outflow), draw.low, draw.high)
+        drawn = where(known < 0.0, clip(best_draw(bus, step.demand, outflow), draw.low, draw.high), known)
         rate -= _revenue(bus, step, drawn)
     rate += supply_cost(bus, drawn - outflow)
     return Plan(rate * step.hours + value_at(step.curves, _landing(bus, step, outflow)), rate, drawn, outflow)
 
 
 @inline
-def _wish(bus: Bus, step: Step, draw: Draw, worth: Lanes, discharges: Mask) -> Lanes:
-    """What the bus leaves open if a whole battery's charge is worth this."""
+def _wish(bus: Bus, step: Step, draw: Draw, worth: Lanes, discharges: Mask) -> tuple[Lanes, Lanes]:
+    """What the bus leaves open if a whole battery's charge is worth this, and what the station draws."""
     now = bus.now
     price = where(discharges, worth * now.per_wh_out + now.wear, worth * now.per_wh_in) + now.thrift
     drawn = draw.low
     if draw.varies:
         drawn = clip(draw_at_price(now, step.demand, price), draw.low, draw.high)
-    return left_open(bus, drawn, price)
+    return left_open(bus, drawn, price), drawn
 
 
 @inline
@@ -110,12 +112,13 @@ def _search(bus: Bus, step: Step, draw: Draw, tried: Lanes, wished: Lanes) -> La
     low, high, at = minimum(tried, wished), maximum(tried, wished), wished
     discharges = high > 0.0
     inward = where(discharges, _NUDGE, -_NUDGE)
-    close = _CLOSE_ENOUGH / (step.hours * step.curves.per_charge * bus.now.per_wh_out)
+    close = _CLOSE_ON_LINES if step.curves.is_linear else _CLOSE_ON_CUBICS
+    close /= step.hours * step.curves.per_charge * bus.now.per_wh_out
     for iteration in range(_MOST_ITERATIONS):
         moving = high - low > close
         if not any_lane(moving):
             break
-        wish = _wish(bus, step, draw, worth_at(step.curves, _landing(bus, step, at) + inward), discharges)
+        wish, _ = _wish(bus, step, draw, worth_at(step.curves, _landing(bus, step, at) + inward), discharges)
         wish, further = clip(wish, low, high), wish > at
         narrows = (wish > low) & (wish < high)
         low = where(moving, where(further, at, wish), low)
@@ -162,7 +165,7 @@ def _scan(bus: Bus, step: Step, draw: Draw, low: Lanes, high: Lanes) -> Lanes:
             or any_lane((outflow > low) & (outflow < high) & (outflow * outflow > 0.0))
         ):
             outflow = clip(outflow, low, high)
-            total = _plan(bus, step, draw, outflow).total + outflow * tie_breaker
+            total = _plan(bus, step, draw, outflow, spread(_UNKNOWN)).total + outflow * tie_breaker
             best, least = where(total < least, outflow, best), minimum(total, least)
         number += 1
 
@@ -187,18 +190,25 @@ def best_flow(bus: Bus, step: Step, draw: Draw) -> Plan:
         low, high = (low, high) if around else (centre, centre)
     elif any_lane(centre > 0.0):
         position = _landing(bus, step, centre)
-    more = less = centre
+    up = down = (centre, spread(_UNKNOWN))
     if any_lane(high > low):
         worth = worth_at(curves, position - _NUDGE)
-        more = clip(_wish(bus, step, draw, worth, centre >= 0.0), centre, high)
+        up = down = _wish(bus, step, draw, worth, centre >= 0.0)
         if curves.is_linear:
             worth = worth_at(curves, position + _NUDGE)
-        less = clip(_wish(bus, step, draw, worth, centre > 0.0), low, centre)
+        if curves.is_linear or now.per_wh_in != now.per_wh_out or now.wear > 0.0:
+            down = _wish(bus, step, draw, worth, centre > 0.0)
+    more, less = clip(up[0], centre, high), clip(down[0], low, centre)
     # Where the cost to come is not convex, more and less can both be better than the centre.
     both = (more > centre) & (less < centre)
     best, wished = Plan(spread(_INFINITY), centre, centre, centre), where(more > centre, more, less)
     for _ in range(2 if any_lane(both) else 1):
-        plan = _plan(bus, step, draw, _search(bus, step, draw, centre, wished))
+        outflow = _search(bus, step, draw, centre, wished)
+        # A wish that is granted has its draw in closed form, unless the rule on charging bent it.
+        wish, drawn = where(outflow > centre, up[0], down[0]), where(outflow > centre, up[1], down[1])
+        is_plain = (outflow > 0.0) | ((outflow > low) & (bus.own_is_dearer ^ True))
+        known = where((outflow <= wish) & (outflow >= wish) & is_plain, drawn, _UNKNOWN)
+        plan = _plan(bus, step, draw, outflow, known)
         best, wished = either(plan.total < best.total, plan, best), where(both, less, wished)
     earned = spread(0.0) if draw.varies else _revenue(bus, step, draw.low)
     total = where(is_possible, best.total - earned * step.hours, _INFINITY)

@@ -12,7 +12,7 @@ from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, floor, load, minimum, 
 from hpcgreen.hjb.expectation import Transitions
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.interpolation import fit_curves
-from hpcgreen.model.cost_to_come import TERMS
+from hpcgreen.model.cost_to_come import READ_AT_ONCE, TERMS
 
 
 class Values(Protocol):
@@ -96,7 +96,7 @@ def outlooks_of(grid: Grid) -> Outlooks:
 
 
 def scratch_to_read(outlook: Outlook) -> int:
-    return WIDTH * (2 * 2 ** len(outlook.axes) + 3 + outlook.modes * (TERMS * outlook.cells + WIDTH))
+    return WIDTH * (2 * 2 ** len(outlook.axes) + 3 + outlook.modes * (TERMS * outlook.cells + READ_AT_ONCE))
 
 
 @inline
@@ -135,10 +135,15 @@ def blend(outlook: Outlook, corners: int, mode: int, lowest: Lanes, highest: Lan
     for lane in range(WIDTH):
         first = int(scratch[firsts + lane])
         scratch[begins + lane] = written - first
-        for at in range(skipped + first, skipped + int(scratch[lasts + lane]) + 1, WIDTH):
-            total = spread(0.0)
+        for at in range(skipped + first, skipped + int(scratch[lasts + lane]) + 1, READ_AT_ONCE):
+            left = middle = right = spread(0.0)
             for corner in range(lane, 2 * WIDTH * corners, 2 * WIDTH):
-                total += load(outlook.curves, int(scratch[corner + WIDTH]) + at) * scratch[corner]
-            store(scratch, written, total)
-            written += WIDTH
+                place, weight = int(scratch[corner + WIDTH]) + at, scratch[corner]
+                left += load(outlook.curves, place) * weight
+                middle += load(outlook.curves, place + WIDTH) * weight
+                right += load(outlook.curves, place + 2 * WIDTH) * weight
+            store(scratch, written, left)
+            store(scratch, written + WIDTH, middle)
+            store(scratch, written + 2 * WIDTH, right)
+            written += READ_AT_ONCE
     return load(scratch, begins)
