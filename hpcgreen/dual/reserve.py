@@ -114,6 +114,10 @@ class ReserveSearch:
             forced = self._try(price).forced
         return np.mean(tried[len(tried) // 2 :], axis=0)
 
+    def safest(self) -> Floats:
+        """The λ that keeps all that it can in reserve."""
+        return np.full(len(self._base), self._highest_price())
+
     def best(self, aim: float) -> Trial:
         """With the forced violations at most as likely as `aim`, or else as unlikely as can be."""
         ones, highest = np.ones_like(self._base), self._highest_price()

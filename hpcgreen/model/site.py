@@ -1,5 +1,6 @@
 """A scenario as devices on one bus, and drivers that move them. A new one of either is listed here."""
 
+from collections.abc import Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.drivers import deviation, fading, forecast_error, mains_failures
 from hpcgreen.model.drivers.driver import RandomDriver
 from hpcgreen.model.objective import weight_of
+from hpcgreen.model.starts import Starts
 from hpcgreen.model.tables import CHARGE, ONE, RUNNING, build_tables
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.schema import Scenario
@@ -48,6 +50,7 @@ class Site:
         self.tables = build_tables(devices, self.offers, self.rows, weight, len(self.times))
         self.tables.steps["is_rough"] = self.is_rough
         self.tables.steps["thrift"] *= not self.timeline.first_release
+        self.starts: Starts | None = None
 
     @cached_property
     def firm_supply(self) -> Floats:
@@ -96,6 +99,19 @@ class Site:
             states[row] = driver.expected[0]
         return states
 
+    def start_from(self, states: Floats, drivers: Iterable[str]) -> None:
+        """Let simulated paths start with the charge, the generator and these drivers of such paths."""
+        rows = [CHARGE, RUNNING, *(self.rows.index(name) for name in drivers if name != "fading")]
+        order = np.argsort(states[self.rows.index("fading")], kind="stable")
+        self.starts = Starts(rows, states[rows][:, order])
+
+    def take_starts(self, first_path: int, states: Floats) -> None:
+        """Once the drivers are drawn at the start."""
+        if self.starts is not None:
+            gain, row = self.drivers["fading"], self.rows.index("fading")
+            ranks = gain.start_below(states[row])[0] if isinstance(gain, RandomDriver) else None
+            states[self.starts.rows] = self.starts.columns(first_path, states.shape[1], ranks)
+
     def keys(self, purpose: Purpose, repeat: int = 0) -> np.ndarray:
         """The keys of one use of the seed, by time and row: each driver has random numbers of its own."""
         count = len(self.times) * len(self.rows)
@@ -122,3 +138,5 @@ class Site:
         """Move every driver on to this time."""
         for row, name in self.moving:
             self.drivers[name].draw(time, keys[time, row], first_path, states[row], exactly)
+        if not time:
+            self.take_starts(first_path, states)

@@ -23,6 +23,16 @@ def _walk(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]
 KEYS: dict[str, FieldInfo] = {key: item for key, item in _walk(Tables) if isinstance(item, FieldInfo)}
 TABLES: dict[str, type[BaseModel]] = {key: item for key, item in _walk(Tables) if key not in KEYS}
 SERIES_KEYS = tuple(key for key, field in KEYS.items() if measure_of(field).is_series)
+# The series that a plan takes, and what really came in its place.
+ACTUAL_OF = {
+    "renewable.forecast": "renewable.actual",
+    "solar.forecast": "solar.actual",
+    "station.load": "station.actual_load",
+    "users.count": "users.actual",
+    "market.buy": "market.actual_buy",
+    "market.sell": "market.actual_sell",
+    "mains.available": "mains.actual",
+}
 
 
 def nearest_name(name: str, valid: Collection[str]) -> str:

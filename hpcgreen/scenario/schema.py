@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
 from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.document import Document
-from hpcgreen.scenario.keys import SERIES_KEYS
+from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.tables import Tables
 from hpcgreen.scenario.validation import validate
 
@@ -49,6 +49,11 @@ class Scenario(Tables):
     def has_mains(self) -> bool:
         return any(self.mains.available.values)
 
+    @property
+    def past_keys(self) -> list[str]:
+        """The series that are to be forecast from the past."""
+        return [key for key in ACTUAL_OF if (series := attrgetter(key)(self)) and series.past_of == key]
+
     def with_overrides(self, overrides: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
         """A checked copy with these dotted keys changed, and paths in them relative to `folder`.
 
@@ -70,6 +75,8 @@ class Scenario(Tables):
     def resolved(self) -> dict[str, Any]:
         """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""
         written = in_currency(self.written(), self.currency)
+        if self.market.sell.past_of == "market.buy":
+            del written["market"]["sell"]
         for key in () if self.has_radio else RADIO_KEYS:
             table, name = key.split(".")
             written[table].pop(name, None)

@@ -15,6 +15,7 @@ from hpcgreen.scenario.units import format_quantity
 
 Interpolation = Literal["linear", "step", "polynomial"]
 _MOST_SAMPLES = 200_000
+PAST = "past"
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,16 @@ class Series:
     origin: str | None = field(default=None, compare=False)  # where a file without dates was laid
     place: Mapping[str, float] | None = field(default=None, compare=False)  # of panels, by `solar`'s keys
     currencies: frozenset[str] = field(default=frozenset(), compare=False)
+    past_of: str | None = None  # its key, if it is still to be forecast from the past and has no values yet
+
+    def _require_values(self) -> None:
+        if self.past_of:
+            raise InputError(
+                f'{self.past_of} = "{PAST}" is forecast day by day in a backtest: here, give its values'
+            )
 
     def __call__(self, hours: ArrayLike) -> np.ndarray:
+        self._require_values()
         times = np.asarray(hours, dtype=float)
         if self.shortfall and np.any(times > self.end + TIME_TOLERANCE):
             raise InputError(self.shortfall)
@@ -56,6 +65,7 @@ class Series:
 
     def means(self, edges: np.ndarray) -> np.ndarray:
         """The mean between each two of the rising times `edges`."""
+        self._require_values()
         if self.is_constant:
             return np.full(len(edges) - 1, self.values[0])
         knots = self._points[0]
@@ -111,6 +121,8 @@ class Series:
 
     def written(self) -> Any:
         """The series as a file would hold it inline; None if it has no values."""
+        if self.past_of:
+            return PAST
         if self.is_constant:
             return format_quantity(self.values[0], self.unit) if self.unit else self.values[0]
         table = {

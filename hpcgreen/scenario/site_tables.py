@@ -1,9 +1,10 @@
 """The keys that describe a site: its devices, its prices, and what is random about them."""
 
+import re
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hpcgreen.scenario.fields import AUTO, Measure, Section, quantity, setting
 from hpcgreen.scenario.series import Series
@@ -180,4 +181,18 @@ class Market(Section):
     sell: Series = setting(None, "Price of power sold, at most `buy`. Unset: equal to it.", _PRICE)
     actual_buy: Series | None = _actual("The real buying price", _PRICE)
     actual_sell: Series | None = _actual("The real selling price", _PRICE)
+    publication_hour: float | Literal["always"] = setting(
+        13, "When a backtest learns the next day's `buy` and `sell`, unless they repeat; or `always`."
+    )
     noise: PriceNoise = Field(default_factory=PriceNoise)
+
+    @field_validator("publication_hour", mode="before")
+    @classmethod
+    def _clock_hour(cls, value: Any) -> Any:
+        if isinstance(value, str) and (time := re.fullmatch(r"\s*(\d\d?)(?::([0-5]\d))?\s*", value)):
+            value = int(time[1]) + int(time[2] or 0) / 60
+        if str(value).strip().lower() == "always":
+            return "always"
+        if type(value) not in (int, float) or not 0 <= value <= 24:
+            raise ValueError(f'{value!r} is not an hour of the local clock: write 13, "12:45" or "always"')
+        return float(value)

@@ -14,8 +14,16 @@ from hpcgreen.scenario.conflicts import PLACE_KEYS, STAND_IN, conflicts, replace
 from hpcgreen.scenario.document import OVERRIDES, Document, nested
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.horizon import Horizon
-from hpcgreen.scenario.keys import KEYS, SERIES_KEYS, TABLES, explain_errors, nearest_name, unknown_key
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.keys import (
+    ACTUAL_OF,
+    KEYS,
+    SERIES_KEYS,
+    TABLES,
+    explain_errors,
+    nearest_name,
+    unknown_key,
+)
+from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.series_input import resolve_series
 from hpcgreen.scenario.site_tables import Solar
 from hpcgreen.scenario.sky import default_ceiling
@@ -50,13 +58,15 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     tables = _with_series(tables.model_copy(update={"horizon": horizon}), series)
     tables = _with_place(tables)
     unchecked = set(problems) | (set() if is_sound else set(SERIES_KEYS))
-    for keys, message in conflicts(tables, document):
+    past = {key for key, each in series.items() if each and each.past_of}
+    for keys, message in conflicts(_with_series(tables, dict.fromkeys(past, STAND_IN)), document):
         if unchecked.isdisjoint(keys):
             problems[keys[0]] = message
     money = _one_currency(document, series, problems)
     if problems:
         raise InputError(_report(document, problems))
-    if tables.solar.capacity and tables.solar.alpha and tables.solar.ceiling is None:
+    solar = tables.solar
+    if solar.capacity and solar.alpha and solar.ceiling is None and "solar.forecast" not in past:
         tables = _with_series(tables, {"solar.ceiling": default_ceiling(tables, document)})
     return tables, money
 
@@ -167,6 +177,14 @@ def _resolved(key: str, written: Any, horizon: Horizon | None, solar: Solar) -> 
     return replace(series, currencies=frozenset(seen)) if seen else series
 
 
+def _from_the_past(key: str, document: Document) -> Series:
+    if key not in ACTUAL_OF:
+        raise InputError(f'"{PAST}" is for a series that has an actual: {", ".join(ACTUAL_OF)}')
+    if ACTUAL_OF[key] not in document.entries:
+        raise InputError(f'"{PAST}" forecasts it from {ACTUAL_OF[key]}, which is missing')
+    return Series((1.0,), measure_of(KEYS[key]).unit, past_of=key)
+
+
 def _all_series(
     document: Document,
     tables: Tables,
@@ -189,6 +207,11 @@ def _all_series(
                 problems[key] = _HOW_TO_GIVE[key]
         elif written is None:
             series[key] = series.get("market.buy", STAND_IN) if key == "market.sell" else None
+        elif isinstance(written, str) and written.strip().lower() == PAST:
+            try:
+                series[key] = _from_the_past(key, document)
+            except InputError as error:
+                problems[key] = str(error)
         elif (
             earlier
             and earlier[0].entries.get(key) is document.entries.get(key)

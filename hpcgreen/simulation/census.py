@@ -34,6 +34,11 @@ def census(
     rows, keys = [CHARGE, RUNNING, site.rows.index(driver.name)], site.keys(*sample[:2]) if sample else None
     random = None if keys is None else np.random.default_rng(keys[0])
     groups, sizes = decider.states[rows, :1], np.array([sample.paths if sample else 1.0])
+    if site.starts is not None:
+        states = site.new_states(count := site.starts.states.shape[1])
+        site.take_starts(0, states)
+        groups, shares = _merged(states[rows, :count], np.full(count, 1 / count), _DRAWN_LEVELS)
+        sizes = shares if random is None else random.multinomial(sizes[0], shares / shares.sum())
     violations = np.zeros(len(multiplier))
     for time in range(len(multiplier)):
         if len(sizes) > decider.states.shape[1]:

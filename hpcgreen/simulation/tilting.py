@@ -126,5 +126,7 @@ class Tilting:
         for row, name in site.moving:
             if row != self._row:
                 site.drivers[name].draw(time, keys[time, row], first_path, moved[row])
+        if not time:
+            site.take_starts(first_path, moved)
         self._spare = states
         return moved

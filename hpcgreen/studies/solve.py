@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 KIND = "solve"
 
 
-def _by_method(bench: Workbench, first_multiplier: Floats) -> Solution:
+def by_method(bench: Workbench, first_multiplier: Floats) -> Solution:
     method = bench.scenario.solver.method
     if method == "pointwise":
         return solve_pointwise(bench, first_multiplier)
@@ -71,7 +71,7 @@ def _on_one_grid(
         bench = Workbench(march, store, Journal(out, ranks), resources, round, seconds)
         seconds["hjb"] += time.perf_counter() - started
         try:
-            solution = _by_method(bench, start)
+            solution = by_method(bench, start)
             assessment = assess(bench, solution)
         except Stopped:
             bench.save_seconds()
