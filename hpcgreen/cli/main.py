@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from hpcgreen.errors import HpcgreenError
+from hpcgreen.parallel.caps import live_within_cap, out_of_memory
 from hpcgreen.parallel.launcher import is_first_process, suit_output_to_launcher
 from hpcgreen.signals import deferred_stop
 
@@ -39,6 +40,7 @@ def _root(
     ] = False,
 ) -> None:
     """Plan how a base station with wind and a battery buys, stores, sells and transmits power."""
+    live_within_cap()
     if context.invoked_subcommand in _RESUMABLE:
         # Before the heavy imports: a scheduler's signal can arrive at once.
         context.with_resource(deferred_stop())
@@ -64,6 +66,8 @@ def _run() -> None:
     except HpcgreenError as error:
         print(f"hpcgreen: {error}", file=sys.stderr, flush=True)
         sys.exit(error.exit_status)
+    except MemoryError:
+        sys.exit(f"hpcgreen: {out_of_memory()}")
 
 
 def main() -> None:

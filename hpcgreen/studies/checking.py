@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError
+from hpcgreen.parallel.pace import slowness
+from hpcgreen.parallel.threads import default_threads
 from hpcgreen.scenario.loading import load_scenario
+from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.figures import estimate_run
 from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
-from hpcgreen.studies.estimate import Estimate, check_solvable
+from hpcgreen.studies.estimate import Estimate, estimate_of, solvable_size
+from hpcgreen.studies.needs.remedies import backtest_pointer
+from hpcgreen.studies.tightening import gap_wanted
 
 _RUNS_TRIED = 20
 _PROFILE_BYTES_A_TIME = 200
@@ -49,11 +54,35 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
     }
 
 
-def check_file(source: str, overrides: Mapping[str, Any], ranks: int = 1) -> dict[str, Any]:
-    if is_campaign_file(source):
-        if ranks > 1:
-            raise InputError(f"--ranks is for a scenario: the campaign {source} solves each run on one core")
-        return {"status": "valid"} | _check_campaign(load_campaign(source, overrides))
-    scenario = load_scenario(source, overrides)
-    estimate = check_solvable(scenario, ranks)
-    return {"status": "valid", "kind": "scenario", **estimate._asdict(), "notes": scenario.notes()}
+def _check_scenario(scenario: Scenario, ranks: int) -> dict[str, Any]:
+    threads = scenario.run.threads or (default_threads() if ranks == 1 else 1)
+    size = solvable_size(scenario, ranks)
+    notes = [*scenario.notes(), backtest_pointer(scenario)]
+    if wanted := size.cells and gap_wanted(size.grid):
+        notes.append(
+            f"If the gap comes out above {100 * wanted:g} % of the stake, the solve goes on to finer grids, "
+            "each of which takes longer than this one."
+        )
+    return {
+        "kind": "scenario",
+        **estimate_of(size, ranks, threads)._asdict(),
+        "cores": ranks * threads,
+        "most_ranks": size.split_axis[1],
+        "cells": size.cells,
+        "random": [driver.name for driver in size.site.random],
+        "notes": list(filter(None, notes)),
+    }
+
+
+def check_file(source: str, overrides: Mapping[str, Any], ranks: int = 1) -> tuple[dict[str, Any], Scenario]:
+    """What `check --json` prints, with times for this machine; and the scenario, or a campaign's base."""
+    if not is_campaign_file(source):
+        scenario = load_scenario(source, overrides)
+        found = _check_scenario(scenario, ranks)
+    elif ranks > 1:
+        raise InputError(f"--ranks is for a scenario: the campaign {source} solves each run on one core")
+    else:
+        campaign = load_campaign(source, overrides)
+        scenario, found = campaign.reference, _check_campaign(campaign) | {"cores": 1}
+    found |= {"seconds": found["seconds"] * slowness(), "currency": scenario.currency}
+    return {"status": "valid"} | found, scenario

@@ -1,0 +1,1 @@
+"""What a solve needs of a machine, counted before it starts."""
