@@ -1,37 +1,69 @@
 """The options that say how a data file is read: the fields of `ReadSettings`, its zone and its unit."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Option
 
 from hpcgreen.errors import InputError
 
+Command = Callable[..., None]
 Timezone = Annotated[str, Option(metavar="TZ", help="For times with no zone in the file.")]
 Unit = Annotated[str | None, Option(help="For a column whose header names no unit.")]
-DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2024.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark in 1.022.")]
-Duplicates = Annotated[
-    str, Option(metavar="refuse|first|last|mean", help="For different values at one time.")
-]
-Where = Annotated[list[str] | None, Option(metavar="COLUMN=TEXT", help="Keep only these rows; repeatable.")]
-Missing = Annotated[
-    list[str] | None, Option(metavar="MARK", help="A further mark for a missing value; repeatable.")
-]
-TimeColumn = Annotated[str | None, Option(metavar="NAME", help="The column of dates, or of hours.")]
-TimeMarks = Annotated[
-    str | None, Option(metavar="start|end", help="Which end of its interval a row's time is.")
-]
-Fill = Annotated[str | None, Option(metavar="line|hold", help="How a gap is filled.")]
-SkippedHour = Annotated[str, Option(metavar="refuse|drop", help="For values in the hour that spring skips.")]
-Every = Annotated[str | None, Option(metavar="LENGTH", help="Of a row that has a number or no time.")]
-Origin = Annotated[str | None, Option(metavar="TIME", help="When a file without dates starts.")]
-Year = Annotated[int | None, Option(help="The year that a typical year is laid on.")]
-TypicalYear = Annotated[int | None, Option(help="The year of a dated file that stands for any.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
-Encoding = Annotated[str | None, Option(help="The code page of a file that is not Unicode.")]
 
 
-def parse_where(conditions: list[str] | None) -> dict[str, str]:
+def _option(metavar: str | None, help: str, kind: Any = str, default: Any = None) -> tuple[Any, Any]:
+    return Annotated[kind | None, Option(metavar=metavar, help=help)], default
+
+
+_SETTINGS = {
+    "date_order": _option("dmy|mdy|ymd", "How to read 01/02/2024."),
+    "decimal": _option(".|,", "The decimal mark in 1.022."),
+    "duplicates": _option("refuse|first|last|mean", "For different values at one time.", default="refuse"),
+    "where": _option("COLUMN=TEXT", "Keep only these rows; repeatable.", list[str]),
+    "missing": _option("MARK", "A further mark for a missing value; repeatable.", list[str]),
+    "max_gap": _option("LENGTH", "The longest gap that is filled.", default="3 h"),
+    "fill": _option("line|hold", "How a gap is filled."),
+    "time_column": _option("NAME", "The column of dates, or of hours."),
+    "time_marks": _option("start|end", "Which end of its interval a row's time is."),
+    "skipped_hour": _option("refuse|drop", "For values in the hour that spring skips.", default="refuse"),
+    "every": _option("LENGTH", "Of a row that has a number or no time."),
+    "origin": _option("TIME", "When a file without dates starts."),
+    "year": _option(None, "The year that a typical year is laid on.", int),
+    "typical_year": _option(None, "The year of a dated file that stands for any.", int),
+    "sheet": _option("NAME", "The sheet of a workbook."),
+    "encoding": _option(None, "The code page of a file that is not Unicode."),
+}
+
+
+def _parse_where(conditions: list[str] | None) -> dict[str, str]:
     if any("=" not in condition for condition in conditions or ()):
         raise InputError('--where takes COLUMN=TEXT, as in --where "Sequence=1"')
     return dict(condition.split("=", 1) for condition in conditions or ())
+
+
+def with_read_settings(**defaults: Any) -> Callable[[Command], Command]:
+    """Gives a command an option for each setting. Those that have a value arrive in its `**settings`."""
+
+    def extend(command: Command) -> Command:
+        @functools.wraps(command)
+        def extended(**given: Any) -> None:
+            given["where"] = _parse_where(given["where"])
+            command(
+                **{key: value for key, value in given.items() if value is not None or key not in _SETTINGS}
+            )
+
+        *own, _ = inspect.signature(command).parameters.values()
+        added = [
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name, usual), annotation=kind
+            )
+            for name, (kind, usual) in _SETTINGS.items()
+        ]
+        extended.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        extended.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        return extended
+
+    return extend

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+import typer.main
 
-from hpcgreen import InputError, calibrate, load_scenario, read_series
+from hpcgreen import InputError, InputWarning, calibrate, load_scenario, read_series
+from hpcgreen.cli.main import build_app
+from hpcgreen.data.settings import ReadSettings
 from hpcgreen.studies.calibrate.deviations import fit_price, fit_traffic
 from tests.calibrate.histories import deviation, pasted, series
 from tests.calibrate.simulated_wind import write_series
+from tests.stored.archives import invoke
 from tests.support import PROVIDER_DATA, needs_provider_data
 
 COUNT = 96 * 300
@@ -106,3 +110,37 @@ def test_barcelonas_traffic_needs_no_forecast():
     actual = PROVIDER_DATA / "traffic" / "barcelona_PobleSec.csv"
     found = calibrate(actual=actual, driver="traffic", column="rnti_count")
     assert 0.92 <= found["coverage_95"] <= 0.98
+
+
+def test_every_setting_of_the_reader_is_an_option_of_calibrate_and_of_series():
+    commands = typer.main.get_command(build_app()).commands
+    for name in ("calibrate", "series"):
+        assert {option.name for option in commands[name].params} >= ReadSettings.model_fields.keys()
+
+
+def test_rows_left_out_where_the_price_repeats_count_once_they_are_held(noise, tmp_path):
+    prices = series(np.round(2 * noise[: 96 * 20]) * 20).rename("Price (EUR/MWh)")
+    kept = prices.diff().ne(0) | (np.arange(len(prices)) % 96 > 90)
+    prices.to_csv(tmp_path / "whole.csv", index_label="time")
+    prices.where(kept).to_csv(tmp_path / "thinned.csv", index_label="time")
+
+    def keys(name, *flags):
+        words = ["--driver", "price", "--timezone", "UTC", "--actual", tmp_path / name, "--json"]
+        return invoke("calibrate", *words, *flags).json["keys"]
+
+    with pytest.warns(InputWarning, match="filled by the value before"):
+        assert keys("thinned.csv", "--fill", "hold", "--max-gap", "24 h") == keys("whole.csv")
+    assert keys("thinned.csv") != keys("whole.csv")
+
+
+def test_a_typical_year_is_the_forecast_of_a_dated_file(noise, tmp_path):
+    usual = 3 + np.sin(np.arange(8760) / 50)
+    (typical := tmp_path / "typical.csv").write_text("\n".join(["Load (kW)", *map(str, usual)]))
+    actual = series(usual[:1000] * np.exp(0.1 * noise[:4000:4]), "h").rename("Load (kW)")
+    actual.to_csv(tmp_path / "actual.csv", index_label="time")
+    words = ["--driver", "traffic", "--forecast", typical, "--actual", tmp_path / "actual.csv", "--json"]
+    found = invoke("calibrate", *words, "--timezone", "UTC", "--year", 2023).json
+    assert (
+        found["keys"]
+        == calibrate(series(usual, "h"), actual, driver="traffic", timezone="UTC", unit="kW")["keys"]
+    )

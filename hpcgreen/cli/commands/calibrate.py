@@ -1,6 +1,6 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -23,6 +23,7 @@ class Driver(StrEnum):
     traffic = "traffic"
 
 
+@file_options.with_read_settings(max_gap=None)
 def command(
     actual: Annotated[
         Path, Option(metavar="FILE", help="What really came; for the mains, 1 if up and 0 if not.")
@@ -74,18 +75,7 @@ def command(
     unit: file_options.Unit = None,
     json: Json = False,
     quiet: Quiet = False,
-    date_order: file_options.DateOrder = None,
-    decimal: file_options.Decimal = None,
-    duplicates: file_options.Duplicates = "refuse",
-    where: file_options.Where = None,
-    missing: file_options.Missing = None,
-    time_column: file_options.TimeColumn = None,
-    time_marks: file_options.TimeMarks = None,
-    skipped_hour: file_options.SkippedHour = "refuse",
-    every: file_options.Every = None,
-    origin: file_options.Origin = None,
-    sheet: file_options.Sheet = None,
-    encoding: file_options.Encoding = None,
+    **settings: Any,
 ) -> None:
     """Fit the wind, the sun, the mains' cuts, the price or the traffic to what really came."""
     from hpcgreen.studies.calibrate.study import calibrate
@@ -96,11 +86,7 @@ def command(
             holdout_actual=holdout_actual, holdout_installed=holdout_installed, fit=fit.value,
             ceiling=ceiling, latitude=latitude, longitude=longitude, tilt=tilt, azimuth=azimuth, step=step,
             epsilon=epsilon, column=column, forecast_column=forecast_column, actual_column=actual_column,
-            ceiling_column=ceiling_column, timezone=timezone, progress=progress, unit=unit,
-            date_order=date_order, decimal=decimal, duplicates=duplicates,
-            where=file_options.parse_where(where), missing=missing, time_column=time_column,
-            time_marks=time_marks, skipped_hour=skipped_hour, every=every, origin=origin,
-            sheet=sheet, encoding=encoding,
+            ceiling_column=ceiling_column, timezone=timezone, progress=progress, unit=unit, **settings,
         )  # fmt: skip
     if json:
         print_json(result)

@@ -79,15 +79,22 @@ class Rows:
 def read_rows(source: Source, role: str, column: Column, reading: Reading) -> Rows:
     settings = dict(reading.settings)
     unit = settings.pop("unit", None)
+    # Made-up values would be fitted as if they had been seen, so gaps are filled only on request.
+    filling = {key: settings[key] for key in ("fill", "max_gap") if settings.get(key)}
     if isinstance(source, str | Path):
         name, file = str(source), DataFile(source, usual_zone=reading.timezone, **settings)
     elif has_dates(source):
         given = GivenSeries(source)
         name, column, unit = f"the {role} series", None, given.unit or unit
-        file = DataFile(given.table(), usual_zone=reading.timezone)
+        file = DataFile(given.table(), usual_zone=reading.timezone, **filling)
     else:
         raise InputError(f"the {role} must be a path, or a pandas Series with an index of times")
-    series = lay(file.series(column, unit), file.settings)
+    series = file.series(column, unit)
+    # A typical year may be the forecast of a file that has its own dates.
+    laying = (
+        file.settings if series.calendar == "typical" else file.settings.model_copy(update={"year": None})
+    )
+    series = lay(series, laying).filled() if filling else lay(series, laying)
     return Rows(series.values, np.asarray(series.durations), series.unit or "", name)
 
 
