@@ -15,6 +15,8 @@ PACKAGE = Path(__file__).parent.parent
 _NUMERICAL = ("compiled", "model", "hjb", "simulation")
 _IMPORT = re.compile(rb"\n[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)")
 _FOR_TYPES_ONLY = re.compile(rb"\nif TYPE_CHECKING:\r?\n(?:[ \t].*\n|\r?\n)*")
+# A module that takes only these from `compiled` has no means to make a kernel or an overload.
+_PLAIN_NAMES = re.compile(rb"\nfrom [\w.]+ import (?:Floats|Purpose)(?=\r?\n)")
 _COMMENT = re.compile(rb"#.*")
 _NAME = re.compile(r"[\w.]+")
 
@@ -43,13 +45,19 @@ def _imports(module: str, source: bytes) -> Iterator[str]:
             yield from (".".join(parts[:count]) for count in range(1, len(parts) + 1))
 
 
+def _can_compile(module: str, source: bytes) -> bool:
+    if b"numba" not in source and b"compiled" not in source:
+        return False
+    compilers = {"numba", f"{module.partition('.')[0]}.compiled"}
+    return not compilers.isdisjoint(_imports(module, _PLAIN_NAMES.sub(b"", b"\n" + source)))
+
+
 def source_digest(package: Path = PACKAGE) -> str:
-    modules, compilers = _modules(package), {"numba", f"{package.name}.compiled"}
+    modules = _modules(package)
     waiting = [
         module
         for module, source in modules.items()
-        if module.split(".")[1] in _NUMERICAL
-        or ((b"numba" in source or b"compiled" in source) and compilers & set(_imports(module, source)))
+        if module.split(".")[1] in _NUMERICAL or _can_compile(module, source)
     ]
     covered = set()
     while waiting:

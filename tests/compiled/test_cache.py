@@ -120,6 +120,16 @@ def test_every_form_of_import_is_followed(tmp_path, folder, mark, line):
     assert source_digest(package) != before
 
 
+def test_an_edit_to_a_module_that_only_names_the_type_of_arrays_compiles_nothing(tmp_path):
+    package, user = tmp_path / "hpcgreen", "from hpcgreen.compiled.lanes import Floats"
+    write(package, {"studies/user.py": f"{user}\n"})
+    before = source_digest(package)
+    write(package, {"studies/user.py": f"{user}\nRATE = 2\n"})
+    assert source_digest(package) == before
+    write(package, {"studies/user.py": f"{user}, intrinsic\n"})
+    assert source_digest(package) != before
+
+
 def test_a_damaged_file_is_compiled_again_and_replaced(package):
     call(package)
     (file,) = cached(package)
