@@ -1,9 +1,13 @@
 """An axis in elapsed hours, labelled with the local clock: a clock change neither folds nor gaps it."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from hpcgreen.report.style import GREY, PALE
+from hpcgreen.report.style import GREY, PALE, WIDE
 from hpcgreen.scenario.horizon import Horizon
 
 _SPACINGS = (1, 2, 5, 15, 30, 60, 120, 180, 360, 720, 1440)  # minutes
@@ -28,9 +32,30 @@ def local_ticks(horizon: Horizon, length: float, most: int) -> tuple[np.ndarray,
     return hours, labels
 
 
+class _Clock(ticker.Locator):
+    """Round local times, fewer of them on a narrower figure."""
+
+    def __init__(self, ticks: Callable[[int], tuple[np.ndarray, list[str]]], most: int) -> None:
+        self._ticks, self._most = ticks, most
+
+    def ticks(self) -> tuple[np.ndarray, list[str]]:
+        width = self.axis.axes.figure.get_figwidth()  # type: ignore[union-attr]
+        return self._ticks(max(2, int(self._most * width / WIDE)))
+
+    def __call__(self) -> list[float]:
+        return self.ticks()[0].tolist()
+
+
+class _ClockLabels(ticker.Formatter):
+    def __call__(self, hours: float, position: int | None = None) -> str:
+        times, labels = self.axis.get_major_locator().ticks()  # type: ignore[union-attr]
+        return labels[np.abs(times - hours).argmin()]
+
+
 def time_axis(axes: Axes, horizon: Horizon, length: float | None = None, most: int = 12) -> None:
     length = length or horizon.length
-    axes.set_xticks(*local_ticks(horizon, length, most))
+    axes.xaxis.set_major_locator(_Clock(cache(partial(local_ticks, horizon, length)), most))
+    axes.xaxis.set_major_formatter(_ClockLabels())
     axes.set_xlim(0, length)
     axes.set_xlabel(f"Local time ({horizon.timezone})")
 
@@ -40,6 +65,6 @@ def mark_applied(axes: list[Axes], horizon: Horizon) -> None:
     if horizon.apply >= horizon.length:
         return
     for each in axes:
-        text = f"Look-ahead, after the applied {horizon.apply:g} h"
+        text = f"Look-ahead, after {horizon.apply:g} h"
         each.axvspan(horizon.apply, horizon.length, facecolor=PALE, edgecolor="none", zorder=0, label=text)
         each.axvline(horizon.apply, color=GREY, linewidth=0.8)

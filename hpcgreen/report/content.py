@@ -18,7 +18,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `text_columns` hold words, and the others numbers. A `folded` table opens on a click."""
+    """The first `text_columns` hold words, and the others numbers. A `folded` table opens on a click.
+
+    `download` is a file's name and its CSV, which a link under the table saves.
+    """
 
     title: str
     header: Sequence[str]
@@ -26,6 +29,7 @@ class Table:
     caption: str = ""
     text_columns: int = 1
     folded: bool = False
+    download: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ import xarray as xr
 
 from hpcgreen.errors import InputError
 from hpcgreen.report.content import Table
+from hpcgreen.report.equipment import Equipment
 from hpcgreen.report.wording import counted, familiar_unit, number, quantity
+from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.units import split_quantity
+from hpcgreen.studies.stored import stored_scenario
 
 
 def _shown(value: Any) -> str:
@@ -35,10 +38,28 @@ def _keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield prefix + name, _shown(value)
 
 
+def _unused(scenario: Scenario) -> tuple[str, ...]:
+    """How the keys start that belong to what the site lacks."""
+    has = Equipment.of(scenario)
+    used = {
+        ("renewable.",): has.wind,
+        ("solar.",): has.solar,
+        ("battery.",): has.battery,
+        ("generator.",): has.generator,
+        ("mains.", "market.", "objective.emission_"): has.mains,
+        ("market.noise.",): scenario.market.noise.spread,
+        ("users.noise.",): scenario.users.noise.spread,
+        ("grid.fading_quantile",): has.radio,
+        ("solver.paper.",): scenario.solver.method == "paper",
+    }
+    return tuple(start for starts, is_used in used.items() if not is_used for start in starts)
+
+
 def scenario_table(dataset: xr.Dataset, title: str = "The scenario, key by key") -> Table | None:
     if not dataset.attrs.get("scenario"):
         return None
-    rows = list(_keys(json.loads(dataset.attrs["scenario"])))
+    unused = _unused(stored_scenario(dataset))
+    rows = [row for row in _keys(json.loads(dataset.attrs["scenario"])) if not row[0].startswith(unused)]
     return Table(title, ["Key", "Value"], rows, text_columns=2, folded=True)
 
 

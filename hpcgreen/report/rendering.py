@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from hpcgreen import __version__
 from hpcgreen.report.content import Page
+from hpcgreen.report.style import narrowed
 
 PAGE_MARK = b'<meta name="generator" content="hpcgreen">'
 # Without dates, the same result gives the same bytes.
@@ -31,6 +32,10 @@ def _embedded(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg", 150)).decode()
 
 
+def _downloadable(csv: str) -> str:
+    return "data:text/csv;charset=utf-8;base64," + base64.b64encode(csv.encode(errors="replace")).decode()
+
+
 def page_bytes(page: Page, result: Path) -> bytes:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
@@ -43,5 +48,7 @@ def page_bytes(page: Page, result: Path) -> bytes:
         source=source,
         version=__version__,
         embedded=_embedded,
+        narrowed=narrowed,
+        downloadable=_downloadable,
     )
     return text.encode(errors="replace")  # A file's name need not be valid Unicode.

@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+import copy
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ Looks = dict[str, Any]  # keyword arguments of a drawing call
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+YELLOW = "#F0D442"
 INK, GREY, PALE = "#1f2933", "#66707a", "#eef0f2"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
 MARKERS = "osD^vPX<"
@@ -25,8 +28,9 @@ PRICES: dict[str, Looks] = {
 COLOUR_MAP, SIGNED_MAP = "cividis", "PuOr_r"
 # Beyond this many points a layer becomes a bitmap, or a large campaign's page would choke a browser.
 MOST_VECTOR_POINTS = 1000
-_WIDTH = 9.6
-_LONGEST_LABEL = 36
+# In inches: a page's, and a phone's.
+WIDE, NARROW = 9.6, 3.9
+_LONGEST_LABEL, _LONGEST_PAIRED_LABEL = 36, 23
 
 SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -45,7 +49,8 @@ SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
     "grid.color": "#dfe3e6",
     "grid.linewidth": 0.6,
-    "legend.fontsize": 9,
+    "hatch.linewidth": 0.7,
+    "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.6,
     "lines.markersize": 5,
@@ -56,10 +61,10 @@ SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # A variant called "$5 or $6" is text.
     "xtick.color": GREY,
     "xtick.labelcolor": INK,
-    "xtick.labelsize": 8.5,
+    "xtick.labelsize": 9,
     "ytick.color": GREY,
     "ytick.labelcolor": INK,
-    "ytick.labelsize": 8.5,
+    "ytick.labelsize": 9,
 }
 
 
@@ -67,7 +72,7 @@ def panels(count: int, columns: int = 1, height: float = 2.8, **shared: Any) -> 
     """A figure of the page's width, with `count` panels in rows that are `height` inches each."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(_WIDTH, rows * height + 0.5), layout="constrained")
+    figure = Figure(figsize=(WIDE, rows * height + 0.5), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for spare in axes[count:]:
         spare.remove()
@@ -94,7 +99,25 @@ def legend(figure: Figure, columns: int = 4) -> None:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside upper right", ncols=columns)
+        figure.legend(entries.values(), entries.keys(), loc="outside upper left", ncols=columns)
+
+
+def narrowed(figure: Figure) -> Figure | None:
+    """A copy for a phone. None if the figure has panels side by side, and must be scrolled."""
+    places = [axes.get_subplotspec() for axes in figure.axes]
+    if any(place is None or place.get_gridspec().ncols > 1 for place in places):
+        return None
+    narrow, rows = copy.deepcopy(figure), 0.0
+    if narrow.legends:
+        texts = [text.get_text() for text in narrow.legends.pop().get_texts()]
+        columns = 1 if max(map(len, texts)) > _LONGEST_PAIRED_LABEL else 2
+        legend(narrow, columns)
+        rows = len(texts) / columns
+    for axes in narrow.axes:
+        axes.set_title(textwrap.fill(axes.get_title("left"), _LONGEST_LABEL))
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), _LONGEST_LABEL))
+    narrow.set_size_inches(NARROW, figure.get_figheight() + 0.16 * rows)
+    return narrow
 
 
 def _plain_ticks(axis: Axis) -> None:
@@ -133,6 +156,11 @@ def include_zero(axes: Axes) -> None:
     """Call it after drawing."""
     axes.update_datalim([(0, 0)], updatex=False)
     axes.autoscale(axis="y")
+
+
+def share_axis(axes: Axes, title: str) -> None:
+    """The y axis of a share in percent, from 0 to 100 and no further."""
+    axes.set(ylim=(-3, 103), yticks=[0, 25, 50, 75, 100], ylabel=f"{title} (%)")
 
 
 def whole_ticks(axis: Axis) -> None:

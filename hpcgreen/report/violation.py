@@ -9,6 +9,8 @@ from hpcgreen.report.wording import number
 
 # A probability this many times ε would press ε against the axis.
 _MOST_ON_A_LINEAR_AXIS = 5
+# A little room above certainty, and no tick there.
+_TOP = 1.03
 
 
 def violation_axis(axes: Axes, epsilon: float, title: str = "Probability") -> None:
@@ -21,11 +23,11 @@ def violation_axis(axes: Axes, epsilon: float, title: str = "Probability") -> No
         decades = np.log10(highest / epsilon)
         axes.set_yscale("symlog", linthresh=epsilon, linscale=0.6 * decades)
         multiples = (1, 2, 5, 10, 20) if decades < 1.4 else 10.0 ** np.arange(0, 7, 1 + (decades > 3.5))
-        axes.set_yticks([0, *(epsilon * np.array(multiples))])
+        axes.set_yticks([0, *(tick for tick in epsilon * np.array(multiples) if tick < 1 + 1e-9)])
         axes.set_yticks([], minor=True)
-        axes.set_ylim(-0.08 * epsilon, highest * 10 ** (0.08 * decades))
+        axes.set_ylim(-0.08 * epsilon, min(highest * 10 ** (0.08 * decades), _TOP))
         text += ",\nlog scale above ε"
     else:
-        axes.set_ylim(-0.03 * highest, 1.06 * highest)
+        axes.set_ylim(-0.03 * highest, min(1.06 * highest, _TOP))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(factor * value)))
     axes.set_ylabel(text)

@@ -92,12 +92,15 @@ def write_report(
         return _export(page, figures, formats or ["png"]) if figures else []
 
 
-def table_text(result: Path) -> str:
-    return csv_text(_reporter(result).table_columns(result))
+def table_text(result: Path, hourly: bool = False) -> str:
+    reporter = _reporter(result)
+    if hourly and not hasattr(reporter, "hourly_columns"):
+        raise InputError(f"--hourly is for the plan of a solve, and {result} is not one: use --csv")
+    return csv_text(reporter.hourly_columns(result) if hourly else reporter.table_columns(result))
 
 
-def write_table(result: Path, out: Path) -> None:
-    content = table_text(result).encode(errors="replace")
+def write_table(result: Path, out: Path, hourly: bool = False) -> None:
+    content = table_text(result, hourly).encode(errors="replace")
     _require_outside(out, result)
     first_titles = b",".join(content.split(b",", 3)[:3])
     _require_replaceable(out, first_titles, "a table of this kind of result")

@@ -46,6 +46,8 @@ PROFILES = {
 # These have a `_mean` alone.
 MEANS = {
     "outage": ("1", "share of users in outage"),
+    "violated": ("1", "share of the costed paths in violation"),
+    "outage_in_violation": ("1", "outage, counting only those paths"),
     "curtailed_power": ("W", "power that is spilled"),
     "wind_power": ("W", "wind's power, before any is spilled"),
     "solar_power": ("W", "sun's power, before any is spilled"),

@@ -6,9 +6,11 @@ import io
 from collections import defaultdict
 from functools import cache
 from html.parser import HTMLParser
+from itertools import chain
 from xml.etree import ElementTree
 
 from hpcgreen.cli.main import build_app
+from hpcgreen.report.wording import typewritten
 from tests.stored.make import make_results
 
 
@@ -63,9 +65,32 @@ def drawn(axes, label):
     return line.get_xydata().T
 
 
+def words(figure):
+    """Its titles, labels and legends, without drawing it."""
+    legends = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    labels = [(axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel()) for axes in figure.axes]
+    return legends + [text for texts in labels for text in texts]
+
+
+def item(page, name):
+    """A chart by its name, or a table by its title."""
+    items = (each for items in page.sections.values() for each in items if each)
+    (found,) = (each for each in items if name in (each.title, getattr(each, "name", None)))
+    return found
+
+
+def text_of(page):
+    """All that a reader sees, but for the ticks."""
+    texts = [page.kind, *page.warnings, *page.answer]
+    texts += [text for each in page.headlines for text in (each.label, each.value, each.detail)]
+    for each in filter(None, (each for items in page.sections.values() for each in items)):
+        cells = words(each.figure) if hasattr(each, "figure") else [*each.header, *chain(*each.rows)]
+        texts += [each.title, each.caption, *cells]
+    return typewritten("\n".join(texts))
+
+
 def table(page, title):
-    (found,) = (item for items in page.sections.values() for item in items if item and item.title == title)
-    return found.rows
+    return item(page, title).rows
 
 
 def amount(cell):

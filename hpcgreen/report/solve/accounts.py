@@ -2,17 +2,31 @@
 
 from typing import NamedTuple
 
+from hpcgreen.model.objective import weight_of
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart, Table
+from hpcgreen.report.flows import SOURCES, USES
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import familiar_unit, money, number, with_error
+from hpcgreen.report.wording import familiar_unit, fixed, money, number, with_error
 
-_FLOWS = {
-    "consumed_power": "Consumed by the station",
-    "battery_power": "of that, from the wind and the battery",
-    "grid_power": "of that, bought",
-    "sold_power": "Sold",
-    "curtailed_power": "Wind spilled",
+_PARTS = {
+    "purchase_cost": "Mains power",
+    "fuel_cost": "Fuel",
+    "start_cost": "Generator's starts",
+    "wear_cost": "Battery's wear",
+    "downtime_cost": "Being dark",
+    "emission_cost": "Emissions",
+    "sales_revenue": "Energy sold",
+    "terminal_worth": "Final charge",
+    "user_revenue": "Users' payments",
+}
+_INCOMES = ("sales_revenue", "terminal_worth", "user_revenue")
+_BESIDE = {
+    "lower_bound": "Lower bound for any policy",
+    "gap": "Gap",
+    "stake": "Stake",
+    "rule_cost": "Objective of the usual rule",
+    "grid_value": "Value on the grid",
 }
 
 
@@ -22,52 +36,64 @@ class Part(NamedTuple):
     name: str
     amount: float
     weight: float
-    is_income: bool
 
 
 def cost_parts(solved: Solved) -> list[Part]:
-    objective = solved.scenario.objective
-    weight = objective.weight
-    final_weight = weight if objective.weigh_terminal_value else 1.0
+    """Those that are not nil."""
+    scenario, objective = solved.scenario, solved.scenario.objective
+    final = -objective.weight if objective.weigh_terminal_value else -1.0
     return [
-        Part("Grid energy (C₁)", solved.scalar("purchase_cost"), weight, False),
-        Part("Emissions (C₂)", solved.scalar("emission_cost"), 1 - weight, False),
-        Part("Served users (R₁)", solved.scalar("user_revenue"), -weight, True),
-        Part("Energy sold (R₂)", solved.scalar("sales_revenue"), -weight, True),
-        Part("Final charge (R₃)", solved.scalar("terminal_worth"), -final_weight, True),
+        Part(name, solved.found.part(name), final if name == "terminal_worth" else weight_of(scenario, name))
+        for name in _PARTS
+        if solved.found.part(name)
     ]
 
 
-def costs_chart(solved: Solved) -> Chart:
-    parts = cost_parts(solved)
-    figure, (axes,) = style.panels(1, height=2)
+def costs_chart(solved: Solved) -> Chart | None:
+    bars = [(_PARTS[name], amount, name in _INCOMES) for name, amount, _ in cost_parts(solved)]
+    caption = "Before the weights."
+    if solved.found.part("user_revenue"):
+        bars.pop()
+        if "lost_revenue" in solved:
+            bars.append(("Payments lost to outage", solved.scalar("lost_revenue"), False))
+        caption += " What the served users pay is left out: it is nearly the same under any plan."
+    if not bars:
+        return None
+    bars.sort(key=lambda bar: bar[2])
+    figure, (axes,) = style.panels(1, height=0.6 + 0.3 * len(bars))
     for is_income, colour, text in ((False, style.ORANGE, "Cost"), (True, style.BLUE, "Income")):
-        rows = [row for row, part in enumerate(parts) if part.is_income == is_income]
-        amounts = [parts[row].amount for row in rows]
-        bars = axes.barh(rows, amounts, 0.65, color=colour, label=text)
-        axes.bar_label(bars, [money(amount) for amount in amounts], padding=4)
-    style.name_rows(axes, [part.name for part in parts])
+        if rows := [row for row, bar in enumerate(bars) if bar[2] == is_income]:
+            amounts = [bars[row][1] for row in rows]
+            drawn = axes.barh(rows, amounts, 0.65, color=colour, label=text)
+            axes.bar_label(drawn, [money(amount) for amount in amounts], padding=4)
+    style.name_rows(axes, [bar[0] for bar in bars])
     axes.margins(x=0.12)
-    axes.set_xlabel("Expected over the horizon (EUR)")
+    axes.set_xlabel(f"Expected over the horizon ({solved.currency})")
     style.legend(figure)
-    return Chart("costs", "The parts of the cost", "Before the weights.", figure)
+    return Chart("costs", "The parts of the cost", caption, figure)
 
 
 def objective_table(solved: Solved) -> Table:
     rows = [
-        [part.name, money(part.amount), number(part.weight), money(part.weight * part.amount)]
+        [_PARTS[part.name], money(part.amount), number(part.weight), money(part.weight * part.amount)]
         for part in cost_parts(solved)
     ]
-    rows += [
-        ["Objective, simulated", "", "", with_error(solved["cost"], solved["cost_standard_error"])],
-        ["Value on the grid", "", "", money(solved["grid_value"])],
-    ]
-    caption = (
-        "Lower is better; ± is one standard error. The value on the grid is the dual value, with the "
-        "multiplier's term. It is no bound: less the same quantity simulated it leaves "
-        f"{money(solved['discretisation_estimate'])} EUR, an estimate of the discretisation's error."
-    )
-    return Table("The objective", ["Part", "Amount (EUR)", "Weight", "Weighted (EUR)"], rows, caption)
+    rows.append(["Objective", "", "", money(solved["cost"])])
+    header = ["Part", f"Amount ({solved.currency})", "Weight", f"Weighted ({solved.currency})"]
+    return Table("The objective", header, rows, "Lower is better.")
+
+
+def certificate_table(solved: Solved) -> Table:
+    summary = solved.found.summary
+    rows = [["The plan's objective", with_error(solved["cost"], solved["cost_standard_error"])]]
+    rows += [[text, money(summary[name])] for name, text in _BESIDE.items() if summary.get(name) is not None]
+    caption = "± is one standard error."
+    if summary.get("gap") is not None:
+        caption += " The lower bound holds with 95 % confidence, and the gap is the plan's distance from it."
+    if "stake" in solved:
+        caption += " The stake is the sum of what decisions can move, each part taken as positive."
+    caption += " The value on the grid is the solver's own estimate, and no bound."
+    return Table("How good the plan is", ["", solved.currency], rows, caption)
 
 
 def energy_table(solved: Solved) -> Table:
@@ -76,10 +102,19 @@ def energy_table(solved: Solved) -> Table:
     if horizon.apply < horizon.length:
         spans = {f"Applied {horizon.apply:g} h": solved.is_applied} | spans
     energies = {
-        text: [solved[f"{name}_mean"][span].sum() * step for span in spans.values()]
-        for name, text in _FLOWS.items()
-        if name != "curtailed_power" or solved.scenario.renewable.curtail
+        name: [watts[span[:-1]].sum() * step for span in spans.values()]
+        for name, watts in solved.flows.items()
     }
     unit, factor = familiar_unit("Wh", list(energies.values()))
-    rows = [[text, *(money(factor * each) for each in amounts)] for text, amounts in energies.items()]
-    return Table("Expected energy", ["", *(f"{span} ({unit})" for span in spans)], rows)
+    rows = [
+        [
+            (SOURCES | USES)[name]["label"],
+            "in" if name in SOURCES else "out",
+            *(fixed(factor * each, 1) for each in amounts),
+        ]
+        for name, amounts in energies.items()
+    ]
+    caption = "The battery's two rows are net at each time, over the paths." * (
+        solved.has.battery and bool(solved.random)
+    )
+    return Table("Expected energy", ["", "", *(f"{span} ({unit})" for span in spans)], rows, caption, 2)

@@ -104,13 +104,12 @@ class Findings:
         if saving is None:
             return ""
         amount = with_error(abs(saving), self.summary["saving_standard_error"], self.scenario.currency)
-        outcome = f"saves {amount}" if saving > -_ROUNDING else f"costs {amount} more"
+        outcome = f"saves {amount}" if saving > -_ROUNDING else f"loses {amount}"
         rival = "the better of the usual rules" if self.scenario.generator.capacity else "the usual rule"
         weighted = " weighted" * (self.scenario.objective.weight < 1)
-        return (
-            f"The plan {outcome} against {rival}, {self.rule}, whose{weighted} cost is "
-            f"{self.money(self.summary['rule_cost'])}."
-        )
+        own, other = (self.money(self.summary[name]) for name in ("cost", "rule_cost"))
+        costs = f"the{weighted} cost is {own} in place of {other}"
+        return f"The plan {outcome} against {rival}, {self.rule}: {costs}."
 
     def objective(self) -> str:
         summary, weight = self.summary, self.scenario.objective.weight
@@ -210,10 +209,7 @@ class Findings:
             return ""
         mean, depth = probability(summary["mean_outage"]), summary["violation_outage"]
         if not self.scenario.has_radio:
-            deep = " While dark, it serves nobody." * (depth is not None)
-            return (
-                f"The mean outage is {mean}: the site is dark for {number(summary['hours_dark'], 2)} h.{deep}"
-            )
+            return f"The mean outage is {mean}: the site is dark for {number(summary['hours_dark'], 2)} h."
         deep = "no violation was seen" if depth is None else f"in a violation it is {percent(depth)}"
         return f"The mean outage is {mean} of the users; {deep}."
 

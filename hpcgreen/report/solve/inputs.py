@@ -1,5 +1,8 @@
 """What the plan was made for: the series over time, and the laws of the model."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import gammaincinv, gammaln, xlogy
@@ -7,57 +10,102 @@ from scipy.special import gammaincinv, gammaln, xlogy
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import familiar_unit, quantity
-from hpcgreen.scenario.schema import Scenario
+from hpcgreen.report.wording import familiar_unit, listed, quantity
 
+_Panel = Callable[[Axes, Solved], None]
+_UNCERTAIN = {
+    "fading": "the fading",
+    "renewable": "the wind",
+    "solar": "the sun",
+    "price": "the price",
+    "traffic": "the traffic",
+    "mains": "the cuts of the mains",
+}
 # Drawn only where they change with time.
 _SOMETIMES = {
-    "tariff": ("Tariff of a served user", "Tariff (EUR/h)"),
+    "tariff": ("Tariff of a served user", "Tariff ({}/h)"),
     "spread": ("Users' spread", "Spread (m)"),
 }
 
 
-def _wind(axes: Axes, solved: Solved) -> None:
-    renewable, time = solved.scenario.renewable, solved["time"]
-    solved.band(axes, "renewable", 100, held=False)
-    looks = {"color": style.INK, "linestyle": "--", "linewidth": 1}
-    solved.line(axes, 100 * solved["forecast"], False, label="Forecast", **looks)
-    if renewable.actual is not None and renewable.actual.end > 0:
-        known = time[time <= renewable.actual.end]
-        axes.plot(known, 100 * renewable.actual(known), color=style.PURPLE, linewidth=1.6, label="What came")
-    axes.set(title=f"Wind, of a capacity of {quantity(renewable.capacity, 'W')}", ylabel="Share (%)")
+def _weather(axes: Axes, solved: Solved, name: str, title: str) -> None:
+    keys, time = getattr(solved.scenario, name), solved["time"]
+    if name in solved.random:
+        solved.band(axes, name, 100, held=False)
+    looks: style.Looks = {"color": style.INK, "linestyle": "--", "linewidth": 1}
+    forecast = solved["solar_forecast" if name == "solar" else "forecast"]
+    solved.line(axes, 100 * forecast, False, label="Forecast", **looks)
+    if name == "solar" and name in solved.random:
+        solved.line(axes, 100 * solved["solar_ceiling"], False, color=style.ORANGE, label="Clear sky")
+    if keys.actual is not None and keys.actual.end > 0:
+        known = time[time <= keys.actual.end]
+        axes.plot(known, 100 * keys.actual(known), color=style.PURPLE, linewidth=1.6, label="What came")
+    axes.set_title(f"{title}, of a capacity of {quantity(keys.capacity, 'W')}")
+    style.share_axis(axes, "Share")
+
+
+def _traffic(axes: Axes, solved: Solved) -> None:
+    if solved.has.radio:
+        expected, title, text = solved["users"], "Traffic", "Users"
+    else:
+        unit, factor = familiar_unit("W", solved["load"])
+        expected, title, text = factor * solved["load"], "The station's load", f"Power ({unit})"
+    if "traffic" in solved.random:
+        solved.band(axes, "traffic", expected)
+    else:
+        solved.line(axes, expected, color=style.INK)
+    axes.set(title=title, ylabel=text)
+    style.include_zero(axes)
+
+
+def _fading(axes: Axes, solved: Solved) -> None:
+    solved.band(axes, "fading", held=False)
+    axes.set(title="Fading", ylabel="Channel's gain ξ")
+    style.include_zero(axes)
+
+
+def _varying(axes: Axes, solved: Solved, name: str) -> None:
+    solved.line(axes, solved[name], color=style.INK)
+    axes.set(title=_SOMETIMES[name][0], ylabel=_SOMETIMES[name][1].format(solved.currency))
+    style.include_zero(axes)
 
 
 def inputs_chart(solved: Solved) -> Chart:
-    is_uniform = solved.scenario.users.layout == "uniform"
-    varying = [name for name in _SOMETIMES if np.ptp(solved[name]) and not (name == "spread" and is_uniform)]
-    figure, every = style.panels(4 + len(varying), height=1.65, sharex=True)
-    wind, prices, users, fading, *others = every
-    _wind(wind, solved)
-    for name, looks in style.PRICES.items():
-        solved.line(prices, 1e6 * solved[name], **looks)
-    prices.set(title="Prices", ylabel="Price (EUR/MWh)")
-    solved.line(users, solved["users"], color=style.INK)
-    users.set(title="Traffic", ylabel="Users")
-    solved.band(fading, "fading", held=False)
-    fading.set(title="Fading", ylabel="Channel's gain ξ")
-    for axes, name in zip(others, varying, strict=True):
-        solved.line(axes, solved[name], color=style.INK)
-        axes.set(title=_SOMETIMES[name][0], ylabel=_SOMETIMES[name][1])
-    for axes in every:
-        style.include_zero(axes)
+    has = solved.has
+    panels: list[_Panel] = [partial(_weather, name="renewable", title="Wind")] * has.wind
+    panels += [partial(_weather, name="solar", title="Sun")] * has.solar
+    panels += [_traffic, _fading] if has.radio else [_traffic]
+    if has.radio:
+        names = ["tariff"] + ["spread"] * (solved.scenario.users.layout != "uniform")
+        panels += [partial(_varying, name=name) for name in names if np.ptp(solved[name])]
+    figure, every = style.panels(len(panels), height=1.65, sharex=True)
+    for axes, draw in zip(every, panels, strict=True):
+        draw(axes, solved)
     solved.finish(every, 4)
-    caption = "The wind and the fading are uncertain. The prices and the traffic are taken as known."
-    return Chart("inputs", "Wind, prices, traffic and fading", caption, figure)
+    uncertain = listed(_UNCERTAIN[name] for name in solved.random)
+    caption = f"Left to chance: {uncertain}. All else is taken as known." if uncertain else "All is known."
+    return Chart("inputs", "What the plan expects", caption, figure)
 
 
-def _battery_curve(axes: Axes, scenario: Scenario) -> None:
-    battery = scenario.battery
+def _battery_curve(axes: Axes, solved: Solved) -> None:
+    battery = solved.scenario.battery
     unit, factor = familiar_unit("W", [battery.max_charge_power, battery.max_discharge_power])
-    give, take, taper = factor * battery.max_discharge_power, factor * battery.max_charge_power, battery.taper
-    axes.plot([0, 100 * taper, 100], [0, give, give], color=style.ORANGE, label="Discharging")
-    axes.plot([0, 100 * (1 - taper), 100], [take, take, 0], "-.", color=style.GREEN, label="Charging")
-    axes.set(title="Battery's limits", xlabel="Charge (%)", ylabel=f"Power ({unit})")
+    charge = np.linspace(battery.min_charge, 1, 401)
+    give = factor * battery.max_discharge_power * np.minimum((charge - charge[0]) / battery.taper, 1)
+    take = factor * battery.max_charge_power * np.minimum((1 - charge) / battery.taper, 1)
+    axes.plot(100 * charge, give, color=style.ORANGE, label="Discharging")
+    axes.plot(100 * charge, take, "-.", color=style.GREEN, label="Charging")
+    axes.set(title="Battery's limits", xlabel="Charge (%)", ylabel=f"Power ({unit})", xlim=(-3, 103))
+
+
+def _fuel_curve(axes: Axes, solved: Solved) -> None:
+    generator = solved.scenario.generator
+    watts = generator.capacity * np.linspace(max(generator.min_load, 0.1), 1, 50)
+    unit, factor = familiar_unit("W", watts)
+    litres = generator.idle_fuel / watts + (generator.fuel_per_energy or 0)
+    axes.plot(factor * watts, 1e3 * litres, color=style.INK, marker="o", markevery=[0, -1])
+    axes.set(title="Generator's fuel", xlabel=f"Power ({unit})", ylabel="Fuel (L/kWh)", xlim=(0, None))
+    style.include_zero(axes)
 
 
 def _user_layout(axes: Axes, solved: Solved) -> None:
@@ -71,12 +119,14 @@ def _user_layout(axes: Axes, solved: Solved) -> None:
         within = -np.expm1(-((distance / spread) ** 2) / 2)
         title = "Gaussian layout" + ", at its widest" * bool(np.ptp(solved["spread"]))
     axes.plot(distance, 100 * within, color=style.INK)
-    axes.set(title=title, xlabel="Distance from the station (m)", ylabel="Users within it (%)")
+    axes.set(title=title, xlabel="Distance from the station (m)")
+    style.share_axis(axes, "Users within it")
 
 
 def _fading_law(axes: Axes, solved: Solved) -> None:
-    shape, floor = solved.scenario.fading.shape, solved["fading"][0]
+    shape, floor = solved.scenario.fading.shape, solved.fading_floor
     excess = np.linspace(0, gammaincinv(shape, 0.999), 200)
+    excess = excess[2:] if shape < 1 else excess  # the density has no bound at the floor
     density = np.exp(xlogy(shape - 1, excess) - excess - gammaln(shape))
     axes.plot(floor + excess, density, color=style.INK)
     simulated = solved["fading_band"][-1]
@@ -88,16 +138,20 @@ def _fading_law(axes: Axes, solved: Solved) -> None:
     axes.set(title="Fading's gamma law", xlabel="Channel's gain ξ", ylabel="Density", xlim=(0, None))
 
 
-def model_chart(solved: Solved) -> Chart:
-    has_battery = solved.scenario.battery.capacity > 0
-    figure, every = style.panels(2 + has_battery, 3, 2.4)
-    if has_battery:
-        _battery_curve(every[0], solved.scenario)
-    _user_layout(every[-2], solved)
-    _fading_law(every[-1], solved)
+def model_chart(solved: Solved) -> Chart | None:
+    has = solved.has
+    panels = [_battery_curve] * has.battery + [_fuel_curve] * has.generator
+    panels += [_user_layout, _fading_law] * has.radio
+    if not panels:
+        return None
+    figure, every = style.panels(len(panels), 2 if len(panels) == 4 else 3, 2.4)
+    for axes, draw in zip(every, panels, strict=True):
+        draw(axes, solved)
     style.legend(figure, 5)
-    shares = ", ".join(f"{100 * share:g}" for share in solved["quantile"])
-    caption = (
-        f"The fading's quantiles are those of {shares} %; the simulated ones are from the horizon's end."
-    )
-    return Chart("model", "The station's model", caption, figure)
+    caption = "As the scenario gives them."
+    if has.radio:
+        shares = ", ".join(f"{100 * share:g}" for share in solved["quantile"])
+        caption = (
+            f"{solved.found.floor()} The quantiles are those of {shares} %, simulated at the horizon's end."
+        )
+    return Chart("model", "The site's model", caption.strip(), figure)

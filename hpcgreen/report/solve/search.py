@@ -27,7 +27,7 @@ def _best(history: pd.DataFrame, *keys: str) -> pd.DataFrame:
 def _finish(figure: Figure, values: Axes, norms: Axes, solved: Solved, shown: pd.DataFrame) -> None:
     target = solved.scenario.solver.tolerance * solved.scenario.qos.epsilon
     norms.axhline(target, color=style.INK, linestyle="--", linewidth=1, label="Stopping test (TOL·ε)")
-    values.set(title="Dual value", ylabel="Θ (EUR)")
+    values.set(title="Dual value", ylabel=f"Θ ({solved.currency})")
     norms.set(title="Norm of the projected subgradient", ylabel="Root mean square")
     if shown["residual"].min() > 0:
         style.logarithmic(norms, "y")
@@ -85,19 +85,19 @@ def _multipliers_chart(solved: Solved, levels: pd.DataFrame) -> Chart:
             looks = {"color": style.INK, "linewidth": 1.2, "zorder": 0.9}
         amplitudes = solved["history_multiplier"][iteration]
         axes.stairs(amplitudes, edges, baseline=None, label=f"ℓ = {level}", **looks)
-    axes.set_ylabel("Multiplier λ (EUR/h)")
+    axes.set_ylabel(f"Multiplier λ ({solved.currency}/h)")
     style.include_zero(axes)
     solved.finish([axes], 8)
     return Chart("multipliers", "The multiplier of each level", "The solid line is the policy's.", figure)
 
 
-def _stages_table(history: pd.DataFrame) -> Table:
+def _stages_table(history: pd.DataFrame, currency: str) -> Table:
     counts = history.groupby(["stage", "level"], sort=False).size()
     rows = [
         [_STAGES[stage], str(level), str(counts[stage, level]), money(value), number(residual)]
         for stage, level, value, residual in _best(history, "stage", "level").itertuples(index=False)
     ]
-    header = ["Stage", "Intervals", "Evaluations", "Dual value (EUR)", "Norm"]
+    header = ["Stage", "Intervals", "Evaluations", f"Dual value ({currency})", "Norm"]
     return Table(
         "The stages",
         header,
@@ -115,5 +115,5 @@ def search_items(solved: Solved) -> list[Chart | Table]:
         _evaluations_chart(solved, history),
         _levels_chart(solved, levels),
         _multipliers_chart(solved, levels),
-        _stages_table(history),
+        _stages_table(history, solved.currency),
     ]

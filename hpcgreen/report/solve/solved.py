@@ -1,6 +1,7 @@
 """A stored solve, and how its series over time are drawn."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,72 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hpcgreen.report import clock, style
+from hpcgreen.report.equipment import Equipment
+from hpcgreen.report.flows import SOURCES, USES, flowing, split_outflow
+from hpcgreen.report.solve.findings import Findings
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.policy import Policy
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.stored import stored_scenario
+from hpcgreen.studies.stored import load_policy, stored_scenario
+from hpcgreen.studies.summary import summarize
 
-_MOST_VISIBLE_STEPS = 100
+_MOST_VISIBLE_STEPS = 200
 
 
 @dataclass(frozen=True)
 class Solved:
     dataset: xr.Dataset
     scenario: Scenario
+    found: Findings
 
     @classmethod
     def at(cls, path: Path) -> "Solved":
         dataset = open_result(path, "solve")
-        return cls(dataset, stored_scenario(dataset))
+        scenario = stored_scenario(dataset)
+        return cls(dataset, scenario, Findings(summarize(path), scenario))
+
+    @cached_property
+    def has(self) -> Equipment:
+        return Equipment.of(self.scenario)
+
+    @cached_property
+    def policy(self) -> Policy:
+        return load_policy(self.dataset)
+
+    @property
+    def random(self) -> list[str]:
+        """The drivers that are left to chance, and move something."""
+        names = [str(name) for name in self.dataset["value"].dims[1:] if name not in ("charge", "generator")]
+        is_windy = self.has.wind and self.scenario.renewable.alpha > 0
+        return [name for name in names if name != "renewable" or is_windy]
+
+    @property
+    def currency(self) -> str:
+        return self.scenario.currency
+
+    @property
+    def fading_floor(self) -> float:
+        return self.policy.grid.site.drivers["fading"].offset
+
+    @cached_property
+    def flows(self) -> dict[str, np.ndarray]:
+        """The mean of each flow on the bus that the site has, in each step."""
+        names = [name for name in (*SOURCES, *USES, "battery_outflow") if f"{name}_mean" in self]
+        flows = {name: self[f"{name}_mean"][:-1] for name in names}
+        if "battery_outflow" not in flows:  # Release 1.0 stored neither it nor the wind's power.
+            flows["wind_power"] = self.scenario.renewable.capacity * self["renewable_mean"][:-1]
+            used, given = (sum(flows.get(name, 0) for name in side) for side in (USES, SOURCES))
+            flows["battery_outflow"] = used - given
+        flows |= split_outflow(flows.pop("battery_outflow"))
+        has = self.has
+        there = {"wind_power": has.wind, "grid_power": has.mains, "sold_power": has.sales}
+        there |= dict.fromkeys(("charge_power", "discharge_power"), has.battery)
+        there["curtailed_power"] = "curtailed_power" in flowing(flows)
+        return {name: flows[name] for name in (*SOURCES, *USES) if name in flows and there.get(name, True)}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.dataset
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.dataset[name].values
@@ -61,9 +111,11 @@ class Solved:
         looks |= {"linewidth": 0, "step": "post" if stepped else None, "rasterized": rasterized}
         axes.fill_between(self["time"], low, high, **looks)
 
-    def band(self, axes: Axes, name: str, factor: float = 1.0, held: bool = True) -> None:
+    def band(self, axes: Axes, name: str, factor: Any = 1.0, held: bool = True, label: str = "Mean") -> None:
         """A profile's mean, with the ranges that hold 50 % and 95 % of the paths."""
-        self.line(axes, factor * self[f"{name}_mean"], held, color=style.BLUE, label="Mean")
+        self.line(axes, factor * self[f"{name}_mean"], held, color=style.BLUE, label=label)
+        if not self.random:
+            return
         for low, high, alpha, text in ((0.25, 0.75, 0.55, "50 %"), (0.025, 0.975, 0.25, "95 %")):
             edges = factor * self.quantile(name, low), factor * self.quantile(name, high)
             self.shade(axes, *edges, held, color=style.SKY, alpha=alpha, label=f"{text} of paths")

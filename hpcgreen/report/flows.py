@@ -1,0 +1,67 @@
+"""The stacked picture of the bus: where the power comes from above zero, and where it goes below."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from hpcgreen.report import style
+from hpcgreen.report.wording import familiar_unit, number
+
+# From zero outward.
+SOURCES: dict[str, style.Looks] = {
+    "solar_power": {"label": "Sun", "facecolor": style.YELLOW},
+    "wind_power": {"label": "Wind", "facecolor": style.SKY},
+    "grid_power": {"label": "Mains", "facecolor": style.BLUE},
+    "generator_power": {"label": "Generator", "facecolor": style.RED},
+    "discharge_power": {"label": "From the battery", "facecolor": style.GREEN},
+}
+USES: dict[str, style.Looks] = {
+    "consumed_power": {"label": "The station", "facecolor": "#b4bcc4"},
+    "charge_power": {"label": "To the battery", "facecolor": "#8fd4c1"},
+    "sold_power": {"label": "Sold", "facecolor": style.PURPLE},
+    "curtailed_power": {"label": "Spilled", "facecolor": "#f7efb8"},
+}
+# Of the largest flow. Less is rounding.
+_NOTHING = 1e-6
+
+
+def split_outflow(outflow: np.ndarray) -> dict[str, np.ndarray]:
+    return {"discharge_power": np.maximum(outflow, 0), "charge_power": np.maximum(-outflow, 0)}
+
+
+def flowing(flows: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Those that are ever more than rounding."""
+    largest = max(watts.max() for watts in flows.values())
+    return {name: watts for name, watts in flows.items() if watts.max() > _NOTHING * largest}
+
+
+def draw_flows(axes: Axes, edges: np.ndarray, flows: Mapping[str, np.ndarray]) -> None:
+    """Each flow is in W, and holds from one of the `edges` to the next."""
+    flows = flowing(flows)
+    unit, factor = familiar_unit("W", sum(flows.get(name, 0) for name in SOURCES))
+    is_long = len(edges) > 3 * style.MOST_VECTOR_POINTS
+    for sign, looks_by_name in ((1, SOURCES), (-1, USES)):
+        base = np.zeros(len(edges) - 1)
+        for name in filter(flows.__contains__, looks_by_name):
+            top = base + sign * factor * flows[name]
+            low, high = (np.append(each, each[-1]) for each in (base, top))
+            axes.fill_between(
+                edges, low, high, step="post", linewidth=0, rasterized=is_long, **looks_by_name[name]
+            )
+            base = top
+    axes.axhline(0, color=style.INK, linewidth=0.8)
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(abs(value))))
+    axes.set_ylabel(f"← goes to     {unit}     comes from →")
+
+
+def mark_cuts(stacked: list[Axes], edges: np.ndarray, is_cut: np.ndarray, text: str) -> None:
+    """Hatch the steps in which the mains is off."""
+    changes = edges[np.flatnonzero(np.diff(is_cut.astype(int), prepend=0, append=0))].reshape(-1, 2)
+    looks: style.Looks = {"facecolor": "none", "edgecolor": "#c3c9cf", "hatch": "////", "linewidth": 0}
+    for axes in stacked if len(changes) else ():
+        spans = [(start, end - start) for start, end in changes]
+        limits = axes.get_ylim()
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), zorder=0.6, label=text, **looks)
+        axes.set_ylim(limits)
