@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from hpcgreen.data.public import read_series
     from hpcgreen.report.public import write_report
     from hpcgreen.scenario.loading import load_scenario
+    from hpcgreen.studies.backtest.study import backtest
     from hpcgreen.studies.calibrate.study import calibrate
     from hpcgreen.studies.campaign.public import run_campaign
     from hpcgreen.studies.refine.public import refine
@@ -21,6 +22,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "InputWarning",
+    "backtest",
     "calibrate",
     "load_policy",
     "load_scenario",
@@ -33,6 +35,7 @@ __all__ = [
 
 # Imported on first use, so that `hpcgreen --help` is instant.
 _HOMES = {
+    "backtest": "hpcgreen.studies.backtest.study",
     "calibrate": "hpcgreen.studies.calibrate.study",
     "load_scenario": "hpcgreen.scenario.loading",
     "read_series": "hpcgreen.data.public",

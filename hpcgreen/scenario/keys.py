@@ -33,6 +33,15 @@ ACTUAL_OF = {
     "market.sell": "market.actual_sell",
     "mains.available": "mains.actual",
 }
+_SHARE, _DEVIATION = ("alpha", "reversion", "lead_time"), ("spread", "reversion")
+# The keys of each one's noise, which "past" fits unless the first is given.
+NOISE_OF = {
+    "renewable.forecast": [f"renewable.{name}" for name in _SHARE],
+    "solar.forecast": [f"solar.{name}" for name in _SHARE],
+    **{key: [f"users.noise.{name}" for name in _DEVIATION] for key in ("station.load", "users.count")},
+    **{key: [f"market.noise.{name}" for name in _DEVIATION] for key in ("market.buy", "market.sell")},
+    "mains.available": ["mains.failure_rate", "mains.repair_time"],
+}
 
 
 def nearest_name(name: str, valid: Collection[str]) -> str:

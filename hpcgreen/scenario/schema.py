@@ -1,7 +1,8 @@
 """The checked scenario that everything else works from. Its keys are declared in `tables`."""
 
 from collections.abc import Mapping
-from operator import attrgetter
+from functools import reduce
+from operator import attrgetter, getitem
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pydantic import PrivateAttr
 from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
 from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.document import Document
-from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
+from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, SERIES_KEYS
 from hpcgreen.scenario.tables import Tables
 from hpcgreen.scenario.validation import validate
 
@@ -77,6 +78,10 @@ class Scenario(Tables):
         written = in_currency(self.written(), self.currency)
         if self.market.sell.past_of == "market.buy":
             del written["market"]["sell"]
+        # A default that was written out would count as given, and no longer be fitted.
+        for key in {key for past in self.past_keys for key in NOISE_OF[past] if self.as_given(key) is None}:
+            *tables, name = key.split(".")
+            del reduce(getitem, tables, written)[name]
         for key in () if self.has_radio else RADIO_KEYS:
             table, name = key.split(".")
             written[table].pop(name, None)

@@ -115,6 +115,7 @@ def _check_backtest(command: Command, profile: Profile) -> None:
         command.overwrites,
         profile.tasks,
         this_machine=False,
+        warm_up=command.given["--warm-up"],
     )
 
 

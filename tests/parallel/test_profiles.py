@@ -164,7 +164,7 @@ def _dry_run(folder, words):
         (["refine", "site", "--cells", "2,4"], 2, "ranks"),
         (["solve", "site", "--out", "mine.toml/a.zarr"], 2, "cannot write"),
         (["solve", "site", "--workers", "2", "--scheduler", "srun:lo"], 2, "give one of them"),
-        (["backtest", "site", "--days", "2"], 2, "renewable.actual"),
+        (["backtest", "site", "--days", "2"], 2, "outlasts its inputs"),
         (["series", "missing.csv"], 2, "missing.csv"),
         (["campaign", "mine.toml"], 2, "mine.toml"),
         (["report", "missing.zarr"], 2, "missing.zarr"),

@@ -1,1 +1,1 @@
-"""The running horizon: plan, apply the first part to the wind that came, and move on."""
+"""The running horizon: plan, apply the first part to what really came, and move on."""

@@ -1,118 +1,182 @@
 """From each policy's way through the plans to the dataset of a backtest."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.devices.battery import full_battery_worth, terminal_price
+from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned, running_cost, stake
 from hpcgreen.model.site import Site
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
-from hpcgreen.store.journal import Entry
+from hpcgreen.model.tables import CHARGE
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.rules import RULES
+from hpcgreen.store.variables import ENERGIES
+from hpcgreen.studies.backtest.replay import SUMMED
+from hpcgreen.studies.backtest.results import HINDSIGHT
 from hpcgreen.studies.backtest.schedule import Schedule
-from hpcgreen.studies.backtest.variables import COST_PARTS, ENERGIES, INPUTS, PROFILES, variable
+from hpcgreen.studies.backtest.tracks import Track
+from hpcgreen.studies.backtest.variables import DECLARATIONS, profiles_of
 from hpcgreen.studies.result import versions
 
-OF_EACH_PLAN = ("hjb_solves", "max_violation_bound", "constraint_met")
+# As shares of the stake: a possible saving that is mere rounding, and the most that hindsight's cells cost.
+_NOTHING, _CELLS_ERROR = 1e-7, 0.01
 
 
-@dataclass
-class Track:
-    """One policy so far: its paths as they stand, and what each plan left besides."""
-
-    state: dict[str, Floats]
-    records: list[Entry] = field(default_factory=list)
-
-    def add(self, entry: Entry) -> None:
-        self.state = {name: entry[name] for name in self.state}
-        self.records.append({name: item for name, item in entry.items() if name not in self.state})
-
-    def profile(self, name: str) -> Floats:
-        return np.concatenate([record[f"mean_{name}"] for record in self.records])
+def _error(by_path: np.ndarray) -> float:
+    return float(by_path.std(ddof=1) / math.sqrt(len(by_path))) if len(by_path) > 1 else 0.0
 
 
-def _standard_error(by_path: Floats) -> Floats:
-    return by_path.std(axis=1, ddof=1) / np.sqrt(by_path.shape[1])
+def _costs(track: Track, last: Scenario) -> np.ndarray:
+    return track.standing.cost - full_battery_worth(last) * track.standing.states[CHARGE]
 
 
-def _of_policies(schedule: Schedule, tracks: list[Track], times: Floats) -> dict[str, Any]:
-    last, step = schedule.plans[-1].scenario, schedule.scenario.solver.step
-    day_starts = np.searchsorted(times, schedule.day_edges[:-1] - TIME_TOLERANCE)
-
-    def profile(name: str) -> Floats:
-        return np.array([track.profile(name) for track in tracks])
-
-    def daily(name: str) -> Floats:
-        return np.add.reduceat(profile(name), day_starts, axis=1) * step
-
-    charge, running_cost, violations = (
-        np.array([track.state[name] for track in tracks]) for name in ("charge", "cost", "violations")
-    )
-    # All policies start with one charge, and what they leave is worth the same to each.
-    cost = running_cost - full_battery_worth(last) * charge
+def _totals(
+    schedule: Schedule, last: Scenario, track: Track, first: Track, weights: np.ndarray
+) -> dict[str, Any]:
+    """All of one policy but its profiles. `weights` are those of its paths."""
+    sums, day_hours = np.zeros((len(SUMMED), len(schedule.day_edges) - 1)), np.diff(schedule.day_edges)
+    for books in track.books:
+        sums[:, books["days"]] += books["sums"]
+    daily = dict(zip(SUMMED, sums, strict=True))
+    total = {name: by_day.sum() for name, by_day in daily.items()}
+    costs, firsts = _costs(track, last), _costs(first, last)
+    extra, charge = costs - firsts[: len(costs)], (weights * track.standing.states[CHARGE]).sum()
+    cost = running_cost(last, total) - full_battery_worth(last) * charge
+    is_weighted = len(costs) < len(firsts)
     return {
-        **{f"{name}_mean": profile(name) for name in PROFILES},
-        "violation_probability": profile("violated"),
-        **{name: profile(name).sum(axis=1) * step for name in ("money", *COST_PARTS)},
-        **{f"energy_{name}": profile(power).sum(axis=1) * step for name, power in ENERGIES.items()},
-        "final_charge": charge.mean(axis=1),
-        "terminal_worth": terminal_price(last) * last.battery.capacity * charge.mean(axis=1),
-        "cost": cost.mean(axis=1),
-        "cost_standard_error": _standard_error(cost),
-        "extra_cost": (cost - cost[0]).mean(axis=1),
-        "extra_cost_standard_error": _standard_error(cost - cost[0]),
-        "violation_frequency": violations.mean(axis=1) / len(times),
-        "violation_frequency_standard_error": _standard_error(violations) / len(times),
-        "max_violation": profile("violated").max(axis=1),
-        "daily_money": daily("money"),
-        "daily_emission_cost": daily("emission_cost"),
-        "daily_energy_bought": daily("grid_power"),
-        "daily_violation_frequency": daily("violated") / (np.diff(day_starts, append=len(times)) * step),
+        **{name: total[name] for name in (*COST_PARTS, *COUNTED)},
+        **{f"energy_{name}": total[flow] for name, (flow, _) in ENERGIES.items()},
+        "money": money_earned(total),
+        "hours_dark": total["dark"],
+        "stake": stake(last, total, total["lost_revenue"]),
+        "final_charge": charge,
+        "terminal_worth": terminal_price(last) * last.battery.capacity * charge,
+        "cost": cost,
+        "net_cost": cost + full_battery_worth(last) * last.battery.initial_charge,
+        "cost_standard_error": math.hypot(_error(firsts), _error(extra)) if is_weighted else _error(costs),
+        "extra_cost_standard_error": _error(extra),
+        "violation_frequency": total["violated"] / day_hours.sum(),
+        "violation_frequency_standard_error": _error(track.standing.violations) / sum(schedule.steps),
+        "daily_money": money_earned(daily),
+        "daily_cost": running_cost(last, daily),
+        "daily_emission_cost": daily["emission_cost"],
+        "daily_energy_bought": daily["grid_power"],
+        "daily_fuel_litres": daily["fuel_litres"],
+        "daily_hours_dark": daily["dark"],
+        "daily_violation_frequency": daily["violated"] / day_hours,
     }
 
 
-def assemble(schedule: Schedule, tracks: Mapping[str, Track]) -> xr.Dataset:
-    scenario, plans, edges = schedule.scenario, schedule.plans, schedule.day_edges
-    first = tracks[scenario.solver.method]
-    times = np.concatenate([plan.start + plan.times for plan in plans])
-    sites = [Site(plan.scenario) for plan in plans]
-    inputs = [site.inputs | {"forecast": site.drivers["renewable"].expected} for site in sites]
-    data = {
-        "policy": np.array(list(tracks), dtype=object),
-        "time": times,
-        "actual": np.concatenate([plan.wind for plan in plans]),
-        **{
-            name: np.concatenate(
-                [part[name][: len(plan.wind)] for part, plan in zip(inputs, plans, strict=True)]
-            )
-            for name in INPUTS
-        },
-        "multiplier": np.concatenate(
-            [
-                record["multiplier"][: len(plan.wind)]
-                for plan, record in zip(plans, first.records, strict=True)
-            ]
-        ),
-        "day": np.arange(1, len(edges)),
-        "day_start": edges[:-1],
-        "day_hours": np.diff(edges),
-        "plan": np.arange(1, len(plans) + 1),
-        "plan_start": np.array([plan.start for plan in plans]),
-        "plan_initial_charge": np.array([record["mean_charge"][0] for record in first.records]),
-        **{f"plan_{name}": np.array([record[name] for record in first.records]) for name in OF_EACH_PLAN},
-        **_of_policies(schedule, list(tracks.values()), times),
+def _best_known(totals: Mapping[str, dict[str, Any]]) -> str:
+    """Hindsight has cells too. Whatever beats it by no more than they cost, it could have done itself."""
+    own = totals[HINDSIGHT]
+    as_good = [
+        name
+        for name, each in totals.items()
+        if each["violation_frequency"] <= own["violation_frequency"]
+        and own["cost"] - each["cost"] <= _CELLS_ERROR * own["stake"]
+    ]
+    return min(reversed(as_good), key=lambda name: totals[name]["cost"])
+
+
+def _scores(data: Mapping[str, Any], rule: int, epsilon: float) -> dict[str, Any]:
+    cost, possible = data["cost"], data["cost"][rule] - data["cost"][-1]
+    is_scored = possible > _NOTHING * data["stake"][rule]
+    scores = (cost[rule] - cost) / possible if is_scored else np.full(len(cost), np.nan)
+    kept = data["money"] + data["terminal_worth"]
+    return {
+        "extra_cost": cost - cost[0],
+        "policy_score": scores,
+        "score": scores[0],
+        "rule_cost": cost[rule],
+        "saving": cost[rule] - cost[0],
+        "saving_standard_error": data["extra_cost_standard_error"][rule],
+        "possible_saving": possible,
+        "saving_money": kept[0] - kept[rule],
+        **{f"saving_{name}": data[name][rule] - data[name][0] for name in ("fuel_litres", "emission_cost")},
+        "hours": data["day_hours"].sum(),
+        "hours_allowed": epsilon * data["day_hours"].sum(),
+        "constraint_met": data["plan_constraint_met"].all(),
     }
+
+
+def _warnings(scenario: Scenario, data: Mapping[str, Any], has_actuals: bool) -> Iterator[str]:
+    frequency, is_promised = data["violation_frequency"], scenario.solver.method in ("pointwise", "paper")
+    allowed = (1 + scenario.solver.tolerance) * scenario.qos.epsilon
+    if not has_actuals:
+        yield "The scenario has no actuals, so this tests the policy against its own model only."
+    if is_promised and frequency[0] - 2 * data["violation_frequency_standard_error"][0] > allowed:
+        yield (
+            f"The policy was in violation {100 * frequency[0]:.3g} % of the time, and qos.epsilon allows "
+            f"{100 * scenario.qos.epsilon:.3g} %: what came was worse than its plans allowed for."
+        )
+    if data["cost"][0] < data["cost"][-1]:
+        cause = "it is in violation more often" if frequency[0] > frequency[-1] else "that has few paths"
+        yield f"The policy costs less than hindsight, as {cause}: the score says little."
+
+
+def _of_plans(schedule: Schedule, first: Track) -> dict[str, Any]:
+    books, row = first.books, profiles_of(schedule.scenario).index("charge")
+    solves, bounds, met = np.array([each["figures"] for each in books]).T
+    inputs = [name for name in books[0] if name.startswith("input_")]
+    applied = zip(books, schedule.steps, strict=True)
+    return {
+        "time": np.concatenate([schedule.times(number) for number in range(len(schedule))]),
+        **{name.removeprefix("input_"): np.concatenate([each[name] for each in books]) for name in inputs},
+        "multiplier": np.concatenate([each["multiplier"][:steps] for each, steps in applied]),
+        "day": np.arange(1, len(schedule.day_edges)),
+        "day_start": schedule.day_edges[:-1],
+        "day_hours": np.diff(schedule.day_edges),
+        "plan": np.arange(1, len(schedule) + 1),
+        "plan_start": schedule.edges[:-1],
+        "plan_initial_charge": np.array([each["profiles"][row, 0] for each in books]),
+        "plan_hjb_solves": solves.astype(np.int64),
+        "plan_max_violation_bound": bounds,
+        "plan_constraint_met": met > 0,
+    }
+
+
+def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weights: np.ndarray) -> xr.Dataset:
+    """`last` is the last plan's scenario. Hindsight is the last track, and `weights` are its paths'."""
+    scenario, first = schedule.scenario, next(iter(tracks.values()))
+    paths = len(first.standing.cost)
+    totals = {
+        name: _totals(
+            schedule, last, track, first, weights if name == HINDSIGHT else np.full(paths, 1 / paths)
+        )
+        for name, track in tracks.items()
+    }
+    best = _best_known(totals) if len(weights) == paths else HINDSIGHT
+    totals, tracks = totals | {HINDSIGHT: totals[best]}, tracks | {HINDSIGHT: tracks[best]}
+    data = {"policy": np.array(list(tracks), dtype=object), **_of_plans(schedule, first)}
+    data |= {name: np.array([each[name] for each in totals.values()]) for name in totals[HINDSIGHT]}
+    for row, name in enumerate(profiles_of(scenario)):
+        stored = {"violated": "violation_probability", "dark": "dark_probability"}.get(name, f"{name}_mean")
+        data[stored] = np.array(
+            [np.concatenate([books["profiles"][row] for books in track.books]) for track in tracks.values()]
+        )
+    data["max_violation"] = data["violation_probability"].max(axis=1)
+    better_rule = min(RULES, key=lambda name: totals[name]["cost"])
+    data |= _scores(data, list(tracks).index(better_rule), scenario.qos.epsilon)
+    has_actuals = any(".actual" in key for key in schedule.record.values)
     attributes = {
         "method": scenario.solver.method,
-        "start": scenario.horizon.start.isoformat(),
+        "start": schedule.horizon.start.isoformat(),
         "scenario": json.dumps(scenario.resolved()),
-        "days": len(edges) - 1,
-        "paths": len(first.state["charge"]),
+        "currency": scenario.currency,
+        "days": len(schedule.day_edges) - 1,
+        "warm_up": schedule.warm_up,
+        "paths": paths,
+        "hindsight_paths": len(weights),
+        "simulated": json.dumps([driver.name for driver in Site(schedule.stretch(0).truth).random]),
+        "better_rule": better_rule,
+        "warnings": json.dumps(list(_warnings(scenario, data, has_actuals))),
         "seed": scenario.solver.seed,
         "versions": versions(),
     }
-    return xr.Dataset({name: variable(name, values) for name, values in data.items()}, attrs=attributes)
+    variables = {name: DECLARATIONS[name].holding(values, scenario.currency) for name, values in data.items()}
+    return xr.Dataset(variables, attrs=attributes)

@@ -1,67 +1,87 @@
-"""The applied part of a plan: a policy against the real wind, on many paths of simulated fading."""
+"""The applied part of a plan: a controller against what came, with its books."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.compiled.lanes import Floats
-from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.choice import advance, bills, flows
-from hpcgreen.model.objective import money_earned, running_cost
+from hpcgreen.model.objective import COST_PARTS, COUNTED, running_cost
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.parallel.in_process import raise_if_stopped
-from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.policy import Policy
-from hpcgreen.studies.backtest.schedule import Plan
+from hpcgreen.simulation.outlook import Outlook
+from hpcgreen.store.journal import Entry
+from hpcgreen.store.variables import ENERGIES
+from hpcgreen.studies.backtest.chance import Paths
+from hpcgreen.studies.backtest.schedule import Stretch
+from hpcgreen.studies.backtest.variables import profiles_of
 
-# From the paths at a time to their choice.
-Decide = Callable[[Decider, int], Floats]
-
-
-def follow(policy: Policy) -> Decide:
-    return lambda decider, time: decider.decide(time, policy.outlook(time), policy.multiplier[time])
-
-
-def first_state(scenario: Scenario, paths: int) -> dict[str, Floats]:
-    """What each path carries from one plan to the next. `excess` is the fading at the last decision."""
-    charge = np.full(paths, scenario.battery.initial_charge)
-    return {"charge": charge} | {name: np.zeros(paths) for name in ("excess", "cost", "violations")}
+# What is added up over each day.
+SUMMED = (
+    *COST_PARTS, *COUNTED, "lost_revenue", "violated", "dark", *(flow for flow, _ in ENERGIES.values())
+)  # fmt: skip
+# From a step's number to the paths' choice.
+Controller = Callable[[int], np.ndarray]
 
 
-def replay(plan: Plan, number: int, decide: Decide, before: Mapping[str, Floats]) -> dict[str, Any]:
-    """The paths' state after the plan with this `number`, from 0, and their `mean_` profiles through it.
+class Standing(NamedTuple):
+    """One policy's paths between two plans."""
 
-    The fading follows from the seed and the number alone, so every policy meets the same.
-    """
-    site, paths = Site(plan.scenario), len(before["charge"])
-    decider, keys, fading = (
-        Decider(site, paths),
-        site.keys(Purpose.BACKTEST, number),
-        site.rows.index("fading"),
-    )
-    states = decider.states
-    charge, excess = states[CHARGE, :paths], states[fading, :paths]
-    charge[:], excess[:] = before["charge"], before["excess"]
-    cost, violations, means = before["cost"].copy(), before["violations"].copy(), []
-    for time, wind in enumerate(plan.wind):
+    states: np.ndarray  # by row and path; empty before the first plan
+    cost: np.ndarray  # so far, by path
+    violations: np.ndarray  # in steps
+
+    @classmethod
+    def first(cls, paths: int) -> "Standing":
+        return cls(np.zeros(0), np.zeros(paths), np.zeros(paths))
+
+    def paths(self, site: Site, number: int) -> Paths:
+        return Paths(site, number, len(self.cost), self.states if number else None)
+
+
+def following(
+    paths: Paths,
+    outlook_at: Callable[[int], Outlook],
+    multiplier: np.ndarray,
+    seen: Mapping[str, np.ndarray],
+) -> Controller:
+    """The bus is cleared for what really is, and the cost to come is read at the plan's own states."""
+    site, decider = paths.site, Decider(paths.site, paths.count)
+    decider.states, later_rows = paths.states, np.array([len(site.rows), 0, 0, 0])
+
+    def decide(time: int) -> np.ndarray:
+        paths.seen[:] = paths.real
+        for name, values in seen.items():
+            paths.seen[site.rows.index(name)] = values[time]
+        outlook = outlook_at(time)
+        return decider.decide(time, outlook._replace(axes=outlook.axes + later_rows), multiplier[time])
+
+    return decide
+
+
+def replay(
+    stretch: Stretch, paths: Paths, decide: Controller, before: Standing, weights: np.ndarray | None = None
+) -> tuple[Entry, Standing]:
+    """The paths' means, by step as `profiles` and by day as `sums`, and where the paths then stand."""
+    site, count, steps = paths.site, paths.count, len(stretch.days)
+    kept, weights = profiles_of(site.scenario), np.full(count, 1 / count) if weights is None else weights
+    names = list(dict.fromkeys((*kept, *SUMMED)))
+    cost, violations, means = before.cost.copy(), before.violations.copy(), np.empty((len(names), steps))
+    for time in range(steps):
         raise_if_stopped()
-        # The fading goes on from the plan before, and is not drawn afresh.
-        site.drivers["fading"].draw(time or bool(number), keys[time, fading], 0, states[fading])
-        states[site.rows.index("renewable")] = wind
-        choice = decide(decider, time)
-        rates = flows(site, time, paths, states, choice)
-        rates |= bills(site, time, states, rates)
-        cost += running_cost(plan.scenario, rates) * site.hours
+        choice = decide(time)
+        rates = flows(site, time, count, paths.states, choice)
+        rates |= bills(site, time, paths.states, rates) | {"charge": paths.states[CHARGE, :count]}
+        cost += running_cost(site.scenario, rates) * site.hours
         violations += rates["violated"]
-        means.append(
-            {
-                name: row.mean()
-                for name, row in (rates | {"money": money_earned(rates), "charge": charge}).items()
-            }
-        )
-        advance(site.tables, time, site.hours, paths, choice, states)
-    profiles = {f"mean_{name}": np.array([row[name] for row in means]) for name in means[0]}
-    return {"charge": charge, "excess": excess, "cost": cost, "violations": violations, **profiles}
+        rows = np.array([rates[name] for name in names])
+        # From the first path's value, so that paths which are all alike give that very number.
+        means[:, time] = rows[:, 0] + np.einsum("ij,j", rows - rows[:, :1], weights)
+        advance(site.tables, time, site.hours, count, choice, paths.states)
+        paths.draw(time + 1)
+    days, firsts = np.unique(stretch.days, return_index=True)
+    sums = np.add.reduceat(means[[names.index(name) for name in SUMMED]], firsts, axis=1) * site.hours
+    books = {"profiles": means[: len(kept)].copy(), "days": days, "sums": sums}
+    return books, Standing(paths.carried(steps), cost, violations)

@@ -8,35 +8,51 @@ import xarray as xr
 
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.backtest.variables import COST_PARTS, ENERGIES
 
 KIND = "backtest"
-RULE = "rule"
+RULE, CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT = "rule", "cycle-charging", "forecast-only", "hindsight"
 
 
 def entry_name(number: int | str, policy: str) -> str:
-    """In the journal. The rule's entry is the last of each plan."""
+    """In the journal."""
     return f"plan-{number}-{policy}"
 
 
+def _scalars(dataset: xr.Dataset) -> dict[str, Any]:
+    return {str(name): item.values.item() for name, item in dataset.data_vars.items() if not item.dims}
+
+
 def _totals(of_policy: xr.Dataset) -> dict[str, Any]:
-    scalars = {str(name): item.values.item() for name, item in of_policy.data_vars.items() if not item.dims}
-    energies = {name: scalars.pop(f"energy_{name}") for name in ENERGIES}
-    return {name: scalars.pop(name) for name in ("money", *COST_PARTS)} | scalars | {"energy_wh": energies}
+    scalars = {name.removeprefix("policy_"): value for name, value in _scalars(of_policy).items()}
+    energies = {
+        name.removeprefix("energy_"): scalars.pop(name) for name in sorted(scalars) if "energy_" in name
+    }
+    return scalars | {"energy_wh": energies}
 
 
 def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
-    """What `backtest --json` prints."""
-    met = dataset["plan_constraint_met"].values
+    """What `backtest --json` prints. A result of release 1.0 has no score, and fewer totals."""
+    met, attributes = dataset["plan_constraint_met"].values, dataset.attrs
+    by_policy = dataset[[name for name, item in dataset.data_vars.items() if item.dims == ("policy",)]].load()
     return {
-        **{name: dataset.attrs[name] for name in ("status", "method", "start", "days", "paths")},
+        **{name: attributes[name] for name in ("status", "method", "start", "days", "paths")},
+        **{
+            name: attributes[name]
+            for name in ("warm_up", "hindsight_paths", "better_rule")
+            if name in attributes
+        },
+        "currency": attributes.get("currency", "EUR"),
+        "simulated": json.loads(attributes.get("simulated", '["fading"]')),
         "result": str(path),
         "hours": float(dataset["day_hours"].sum()),
         "plans": len(met),
         "plans_meeting_constraint": int(met.sum()),
         "constraint_met": bool(met.all()),
         "hjb_solves": int(dataset["plan_hjb_solves"].sum()),
-        "policies": {name: _totals(dataset.sel(policy=name)) for name in dataset["policy"].values.tolist()},
+        **_scalars(dataset),
+        **({"hours_dark": by_policy["hours_dark"].values[0].item()} if "hours_dark" in by_policy else {}),
+        "warnings": json.loads(attributes.get("warnings", "[]")),
+        "policies": {name: _totals(by_policy.sel(policy=name)) for name in dataset["policy"].values.tolist()},
     }
 
 

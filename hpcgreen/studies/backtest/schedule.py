@@ -1,8 +1,10 @@
-"""When a backtest plans, and the scenario and the real wind of each of its plans."""
+"""When a backtest plans, and what each of its plans is made from. A plan is only built when it is needed."""
 
 import hashlib
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from itertools import pairwise
 from operator import attrgetter
@@ -10,50 +12,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import InputError
-from hpcgreen.model.site import Site
-from hpcgreen.model.timeline import decision_times
-from hpcgreen.scenario.fields import measure_of
+from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
-from hpcgreen.scenario.keys import KEYS, SERIES_KEYS
+from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.studies.backtest.knowledge import Window
+from hpcgreen.studies.backtest.record import Record
+from hpcgreen.studies.backtest.windows import inline_series
 
-_ACTUAL = "renewable.actual"
 _MOST_DAYS = 3660
 
 
+class Stretch(NamedTuple):
+    """The applied part of a plan, as it came."""
+
+    number: int
+    truth: Scenario
+    days: np.ndarray  # of each step, from 0
+
+
 class Plan(NamedTuple):
-    start: float  # hours from the backtest's start
-    scenario: Scenario  # of the real wind, it knows only the share at its start
-    wind: Floats  # the real share at each decision time that is applied
-
-    @property
-    def times(self) -> Floats:
-        """The applied decision times, in hours from the plan's own start."""
-        return decision_times(self.scenario)[: len(self.wind)]
+    stretch: Stretch
+    scenario: Scenario  # what is known when it is made
+    seen: dict[str, np.ndarray]  # by driver and step: the actuals as the plan's own states
+    inputs: dict[str, np.ndarray]
 
 
-class Schedule(NamedTuple):
-    scenario: Scenario
-    day_edges: Floats  # in hours from the start
-    plans: list[Plan]
-
-    def inputs(self) -> dict[str, Any]:
-        """What the answer depends on. The scenario itself holds its files' first horizon only."""
-        digests = {_ACTUAL: _digest([plan.wind.tolist() for plan in self.plans])}
-        for key in SERIES_KEYS:
-            if series := [item for plan in self.plans if (item := attrgetter(key)(plan.scenario))]:
-                digests[key] = _digest([item.written() for item in series])
-        return self.scenario.inputs() | {"days": len(self.day_edges) - 1, "over all days": digests}
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
-
-
-def clock_edges(horizon: Horizon, every: float, days: int) -> Floats:
+def clock_edges(horizon: Horizon, every: float, days: int) -> np.ndarray:
     """The elapsed hours at which the local clock has gone on by a multiple of `every`, and the end."""
 
     def elapsed(clock_hours: float) -> float:
@@ -65,38 +51,11 @@ def clock_edges(horizon: Horizon, every: float, days: int) -> Floats:
     return np.concatenate([[0.0], edges[(edges > 0) & (edges < end - TIME_TOLERANCE)], [end]])
 
 
-def _moved(key: str, series: Series, start: float, length: float, step: float) -> Series:
-    """The part of inline values from the hour `start` on."""
-    end = start + length
-    if series.interpolation == "polynomial":
-        # The solver reads its inputs at the decision times and halfway between them.
-        hours = np.linspace(0, length, 2 * round(length / step) + 1)
-        values, measure = series(start + hours), measure_of(KEYS[key])
-        if measure.at_most is not None:
-            values = values.clip(measure.at_least, measure.at_most)
-        return Series(tuple(values.tolist()), series.unit, hours=tuple(hours.tolist()))
-    every = series.every
-    knots = (np.arange(start // every, end / every) * every if every else np.array(series.hours)) - start
-    hours = np.concatenate(
-        [[0], knots[(knots > TIME_TOLERANCE) & (knots < length - TIME_TOLERANCE)], [length]]
-    )
-    values = series(start + hours)
-    return Series(tuple(values.tolist()), series.unit, None, tuple(hours.tolist()), series.interpolation)
-
-
-def _inline_series(scenario: Scenario) -> dict[str, Series]:
-    """They count from the horizon's start, whereas a file's values keep their dates."""
-    given = {key: scenario.as_given(key) for key in SERIES_KEYS}
-    inline = [key for key, table in given.items() if isinstance(table, dict) and "file" not in table]
-    return {key: attrgetter(key)(scenario) for key in inline}
-
-
-def _require_cover(scenario: Scenario, edges: Floats) -> None:
-    planned = max(edges[-2] + scenario.horizon.length, edges[-1])
+def _require_cover(scenario: Scenario, applied: float, planned: float) -> None:
     short = [
         f"\n  {key}: the values cover {series.end:g} h of the {needed:g} h that are needed"
-        for key, series in _inline_series(scenario).items()
-        if series.end < (needed := edges[-1] if key == _ACTUAL else planned) - TIME_TOLERANCE
+        for key, series in inline_series(scenario).items()
+        if series.end < (needed := applied if key in ACTUAL_OF.values() else planned) - TIME_TOLERANCE
     ]
     if short:
         raise InputError(
@@ -105,49 +64,112 @@ def _require_cover(scenario: Scenario, edges: Floats) -> None:
         )
 
 
-def _steps_in(hours: float, step: float) -> int:
+def _steps_in(hours: float, step: float, what: str = "that are applied: change it, or horizon.apply") -> int:
     steps = round(hours / step)
     if not steps or abs(hours / step - steps) > 1e-6:
         raise InputError(
-            f"solver.step, {step * 60:g} min, does not go a whole number of times into the {hours:g} h "
-            "that are applied: change it, or horizon.apply"
+            f"solver.step, {step * 60:g} min, does not go a whole number of times into the {hours:g} h {what}"
         )
     return steps
 
 
-def _plan(scenario: Scenario, start: float, applied: float) -> Plan:
-    horizon, step = scenario.horizon, scenario.solver.step
-    steps, length = _steps_in(applied, step), max(horizon.length, applied)
-    series = {
-        key: _moved(key, series, start, applied if key == _ACTUAL else length, step)
-        for key, series in _inline_series(scenario).items()
-    }
-    when = {"start": horizon.time_at(start).isoformat(), "length": f"{length} h", "apply": f"{applied} h"}
-    moved = scenario.with_overrides({"horizon": when, **series})
-    assert moved.renewable.actual is not None
-    wind = moved.renewable.actual(decision_times(moved)[:steps]).clip(0, 1)
-    return Plan(start, moved.with_overrides({_ACTUAL: None, "renewable.initial": wind[0]}), wind)
+class _ListDigest:
+    """Of a JSON list that is never held whole."""
+
+    def __init__(self) -> None:
+        self._sum, self._separator = hashlib.sha256(), "["
+
+    def add(self, item: Any) -> None:
+        self._sum.update(f"{self._separator}{json.dumps(item)}".encode())
+        self._separator = ", "
+
+    def end(self) -> str:
+        self._sum.update(b"]")
+        return self._sum.hexdigest()
 
 
-def build_schedule(scenario: Scenario, days: int) -> Schedule:
-    """Reads all the days' inputs, so that a fault in the last one shows before the first is solved."""
-    if not 1 <= days <= _MOST_DAYS:
-        raise InputError(f"--days is {days}: give 1 to {_MOST_DAYS}")
-    if not Site(scenario).is_the_papers_kind and scenario.renewable.actual is not None:
-        raise InputError("a backtest needs a site with a radio, wind and a mains that never fails")
-    if scenario.renewable.actual is None:
-        raise InputError(
-            f"a backtest needs {_ACTUAL}, the share of the wind that really came: under [renewable], "
-            'write it like actual = { file = "actual.csv", column = "MW", installed = "22430 MW" }'
+class Schedule:
+    """Reads all the days' actuals, so that a fault in the last one shows before the first is solved.
+
+    The edges are hours from `horizon.start`, which is the first day after the warm-up.
+    """
+
+    def __init__(self, scenario: Scenario, days: int, warm_up: int = 0) -> None:
+        for name, count, least in (("--days", days, 1), ("--warm-up", warm_up, 0)):
+            if not isinstance(count, int | np.integer) or not least <= count <= _MOST_DAYS:
+                raise InputError(f"{name} is {count!r}: give {least} to {_MOST_DAYS}")
+        self.scenario, self.warm_up, step = scenario, int(warm_up), scenario.solver.step
+        _steps_in(scenario.horizon.apply, step)
+        self._skipped = float(clock_edges(scenario.horizon, 24, self.warm_up)[-1])
+        self.horizon = scenario.horizon.model_copy(update={"start": scenario.horizon.time_at(self._skipped)})
+        self.edges, self.day_edges = (
+            clock_edges(self.horizon, every, int(days)) for every in (self.horizon.apply, 24)
         )
-    horizon = scenario.horizon
-    _steps_in(horizon.apply, scenario.solver.step)
-    edges = clock_edges(horizon, horizon.apply, days)
-    _require_cover(scenario, edges)
-    plans = []
-    for start, end in pairwise(edges.tolist()):
+        planned = self._skipped + max(self.edges[-2] + self.horizon.length, self.edges[-1])
+        _require_cover(scenario, self._skipped + self.edges[-1], planned)
+        self.record, self.steps = Record(scenario, planned + 1), list[int]()
+        if warm_up:
+            try:
+                self.record.read(self.record.origin, _steps_in(self._skipped, step, "that it lasts"))
+            except InputError as error:
+                raise InputError(f"the warm-up: {error}") from None
+        for number, (start, end) in enumerate(pairwise(self.edges.tolist())):
+            with self._naming(number):
+                self.steps.append(_steps_in(round(end - start, 12), step))
+                self.record.read(self.record.index(self._skipped + start), self.steps[-1])
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @contextmanager
+    def _naming(self, number: int) -> Iterator[None]:
+        raise_if_stopped()
         try:
-            plans.append(_plan(scenario, start, round(end - start, 12)))
+            yield
         except InputError as error:
-            raise InputError(f"the plan of {horizon.time_at(start):%Y-%m-%d %H:%M}: {error}") from None
-    return Schedule(scenario, clock_edges(horizon, 24, days), plans)
+            when = self.horizon.time_at(self.edges[number])
+            raise InputError(f"the plan of {when:%Y-%m-%d %H:%M}: {error}") from None
+
+    def times(self, number: int) -> np.ndarray:
+        """A plan's applied decision times."""
+        return self.edges[number] + self.scenario.solver.step * np.arange(self.steps[number])
+
+    def _window(self, number: int) -> Window:
+        return Window(
+            self.scenario, self.record, self._skipped + float(self.edges[number]), self.steps[number]
+        )
+
+    def _stretch(self, number: int, window: Window) -> Stretch:
+        days = np.searchsorted(self.day_edges, self.times(number) + TIME_TOLERANCE) - 1
+        return Stretch(number, window.truth(), days)
+
+    def stretch(self, number: int) -> Stretch:
+        with self._naming(number):
+            return self._stretch(number, self._window(number))
+
+    def plan(self, number: int) -> Plan:
+        with self._naming(number):
+            window = self._window(number)
+            known, seen = window.known()
+            return Plan(self._stretch(number, window), known, seen, window.inputs(known))
+
+    def inputs(self) -> dict[str, Any]:
+        """What the answer depends on. The scenario itself holds its files' first horizon only."""
+        record, lists = self.record, dict[str, _ListDigest]()
+        for number, steps in enumerate(self.steps):
+            with self._naming(number):
+                window, first = self._window(number), record.index(self._skipped + self.edges[number])
+                window.truth()  # for its checks
+            for key in SERIES_KEYS:
+                if key in ACTUAL_OF.values() and key in record.values:
+                    lists.setdefault(key, _ListDigest()).add(
+                        record.values[key][first : first + steps].tolist()
+                    )
+                elif series := attrgetter(key)(window.given):
+                    lists.setdefault(key, _ListDigest()).add(series.written())
+        digests = {key: digest.end() for key, digest in lists.items()}
+        for key, values in record.values.items():
+            earlier = values[: record.index(self._skipped)]
+            digests[f"{key} before"] = hashlib.sha256(earlier.tobytes()).hexdigest()
+        counts = {"days": len(self.day_edges) - 1} | ({"warm_up": self.warm_up} if self.warm_up else {})
+        return self.scenario.inputs() | counts | {"over all days": digests}

@@ -1,149 +1,191 @@
-"""Running a backtest: for each plan and policy a solve and its replay, saved as soon as they are done."""
+"""Running a backtest: each plan of each policy is saved as soon as it is done, and hindsight comes last."""
 
-import math
-import shutil
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.model.timeline import decision_times
-from hpcgreen.parallel.in_process import raise_if_stopped
+from hpcgreen.model.devices.battery import full_battery_worth
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import CHARGE
+from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.progress import SILENT, Progress
+from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.rules import Rule
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
-from hpcgreen.store.journal import Journal
-from hpcgreen.studies.backtest.assembly import OF_EACH_PLAN, Track, assemble
-from hpcgreen.studies.backtest.replay import first_state, follow, replay
-from hpcgreen.studies.backtest.results import KIND, RULE, entry_name
-from hpcgreen.studies.backtest.schedule import Schedule, build_schedule
-from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.solve import open_resources, run_solve
-from hpcgreen.studies.stored import load_policy
+from hpcgreen.studies.backtest.assembly import assemble
+from hpcgreen.studies.backtest.hindsight import Hindsight, hindsight_paths
+from hpcgreen.studies.backtest.planning import is_held
+from hpcgreen.studies.backtest.policies import apply_plan, causal_policies, twin_of
+from hpcgreen.studies.backtest.results import HINDSIGHT, KIND
+from hpcgreen.studies.backtest.schedule import Schedule
+from hpcgreen.studies.backtest.tracks import Track
+from hpcgreen.studies.backtest.variables import profiles_of
+from hpcgreen.studies.estimate import Estimate, check_solvable
+from hpcgreen.studies.solve import open_resources
+from hpcgreen.studies.weighting import matching_weights
 
-BASELINES = ("almost-sure", "unconstrained", RULE)
-_MOST_PATHS = 1_000_000
-# A larger value function goes through the result's folder, where a stopped solve can resume too.
-_MOST_HELD_NODES = 30_000_000
-
-
-def next_multiplier(last: Floats, applied: int, times: int, step: float) -> Floats:
-    """The last plan's λ from where its applied steps end. Beyond its horizon, that of a day earlier."""
-    known = len(last) - 1
-    period = min(max(round(24 / step), 1), known)
-    index = applied + np.arange(times)
-    return last[np.where(index < known, index, known - period + (index - known) % period)]
+DEFAULT_PATHS, _MOST_PATHS = 4096, 1_000_000
+# Rough costs on one core, in seconds: of a step of one policy, and for each of its paths.
+_STEP, _PATH_STEP = 4e-4, 3e-7
 
 
-def _solve_folder(scenario: Scenario, out: Path, ranks: int) -> Path | None:
-    nodes = len(decision_times(scenario)) * math.prod(build_grid(scenario).shape)
-    return directory.work_folder(out) / "solves" if ranks > 1 or nodes > _MOST_HELD_NODES else None
+def _paths_needed(schedule: Schedule, paths: int) -> int:
+    """One, if nothing is left to simulate on any day."""
+    is_random = any(Site(schedule.stretch(number).truth).random for number in range(len(schedule)))
+    return paths if is_random else 1
 
 
-def _solve_and_replay(
-    schedule: Schedule, number: int, name: str, track: Track, out: Path, resources: Resources
-) -> dict[str, Any]:
-    plan, ranks = schedule.plans[number], resources.ranks
-    if name == RULE:
-        return ranks.on_root(
-            lambda: replay(plan, number, lambda d, t: Rule(RULE, d.site, d.paths)(t, d.states), track.state)
-        )
-    changes = {"battery.initial_charge": track.state["charge"].mean().clip(0, 1), "solver.method": name}
-    changes |= {"solver.certify": False, "solver.gap": None}
-    if name != schedule.scenario.solver.method:
-        # A baseline promises nothing, so there is nothing to verify.
-        changes["solver.verification_paths"] = 2
-    scenario, start = plan.scenario.with_overrides(changes), None
-    if number:
-        applied, times = len(schedule.plans[number - 1].wind), len(decision_times(scenario))
-        start = next_multiplier(track.records[-1]["multiplier"], applied, times, scenario.solver.step)
-    folder = _solve_folder(scenario, out, ranks.size)
-    solved = run_solve(
-        scenario,
-        folder and folder / f"{entry_name(number, name)}.zarr",
-        first_multiplier=start,
-        **resources._asdict(),
-    )
-    figures = {key: solved[key].values for key in ("multiplier", *OF_EACH_PLAN)}
-    entry = figures | ranks.on_root(lambda: replay(plan, number, follow(load_policy(solved)), track.state))
-    if folder is not None:
-        ranks.collect(None)
-        ranks.on_root(lambda: _discard(folder))
-    return entry
-
-
-def _discard(folder: Path) -> None:
-    """By way of another name, so that a kill leaves no solve that is marked complete and is not."""
-    discarded = folder.with_name("discarded")
-    shutil.rmtree(discarded, ignore_errors=True)
-    shutil.rmtree(folder.rename(discarded), ignore_errors=True)
-
-
-def _follow(schedule: Schedule, paths: int, out: Path, resources: Resources) -> dict[str, Track]:
-    scenario, ranks, progress = schedule.scenario, resources.ranks, resources.progress
-    tracks = {name: Track(first_state(scenario, paths)) for name in (scenario.solver.method, *BASELINES)}
-    journal, quietly = Journal(out, ranks), resources._replace(progress=SILENT)
-    progress.begin(f"Solving and applying {len(schedule.plans)} plans", len(schedule.plans))
-    for number in range(len(schedule.plans)):
-        for name, track in tracks.items():
-            work = partial(_solve_and_replay, schedule, number, name, track, out, quietly)
-            track.add(journal.recall(entry_name(number, name), work))
-            ranks.raise_if_stopped()
+def _with_hindsight(
+    schedule: Schedule, first: Track, worth: float, out: Path | None, resources: Resources
+) -> tuple[Track, np.ndarray]:
+    """Its track, and the weights that make its few paths stand for all."""
+    progress, plans = resources.progress, range(len(schedule))
+    hindsight = Hindsight(schedule, first.books, worth, out, resources.threads)
+    costs = first.standing.cost - worth * first.standing.states[CHARGE]
+    weights = matching_weights(costs[: hindsight.paths], costs.mean())
+    track = Track(HINDSIGHT, hindsight.paths, out, SERIAL)
+    progress.begin("Solving with hindsight", 2 * len(plans[len(track.books) :]))
+    for number in reversed(plans[len(track.books) :]):
+        if number > len(track.books):
+            hindsight.look_back(number)
         progress.advance()
-    return tracks
+    for number in plans[len(track.books) :]:
+        track.add(*hindsight.apply(number, track.standing, weights))
+        progress.advance()
+    return track, weights
+
+
+def _follow(schedule: Schedule, paths: int, out: Path | None, resources: Resources) -> dict[str, Track]:
+    scenario, ranks, progress = schedule.scenario, resources.ranks, resources.progress
+    paths = ranks.on_root(lambda: _paths_needed(schedule, paths))
+    kept = ranks.on_root(lambda: hindsight_paths(schedule, Site(schedule.stretch(0).truth), paths))
+    names, quietly = causal_policies(scenario), resources._replace(progress=SILENT)
+    tracks = {name: Track(name, paths, out, ranks) for name in names if not twin_of(name, scenario)}
+    progress.begin(f"Solving and applying {len(schedule)} plans", len(schedule))
+    for number in range(len(schedule)):
+        if behind := [track for track in tracks.values() if len(track.books) == number]:
+            plan = ranks.on_root(partial(schedule.plan, number))
+            for track in behind:
+                apply_plan(schedule, plan, track, kept, out, quietly)
+        progress.advance()
+    return {name: tracks[twin_of(name, scenario) or name] for name in names}
+
+
+def _finish(
+    schedule: Schedule, tracks: Mapping[str, Track], out: Path | None, resources: Resources
+) -> xr.Dataset:
+    # All policies start with one charge, and what they leave is worth the same to each.
+    last, first = schedule.plan(len(schedule) - 1).scenario, next(iter(tracks.values()))
+    track, weights = _with_hindsight(schedule, first, full_battery_worth(last), out, resources)
+    return assemble(schedule, last, {**tracks, HINDSIGHT: track}, weights)
+
+
+def _require_paths(paths: int) -> None:
+    if not isinstance(paths, int | np.integer) or not 2 <= paths <= _MOST_PATHS:
+        raise InputError(f"--paths is {paths!r}: give 2 to {_MOST_PATHS:,}")
+
+
+def estimate_backtest(
+    scenario: Scenario, days: int, paths: int = DEFAULT_PATHS, warm_up: int = 0
+) -> Estimate:
+    """From its first plan alone."""
+    _require_paths(paths)
+    schedule = Schedule(scenario, 1, warm_up)
+    one = check_solvable(schedule.plan(0).scenario, this_machine=False, out=None)
+    policies, steps = len(causal_policies(scenario)) + 1, round(24 * days / scenario.solver.step)
+    replays = policies * steps * (_STEP + _paths_needed(schedule, paths) * _PATH_STEP)
+    result = 8 * steps * (policies * len(profiles_of(scenario)) + 16)
+    return one._replace(
+        memory_bytes=one.memory_bytes + 2 * result,
+        disk_bytes=2 * result,
+        seconds=2 * one.seconds * 24 * days / scenario.horizon.apply + replays,
+    )
 
 
 def check_backtest(
     scenario: Scenario,
     days: int,
     paths: int,
-    out: Path,
+    out: Path | None,
     overwrite: bool = False,
     ranks: int = 1,
     this_machine: bool = True,
+    warm_up: int = 0,
 ) -> tuple[Schedule, dict[str, Any], bool]:
     """Refuse what would stop any plan, writing nothing. Gives the inputs too, and whether `out` is done."""
-    if not 2 <= paths <= _MOST_PATHS:
-        raise InputError(f"--paths is {paths}: give 2 to {_MOST_PATHS:,}")
-    schedule = build_schedule(scenario, days)
-    inputs = schedule.inputs() | {"paths": paths, "plans": len(schedule.plans)}
-    is_done = directory.require_claimable(out, KIND, inputs, overwrite)
-    for plan in () if is_done else schedule.plans:
-        raise_if_stopped()
-        check_solvable(plan.scenario, ranks, this_machine, _solve_folder(plan.scenario, out, ranks))
+    _require_paths(paths)
+    if out is None and ranks > 1:
+        raise InputError("under MPI the value function is shared through the result: give an `out`")
+    schedule = Schedule(scenario, days, warm_up)
+    inputs = schedule.inputs() | {"paths": int(paths), "plans": len(schedule)}
+    is_done = out is not None and directory.require_claimable(out, KIND, inputs, overwrite)
+    # A later forecast from the past is no fault of the input, whatever it says.
+    for number in range(0 if is_done else 1 if scenario.past_keys else len(schedule)):
+        known = schedule.plan(number).scenario
+        check_solvable(known, ranks, this_machine, None if is_held(build_grid(known), ranks) else out)
     return schedule, inputs, is_done
 
 
 def run_backtest(
     scenario: Scenario,
     days: int,
-    paths: int,
-    out: Path,
+    paths: int = DEFAULT_PATHS,
+    out: Path | None = None,
     *,
+    warm_up: int = 0,
+    threads: int | None = None,
     overwrite: bool = False,
     ranks: Ranks = SERIAL,
     progress: Progress = SILENT,
     **source: Any,
 ) -> xr.Dataset:
-    """Run or resume, on all ranks at once. `source` says where Dask workers come from."""
-    check = partial(check_backtest, scenario, days, paths, out, overwrite, ranks.size)
+    """Run or resume, on all ranks at once; in memory with no `out`. `source` says where workers come from."""
+    check = partial(check_backtest, scenario, days, paths, out, overwrite, ranks.size, warm_up=warm_up)
     schedule, inputs, is_done = ranks.on_root(check)
     with ExitStack() as stack:
-        claim = directory.claim(out, KIND, inputs, overwrite)
-        if is_done or ranks.on_root(lambda: stack.enter_context(claim)):
-            progress.say(f"{out} is already complete")
-        else:
-            with open_resources(scenario, ranks, progress, **source) as resources:
-                tracks = _follow(schedule, paths, out, resources)
-            ranks.on_root(lambda: write_dataset(out, assemble(schedule, tracks)))
+        if out is not None:
+            claim = directory.claim(out, KIND, inputs, overwrite)
+            if is_done or ranks.on_root(lambda: stack.enter_context(claim)):
+                progress.say(f"{out} is already complete")
+                return open_result(out, KIND)
+        with open_resources(scenario, ranks, progress, **source) as opened:
+            resources = opened._replace(threads=threads or opened.threads)
+            tracks = _follow(schedule, int(paths), out, resources)
+        if out is None:
+            header = directory.header(KIND, inputs, directory.COMPLETE)
+            return _finish(schedule, tracks, None, resources).assign_attrs(header)
+        ranks.on_root(lambda: write_dataset(out, _finish(schedule, tracks, out, resources)))
     return open_result(out, KIND)
+
+
+def backtest(
+    scenario: Scenario | str | PathLike | Mapping[str, Any],
+    days: int,
+    out: str | PathLike | None = None,
+    *,
+    warm_up: int = 0,
+    paths: int = DEFAULT_PATHS,
+    client: Any = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Plan day after day, apply each plan to what really came, and score that against the baselines.
+
+    The `days` follow `warm_up` days that are history only. What has no actual is simulated on `paths` paths.
+    With `out` the result is stored there as zarr, and a repeated call resumes or gives the finished result.
+    `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
+    """
+    with launched_ranks() as ranks:
+        loaded, path = as_scenario(scenario), None if out is None else Path(out)
+        options: dict[str, Any] = {"warm_up": warm_up, "overwrite": overwrite, "client": client}
+        return run_backtest(loaded, days, paths, path, ranks=ranks, **options)

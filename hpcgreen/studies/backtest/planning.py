@@ -1,0 +1,126 @@
+"""One plan: the backward solves and the multiplier of a solve, without its certificate and its books."""
+
+import math
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgreen.dual.given import given_multiplier
+from hpcgreen.dual.reserve import ReserveSearch
+from hpcgreen.dual.workbench import Resources, Workbench
+from hpcgreen.errors import InfeasibleError
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.march import March
+from hpcgreen.model.drivers.deviation import Factor
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import CHARGE, RUNNING
+from hpcgreen.parallel.ranks import SERIAL
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.policy import Policy
+from hpcgreen.store.directory import work_folder
+from hpcgreen.store.files import write_errors
+from hpcgreen.store.journal import Journal
+from hpcgreen.store.values import HeldValues, StoredValues
+from hpcgreen.studies.backtest.chance import Paths
+from hpcgreen.studies.backtest.windows import changed
+from hpcgreen.studies.solve import by_method
+
+# A larger value function goes through the result's folder, where a stopped solve can resume too.
+_MOST_HELD_NODES = 30_000_000
+
+
+class Planned(NamedTuple):
+    policy: Policy
+    hjb_solves: int
+    max_violation_bound: float  # NaN where it was not verified
+    constraint_met: bool
+
+
+def next_multiplier(last: np.ndarray, applied: int, times: int, step: float) -> np.ndarray:
+    """The last plan's λ from where its applied steps end. Beyond its horizon, that of a day earlier."""
+    known = len(last) - 1
+    period = min(max(round(24 / step), 1), known)
+    index = applied + np.arange(times)
+    return last[np.where(index < known, index, known - period + (index - known) % period)]
+
+
+def grid_from(scenario: Scenario, paths: Paths | None, cells: Mapping[str, int] | None = None) -> Grid:
+    """Its simulations start from the states of all these paths, or else where the scenario says."""
+    if paths is None:
+        return Grid(Site(scenario), cells)
+    states = paths.real[:, : paths.count]
+    usual = {
+        "battery.initial_charge": float(states[CHARGE].mean().clip(0, 1)),
+        "generator.initial": bool(states[RUNNING].mean() > 0.5),
+    }
+    site = Site(changed(scenario, usual))
+    if site.random:
+        site.start_from(
+            states, [each.name for each in paths.site.random if site.drivers[each.name].is_random]
+        )
+    return Grid(site, cells)
+
+
+def is_held(grid: Grid, ranks: int) -> bool:
+    return ranks == 1 and len(grid.site.times) * math.prod(grid.shape) <= _MOST_HELD_NODES
+
+
+def _most_likely_dark(site: Site) -> float:
+    """Of a metered load, whatever the policy does: the chance that it exceeds the firm supply."""
+    traffic, load = site.drivers["traffic"], site.tables.steps["least_draw"]
+    if not isinstance(traffic, Factor):
+        return float(site.can_go_dark)
+    factors, chances = traffic.quadrature()
+    too_much = factors * load[:, None] > site.firm_supply[:, None]
+    # With the last point that is not too much, Gauss's weights bound the tail (Chebyshev, Markov, Stieltjes).
+    too_much[:, :-1] |= too_much[:, 1:]
+    return float((too_much * chances).sum(axis=1).max())
+
+
+def _solved(bench: Workbench, first_multiplier: np.ndarray, verify: bool) -> Planned:
+    site, method, given = bench.site, bench.scenario.solver.method, given_multiplier(bench.site)
+    bound = math.nan if site.scenario.has_radio else _most_likely_dark(site)
+    if bound <= bench.epsilon or not (verify or method in ("pointwise", "paper")):
+        bench.solve_backward(np.append(given[:-1], 0.0))
+        return Planned(Policy(bench.grid, bench.values, given), 1, bound, bound <= bench.epsilon)
+    try:
+        found = by_method(bench, first_multiplier)
+    except InfeasibleError:
+        # As when a day starts in a cut with the battery low. The site must go on all the same.
+        bench.solve_backward(safest := ReserveSearch(bench, given).safest())
+        return Planned(Policy(bench.grid, bench.values, safest), 1, math.nan, False)
+    policy, bound = (
+        Policy(bench.grid, bench.values, found.multiplier),
+        found.verification.violations.upper.max(),
+    )
+    return Planned(policy, found.hjb_solves, bound, found.constraint_met)
+
+
+def make_plan(
+    grid: Grid, first_multiplier: np.ndarray, verify: bool, folder: Path | None, resources: Resources
+) -> Planned:
+    """On all ranks at once. `folder` is for a value function that is shared or large; `discard` it after."""
+    ranks, shape = resources.ranks, (len(grid.site.times), *grid.shape)
+    if grid.planes < ranks.size:  # as with a forecast that is trusted
+        return ranks.on_root(
+            lambda: make_plan(grid, first_multiplier, verify, None, resources._replace(ranks=SERIAL))
+        )
+    if folder is None or is_held(grid, ranks.size):
+        store, journal = HeldValues(shape), Journal(None, ranks)
+    else:
+        ranks.on_root(lambda: _make(folder))
+        store, journal = StoredValues(folder, shape, ranks), Journal(folder, ranks)
+    with March(grid, ranks, resources.threads) as march:
+        return _solved(Workbench(march, store, journal, resources), first_multiplier, verify)
+
+
+def _make(folder: Path) -> None:
+    with write_errors(folder):
+        work_folder(folder).mkdir(parents=True, exist_ok=True)
+
+
+def discard(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
