@@ -21,11 +21,11 @@ from hpcgreen.simulation.hindsight import BATCH, Paths, solve_paths
 from hpcgreen.simulation.rules import Saving, saving_over_rules
 from hpcgreen.simulation.sample import Sample
 
-_FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 128, 32, 2048
+_FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 64, 32, 2048
 _PATHS_AT_ONCE = 512
 # Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may add to it.
-_NOISE_BUDGET = 0.3
-_SMOOTH_HINDSIGHT_CELLS = 32
+_NOISE_BUDGET = 0.25
+_SMOOTH_HINDSIGHT_CELLS = 30
 # Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
 # finest grid's error is at most its distance from the grid of half as many cells. This many times that
 # distance is taken off: more where the value jumps, as its error then falls unevenly.
@@ -91,7 +91,7 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
     grid, solver, found = bench.grid, bench.scenario.solver, list[Paths]()
     factors = hindsight_factors(grid) if solver.certify else ()
     most = max(solver.verification_paths or _MOST_PATHS, _FEWEST_PATHS)
-    wanted, done = min(_FIRST_PATHS // (2 if bench.site.is_rough else 1), most) if bench.site.random else 1, 0
+    wanted, done = min(_FIRST_PATHS, most) if bench.site.random else 1, 0
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
         arguments = (grid, (solution.multiplier, solution.grid_multiplier), factors, done // BATCH)

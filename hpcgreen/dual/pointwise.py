@@ -16,9 +16,10 @@ from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation
 from hpcgreen.store.journal import Entry
 
 _PASS_PATHS, _PASS_VIOLATIONS = 2048, 50
-_SETTLED = 0.01  # of the multiplier's sum
-# What aiming below ε may cost, as a share of the gap that is aimed at.
-_CAUTION_BUDGET = 0.3
+# Of the multiplier's sum: a change that is always small enough, and the most that ever is.
+_SETTLED, _NEARLY_SETTLED = 0.01, 0.05
+# As shares of the gap that is aimed at: what aiming below ε may cost, and an unsettled λ.
+_CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
 _ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.3), (0.2, 4, 1.8))
 _HISTORY = {"history_dual_value": "grid_value", "history_cost": "cost", "history_multiplier_change": "change"}
@@ -49,6 +50,13 @@ def _one_pass(bench: Workbench, grid_multiplier: Floats, number: int) -> dict[st
     }
 
 
+def _is_settled(bench: Workbench, last_pass: Entry) -> bool:
+    """The dual value is flat at its top, so an error in λ costs about its square."""
+    change, worth = last_pass["change"], last_pass["threshold"].sum() * bench.epsilon * bench.site.hours
+    is_cheap = change**2 * worth <= _UNSETTLED_BUDGET * bench.gap_aimed_at * last_pass["turnover"]
+    return bool(change <= (_NEARLY_SETTLED if is_cheap else _SETTLED))
+
+
 def settle_passes(bench: Workbench, first_multiplier: Floats) -> tuple[Floats, list[Entry]]:
     """A radio's λ, and what each pass found; the last one's `threshold` goes with that λ's value function."""
     passes: list[Entry] = []
@@ -56,7 +64,7 @@ def settle_passes(bench: Workbench, first_multiplier: Floats) -> tuple[Floats, l
         grid_multiplier = np.append((passes[-1]["threshold"] if passes else first_multiplier)[:-1], 0.0)
         number = len(passes) + 1
         passes.append(bench.recall(f"pass-{number}", partial(_one_pass, bench, grid_multiplier, number)))
-        if passes[-1]["change"] <= _SETTLED or number == bench.scenario.solver.max_passes:
+        if _is_settled(bench, passes[-1]) or number == bench.scenario.solver.max_passes:
             return grid_multiplier, passes
 
 

@@ -141,10 +141,18 @@ class Transitions:
 
 
 def pieces_of(nodes: Floats) -> Floats:
-    """Finer nodes. At the start a curve is taken as straight between them, which makes its mean exact."""
+    """Finer nodes. A curve that is taken as straight between them has an exact mean."""
     return np.interp(
         np.arange((len(nodes) - 1) * _PIECES_A_CELL + 1) / _PIECES_A_CELL, np.arange(len(nodes)), nodes
     )
+
+
+def piece_weights(pieces: Floats, mass_below: Floats, moment_below: Floats) -> Floats:
+    """The expectation of straight lines between the pieces, level beyond them, as weights on their ends."""
+    mass = np.diff(mass_below)
+    upper = (np.diff(moment_below) - pieces[:-1] * mass) / np.diff(pieces)
+    lower_ends = np.concatenate([mass - upper, 1 - mass_below[..., -1:]], axis=-1)
+    return lower_ends + np.concatenate([mass_below[..., :1], upper], axis=-1)
 
 
 def starting_weights(driver: RandomDriver, nodes: Floats, linear: bool) -> Floats:
@@ -152,12 +160,8 @@ def starting_weights(driver: RandomDriver, nodes: Floats, linear: bool) -> Float
     basis = basis_on(nodes, linear)
     if driver.is_discrete or not driver.starts_at_random:
         return basis(np.asarray(driver.starting_law().mean))
-    fine = pieces_of(nodes)
-    mass_below, moment_below = driver.start_below(fine)
-    mass = np.diff(mass_below)
-    upper = (np.diff(moment_below) - fine[:-1] * mass) / np.diff(fine)
-    hats = np.append(mass - upper, 1 - mass_below[-1]) + np.append(mass_below[0], upper)
-    return (hats[:, None] * basis(fine)).sum(axis=0)
+    pieces = pieces_of(nodes)
+    return (piece_weights(pieces, *driver.start_below(pieces))[:, None] * basis(pieces)).sum(axis=0)
 
 
 def at_the_start(grid: Grid, rows: Floats, linear: bool) -> Floats:

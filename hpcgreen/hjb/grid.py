@@ -12,6 +12,8 @@ from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
 
 _SMOOTH_CHARGE_CELLS = 20
+# A site whose value is smooth, and which has at most so many drivers, can afford so many times the cells.
+_FEW_DRIVERS, _FINER = 2, 1.5
 # Where the value jumps along the charge, so many cells span what the least draw takes in a step.
 # The more nodes the drivers have, the fewer are affordable, and the more the jumps are smoothed out.
 _CELLS_A_STEP = ((1, 48), (2, 16), (32, 12), (math.inf, 4))
@@ -23,10 +25,14 @@ class Axis(NamedTuple):
     nodes: Floats
 
 
+def _fineness(site: Site) -> float:
+    return _FINER if len(site.random) <= _FEW_DRIVERS and not site.is_rough else 1.0
+
+
 def default_charge_cells(site: Site, driver_nodes: int) -> int:
     battery = site.scenario.battery
     if not site.is_rough:
-        return _SMOOTH_CHARGE_CELLS
+        return round(_SMOOTH_CHARGE_CELLS * _fineness(site))
     a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
     drawn = max(site.tables.steps["least_draw"].mean(), 1e-9) * site.hours
     wanted = a_step * max(battery.capacity * (1 - battery.min_charge) / drawn, 8)
@@ -37,7 +43,9 @@ def cells_of(site: Site, given: Mapping[str, int] | None = None) -> dict[str, in
     """Along the axes that the site has and that can be refined. Those not given are chosen to suit it."""
     given = site.scenario.grid.cells_by_axis if given is None else given
     cells = {
-        each.name: given.get(each.name, each.default_cells) for each in site.random if not each.is_discrete
+        each.name: given.get(each.name, round(each.default_cells * _fineness(site)))
+        for each in site.random
+        if not each.is_discrete
     }
     if not site.scenario.battery.capacity and not site.timeline.first_release:
         return cells

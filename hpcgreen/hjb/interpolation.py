@@ -145,6 +145,35 @@ def fit_curves(values: Floats, linear: bool, out: Floats | None = None) -> Float
     return out
 
 
+@kernel
+def _lower_hulls(values: Floats, corners: np.ndarray, hulls: Floats) -> None:
+    for row in range(len(values)):
+        value, hull, last = values[row], hulls[row], 0
+        for node in range(1, len(value)):
+            while last:
+                left, middle = corners[last - 1], corners[last]
+                if (value[middle] - value[left]) * (node - left) <= (value[node] - value[left]) * (
+                    middle - left
+                ):
+                    break
+                last -= 1
+            last += 1
+            corners[last] = node
+        hull[0] = value[0]
+        for corner in range(last):
+            left, right = corners[corner], corners[corner + 1]
+            for node in range(left + 1, right):
+                hull[node] = value[left] + (value[right] - value[left]) * (node - left) / (right - left)
+            hull[right] = value[right]
+
+
+def lower_hulls(values: Floats) -> Floats:
+    """The greatest convex function below each row."""
+    rows = _writable(values.reshape(-1, values.shape[-1]))
+    _lower_hulls(rows, np.zeros(rows.shape[1], np.int64), hulls := np.empty_like(rows))
+    return hulls
+
+
 def read_curves(curves: Floats, position: Floats | float) -> Floats:
     """Each row's curve at a position, counted in cells."""
     cell = np.clip(np.floor(position), 0, curves.shape[1] - 1).astype(int)

@@ -46,7 +46,8 @@ class March:
         else:
             self._transitions = Transitions(grid)
         nodes = [axis.nodes if place else axis.nodes[self._own] for place, axis in enumerate(grid.axes)]
-        self._sweep = Sweep(site, math.prod(map(len, nodes)), len(grid.charge) - 1, grid.is_linear, threads)
+        rows, cells = math.prod(map(len, nodes)), len(grid.charge) - 1
+        self._sweep = Sweep(site, rows, cells, grid.is_linear, threads, crosses_cells=not grid.is_explicit)
         for axis, states in zip(grid.axes, np.meshgrid(*nodes, indexing="ij"), strict=True):
             self._sweep.set_states(site.rows.index(axis.driver.name), states.ravel())
         self._resources = ExitStack()

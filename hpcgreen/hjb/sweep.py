@@ -11,7 +11,7 @@ import numpy as np
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, minimum, padded, store, where
 from hpcgreen.hjb.grid import charge_nodes
-from hpcgreen.hjb.interpolation import empty_curves, fit_curves
+from hpcgreen.hjb.interpolation import empty_curves, fit_curves, lower_hulls
 from hpcgreen.model.bus import SCRATCH_AN_OFFER, Bus, ask_station, lay_out
 from hpcgreen.model.cost_to_come import TERMS, Curves
 from hpcgreen.model.devices.battery import power_limits
@@ -35,6 +35,7 @@ class _Lanes(NamedTuple):
     length: int  # of each stretch
     modes: int
     is_linear: bool
+    hulls: int  # as in `Curves`
 
 
 @kernel
@@ -57,7 +58,8 @@ def _sweep(
             bus = Bus(now, offers, scratch, *lay_out(now, offers, lanes.states, lane, mode > 0, scratch))
             if now.has_radio:
                 ask_station(bus, demand)
-            curve = Curves(curves, (rows + mode) * (cells * TERMS), cells, per_charge, lanes.is_linear)
+            firsts = (rows + mode) * (cells * TERMS)
+            curve = Curves(curves, firsts, cells, per_charge, lanes.is_linear, lanes.hulls)
             for node in range(lanes.length):
                 position = load(lanes.first_nodes, lane) + node
                 charge = where(position < cells, position * (1.0 / per_charge) + now.min_charge, 1.0)
@@ -88,7 +90,9 @@ def _stretches(rows: int, nodes: int) -> int:
 class Sweep:
     """Values have the shape (states, modes, nodes), or any other of that size and order."""
 
-    def __init__(self, site: Site, rows: int, cells: int, linear: bool, threads: int = 1) -> None:
+    def __init__(
+        self, site: Site, rows: int, cells: int, linear: bool, threads: int = 1, crosses_cells: bool = True
+    ) -> None:
         self._site, modes, nodes = site, 1 + site.has_generator, cells + 1
         self.charge, count = charge_nodes(site, cells), _stretches(rows, nodes)
         length = -(-nodes // count)
@@ -97,8 +101,10 @@ class Sweep:
         self._row_of_lane = numbers % rows
         first_nodes = np.minimum(numbers // rows * length, nodes - length).astype(float)
         states = site.new_states(len(numbers))
-        self._lanes = _Lanes(states, self._row_of_lane.astype(float), first_nodes, length, modes, linear)
-        self._curves = empty_curves(rows * modes, cells)
+        has_hulls = crosses_cells and not site.is_rough
+        hulls, row_of_lane = has_hulls * rows * cells * TERMS, self._row_of_lane.astype(float)
+        self._lanes = _Lanes(states, row_of_lane, first_nodes, length, modes, linear, hulls)
+        self._curves = empty_curves(rows * (modes + has_hulls), cells)
         work = rows * nodes * (10 if site.is_rough else 1)
         self._threads = max(min(threads, work // _NODES_A_THREAD, len(numbers) // WIDTH), 1)
         shares = (even_share(len(numbers) // WIDTH, self._threads, part) for part in range(self._threads))
@@ -121,6 +127,8 @@ class Sweep:
     def step(self, time: int, hours: float, multiplier: float, to_come: Floats, out: Floats) -> None:
         """The least cost of `hours` from each node, and of `to_come` where it lands. `out` may be that."""
         fit_curves(to_come, self._lanes.is_linear, self._curves)
+        if self._lanes.hulls:
+            fit_curves(lower_hulls(to_come), self._lanes.is_linear, self._curves[len(self._curves) // 2 :])
         price = float(multiplier) * hours
         self._run(time, (hours, price, price * self._site.scenario.qos.epsilon, False), out)
 
@@ -134,5 +142,5 @@ class Sweep:
 
     def compile(self) -> None:
         """Have the kernels ready, so that a timing does not count their loading."""
-        rows = fit_curves(np.zeros((1, 2)), True)[0]
+        rows = fit_curves(lower_hulls(np.zeros((1, 2))), True)[0]
         _sweep(self._site.tables, 0, (1.0, 0.0, 0.0, False), self._lanes, rows[0], (0, 0), rows[0], rows)

@@ -22,6 +22,7 @@ class Curves(NamedTuple):
     cells: int
     per_charge: float  # cells for each unit of charge
     is_linear: bool
+    hulls: int  # how far behind a curve's coefficients lie those of its convex hull; 0 if there are none
 
 
 @inline
@@ -41,11 +42,11 @@ def value_at(curves: Curves, position: Lanes) -> Lanes:
 
 
 @inline
-def worth_at(curves: Curves, position: Lanes) -> Lanes:
+def worth_at(curves: Curves, position: Lanes, on_hull: bool) -> Lanes:
     """What a whole battery's worth of further charge would save, at this rate."""
-    index, fraction = _cell(curves, position)
-    _, slope = gather_pairs(curves.coefficients, 0, index)
+    (index, fraction), skipped = _cell(curves, position), curves.hulls if on_hull else 0
+    _, slope = gather_pairs(curves.coefficients, skipped, index)
     if not curves.is_linear:
-        square, cube = gather_pairs(curves.coefficients, 2, index)
+        square, cube = gather_pairs(curves.coefficients, skipped + 2, index)
         slope += fraction * (2.0 * square + 3.0 * fraction * cube)
     return slope * -curves.per_charge

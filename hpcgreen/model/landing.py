@@ -1,14 +1,17 @@
 """The battery's best flow in one mode: the least sum of the step's cost and the cost from where it lands.
 
 Where the cost to come is smooth, the flow is found at which the bus leaves open just that much, at the
-worth of stored energy where it lands. Where it may jump, every node within reach is compared first.
+worth of stored energy where it lands. That flow is only the best nearby. A dent in the curve can hold it
+back, and a backward solve whose steps cross many cells would deepen the dent at each step. So where it lands
+in one, the search is repeated on the curve's convex hull. Where the cost to come may jump, every node within
+reach is compared first.
 """
 
 from typing import NamedTuple
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import Lanes, Mask, any_lane, floor, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import Lanes, Mask, absolute, any_lane, floor, maximum, minimum, spread, where
 from hpcgreen.model.bus import ANSWER, HIGH, LOW, START, Bus, best_draw, commit, left_open, read, supply_cost
 from hpcgreen.model.cost_to_come import Curves, value_at, worth_at
 from hpcgreen.model.devices.battery import charge_rate
@@ -19,6 +22,8 @@ _INFINITY = float("inf")
 # A miss costs in proportion on straight lines, which meet at an angle, and only its square on a cubic.
 _NUDGE, _CLOSE_ON_LINES, _CLOSE_ON_CUBICS = 1e-9, 1 / 32, 1 / 8
 _UNKNOWN = -1.0  # a draw
+# Of the worth of stored energy: a curve whose slope is further than this from its hull's has a dent.
+_DENT = 1e-3
 _MOST_ITERATIONS = 24
 # Of the draw, by which rounding may make a supply that is just enough look short.
 SLACK = 1e-10
@@ -103,7 +108,7 @@ def _wish(bus: Bus, step: Step, draw: Draw, worth: Lanes, discharges: Mask) -> t
 
 
 @inline
-def _search(bus: Bus, step: Step, draw: Draw, tried: Lanes, wished: Lanes) -> Lanes:
+def _search(bus: Bus, step: Step, draw: Draw, tried: Lanes, wished: Lanes, on_hull: bool) -> Lanes:
     """The best flow between one that was tried and the one wished for there, on one side of rest.
 
     The wish falls as the flow rises, so the answer always lies between the two. A wish is tried next where
@@ -118,7 +123,8 @@ def _search(bus: Bus, step: Step, draw: Draw, tried: Lanes, wished: Lanes) -> La
         moving = high - low > close
         if not any_lane(moving):
             break
-        wish, _ = _wish(bus, step, draw, worth_at(step.curves, _landing(bus, step, at) + inward), discharges)
+        worth = worth_at(step.curves, _landing(bus, step, at) + inward, on_hull)
+        wish, _ = _wish(bus, step, draw, worth, discharges)
         wish, further = clip(wish, low, high), wish > at
         narrows = (wish > low) & (wish < high)
         low = where(moving, where(further, at, wish), low)
@@ -171,13 +177,46 @@ def _scan(bus: Bus, step: Step, draw: Draw, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inline
+def _from_centre(bus: Bus, step: Step, draw: Draw, flows: tuple[Lanes, Lanes, Lanes], on_hull: bool) -> Plan:
+    """The best plan that a search finds from the second of these flows toward the other two."""
+    (low, centre, high), now, curves = flows, bus.now, step.curves
+    up = down = (centre, spread(_UNKNOWN))
+    if any_lane(high > low):
+        position = _landing(bus, step, centre)
+        worth = worth_at(curves, position - _NUDGE, on_hull)
+        up = down = _wish(bus, step, draw, worth, centre >= 0.0)
+        if curves.is_linear:
+            worth = worth_at(curves, position + _NUDGE, on_hull)
+        if curves.is_linear or now.per_wh_in != now.per_wh_out or now.wear > 0.0:
+            down = _wish(bus, step, draw, worth, centre > 0.0)
+    more, less = clip(up[0], centre, high), clip(down[0], low, centre)
+    # Where the cost to come is not convex, more and less can both be better than the centre.
+    both = (more > centre) & (less < centre)
+    best, wished = Plan(spread(_INFINITY), centre, centre, centre), where(more > centre, more, less)
+    for _ in range(2 if any_lane(both) else 1):
+        outflow = _search(bus, step, draw, centre, wished, on_hull)
+        # A wish that is granted has its draw in closed form, unless the rule on charging bent it.
+        wish, drawn = where(outflow > centre, up[0], down[0]), where(outflow > centre, up[1], down[1])
+        is_plain = (outflow > 0.0) | ((outflow > low) & (bus.own_is_dearer ^ True))
+        known = where((outflow <= wish) & (outflow >= wish) & is_plain, drawn, _UNKNOWN)
+        plan = _plan(bus, step, draw, outflow, known)
+        best, wished = either(plan.total < best.total, plan, best), where(both, less, wished)
+    return best
+
+
+@inline
+def _is_in_a_dent(curves: Curves, position: Lanes) -> Mask:
+    worth = worth_at(curves, position, False)
+    return absolute(worth_at(curves, position, True) - worth) > absolute(worth) * _DENT
+
+
+@inline
 def best_flow(bus: Bus, step: Step, draw: Draw) -> Plan:
-    now, curves = bus.now, step.curves
-    high = minimum(draw.high - bus.lowest, step.give)
+    now, high = bus.now, minimum(draw.high - bus.lowest, step.give)
     low = maximum(draw.low - bus.highest, 0.0 - minimum(step.take, bus.intake))
     is_possible = low <= high + draw.low * SLACK
     low = minimum(low, high)
-    centre, position = maximum(low, 0.0), step.position
+    centre = maximum(low, 0.0)
     if now.is_rough:
         centre = _scan(bus, step, draw, low, high)
         position = _landing(bus, step, centre)
@@ -188,28 +227,15 @@ def best_flow(bus: Bus, step: Step, draw: Draw) -> Plan:
             _outflow_to(bus, step, position + around), where(centre > 0.0, maximum(low, 0.0), low), centre
         )
         low, high = (low, high) if around else (centre, centre)
-    elif any_lane(centre > 0.0):
-        position = _landing(bus, step, centre)
-    up = down = (centre, spread(_UNKNOWN))
-    if any_lane(high > low):
-        worth = worth_at(curves, position - _NUDGE)
-        up = down = _wish(bus, step, draw, worth, centre >= 0.0)
-        if curves.is_linear:
-            worth = worth_at(curves, position + _NUDGE)
-        if curves.is_linear or now.per_wh_in != now.per_wh_out or now.wear > 0.0:
-            down = _wish(bus, step, draw, worth, centre > 0.0)
-    more, less = clip(up[0], centre, high), clip(down[0], low, centre)
-    # Where the cost to come is not convex, more and less can both be better than the centre.
-    both = (more > centre) & (less < centre)
-    best, wished = Plan(spread(_INFINITY), centre, centre, centre), where(more > centre, more, less)
-    for _ in range(2 if any_lane(both) else 1):
-        outflow = _search(bus, step, draw, centre, wished)
-        # A wish that is granted has its draw in closed form, unless the rule on charging bent it.
-        wish, drawn = where(outflow > centre, up[0], down[0]), where(outflow > centre, up[1], down[1])
-        is_plain = (outflow > 0.0) | ((outflow > low) & (bus.own_is_dearer ^ True))
-        known = where((outflow <= wish) & (outflow >= wish) & is_plain, drawn, _UNKNOWN)
-        plan = _plan(bus, step, draw, outflow, known)
-        best, wished = either(plan.total < best.total, plan, best), where(both, less, wished)
+    best, is_open = Plan(spread(_INFINITY), centre, centre, centre), centre <= centre
+    for attempt in range(2):
+        plan = _from_centre(bus, step, draw, (low, centre, high), attempt > 0)
+        best = either(is_open & (plan.total < best.total), plan, best)
+        if attempt or not step.curves.hulls:
+            break
+        is_open = _is_in_a_dent(step.curves, _landing(bus, step, best.outflow))
+        if not any_lane(is_open):
+            break
     earned = spread(0.0) if draw.varies else _revenue(bus, step, draw.low)
     total = where(is_possible, best.total - earned * step.hours, _INFINITY)
     return Plan(total, best.rate - earned, best.draw, best.outflow)

@@ -80,13 +80,13 @@ def _weigh(
             if outlook.is_tangent:
                 lowest = highest = position
             first = blend(outlook, corners, mode, lowest, highest, reading)
-            curves = Curves(reading, first, cells, outlook.per_charge, outlook.is_linear)
+            curves = Curves(reading, first, cells, outlook.per_charge, outlook.is_linear, 0)
             start = position
             if outlook.is_tangent:
                 store(reading, TERMS * WIDTH, 0.0 - value_at(curves, position))
                 for lane in range(WIDTH):
                     reading[TERMS * lane], reading[TERMS * lane + 1] = 0.0, reading[TERMS * WIDTH + lane]
-                curves, start = Curves(reading, lane_index() * TERMS, 1, 1.0, True), spread(0.0)
+                curves, start = Curves(reading, lane_index() * TERMS, 1, 1.0, True, 0), spread(0.0)
             step = Step(demand, curves, start, take, give, hours)
             free, complying = best_plans(bus, step)
             starting = (1.0 - load(states, RUNNING * stride + path)) * (now.starting * mode)

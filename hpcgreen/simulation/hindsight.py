@@ -1,30 +1,23 @@
-"""Paths solved with hindsight, and charged for it by a martingale: the stuff of the certificate.
+"""Paths solved with hindsight, and charged for it by a martingale: the stuff of the certificate."""
 
-The martingale's step is û(a, X') − E[û(a, X') | X], at the charge a that the step ends with. Along each
-driver's axis û is the parabola through three points of the value function's spline, placed by the law of X'.
-Its expectation takes only that law's mean and variance, which are exact, so the mean is zero on any grid.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.hjb.expectation import at_the_start, mixed, pieces_of, rule_for, starting_weights
+from hpcgreen.hjb.expectation import at_the_start
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.interpolation import along, basis_on
 from hpcgreen.hjb.sweep import Sweep
 from hpcgreen.model.choice import RATE, VIOLATED, advance
 from hpcgreen.model.tables import CHARGE, RUNNING
 from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.martingale import surprises
 from hpcgreen.simulation.outlook import Values, outlooks_of
 
 BATCH = 16
-# More nodes along a driver's axis would cost time, and not tighten the bound.
-_MOST_NODES = 33
-_TIMES_AT_ONCE = 32
 
 
 class Paths(NamedTuple):
@@ -33,56 +26,6 @@ class Paths(NamedTuple):
     cost: Floats
     lagrangian: Floats
     hindsight: Floats  # by grid too: the least Lagrangian that is possible with the future known
-
-
-class _Martingale:
-    def __init__(self, grid: Grid, states: Floats) -> None:
-        """`states` are by time, row and path."""
-        self._grid, self._states = grid, states
-        counts = [len(nodes) for _, nodes in grid.axes]
-        self._used = [
-            np.linspace(0, count - 1, min(count, _MOST_NODES)).round().astype(int) for count in counts
-        ]
-        self._bases = [
-            basis_on(nodes[used], grid.is_monotone)
-            for (_, nodes), used in zip(grid.axes, self._used, strict=True)
-        ]
-
-    def _weights(self, place: int, times: np.ndarray) -> tuple[Floats, Floats]:
-        """Of one axis's nodes at the states that were drawn at these times, and their expectations."""
-        driver, basis = self._grid.axes[place].driver, self._bases[place]
-        row = self._grid.site.rows.index(driver.name)
-        drawn = self._states[times, row]
-        if not times[0]:  # the starting law is too wide for a parabola
-            nodes = self._grid.axes[place].nodes[self._used[place]]
-            expected = np.broadcast_to(
-                starting_weights(driver, nodes, self._grid.is_monotone), (*drawn.shape, len(nodes))
-            )
-            if driver.is_discrete or not driver.starts_at_random:
-                return expected, expected
-            pieces = pieces_of(nodes)
-            return along(basis_on(pieces, linear=True)(drawn[0]), basis(pieces), 0)[None], expected
-        law = driver.transition(times[:, None] - 1, self._states[times - 1, row])
-        if driver.is_discrete:
-            return basis(drawn), basis(law.mean)
-        rule = rule_for(law, driver.support)
-        of_points = basis(rule.points)
-        return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
-
-    def steps(self, values: Values) -> Iterator[Floats]:
-        """By path, mode and node of the charge, for each time from the last to the first."""
-        grid, paths = self._grid, self._states.shape[2]
-        falling = np.arange(len(self._states))[:0:-1]
-        for times in (*np.array_split(falling, -(-len(falling) // _TIMES_AT_ONCE)), np.zeros(1, int)):
-            weights = [self._weights(place, times) for place in range(len(grid.axes))]
-            for index, time in enumerate(times.tolist()):
-                value, products = values[time], np.ones((2, paths, 1))
-                for place, (used, pair) in enumerate(zip(self._used, weights, strict=True)):
-                    value = value.take(used, place) if len(used) < value.shape[place] else value
-                    factors = np.array([pair[0][index], pair[1][index]])
-                    products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
-                surprise = along(products[0] - products[1], value.reshape(products.shape[2], -1), 0)
-                yield surprise.reshape(paths, grid.modes, -1)
 
 
 def _refiner(grid: Grid, factor: int) -> Callable[[Floats], Floats]:
@@ -146,7 +89,7 @@ def solve_paths(
     sweeps = [Sweep(site, len(paths), cells * factor, linear, threads) for factor in factors]
     to_come = [np.empty((len(paths), grid.modes, len(sweep.charge))) for sweep in sweeps]
     refiners = [_refiner(grid, factor) for factor in (*factors, max(factors, default=4))]
-    for index, surprise in enumerate(_Martingale(grid, states).steps(values)):
+    for index, surprise in enumerate(surprises(values, grid, states)):
         time = last - index
         refined = [refine(surprise) for refine in refiners[: max(len(factors), 1)]]
         costs -= _on_own_path(grid, refined[-1], states[time])

@@ -1,6 +1,7 @@
 """What every driver declares."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,14 @@ class Law(NamedTuple):
     variance: Floats
     skewness: Floats
     kurtosis: Floats
+
+
+class Mixture(NamedTuple):
+    """The first two are P(X ≤ level) and E[X; X ≤ level], by law and level."""
+
+    mass_below: Floats
+    moment_below: Floats
+    mix: Callable[[Floats, Floats], Floats]  # from states and a row for each law to the row of each state
 
 
 class Driver:
@@ -79,6 +88,10 @@ class RandomDriver(Driver):
     def transition(self, time: Times, states: Floats) -> Law:
         """The law one step after `time`, from these states."""
         raise NotImplementedError
+
+    def mixture(self, levels: Floats) -> Mixture | None:
+        """The transition as a mixture of fixed laws, if it is one. It makes the certificate tighter."""
+        return None
 
     def drift_and_diffusion(self, nodes: Floats) -> tuple[Floats, Floats]:
         """The coefficients of ∂ and ∂², by step if they change. Only explicit steps need them."""

@@ -9,13 +9,15 @@ from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import WIDTH, Bits, Floats, Lanes, load, spread, sqrt, store
 from hpcgreen.compiled.random import gamma, normal_pair, streams
 from hpcgreen.model.devices.radio import fading_floor
-from hpcgreen.model.drivers.driver import Driver, Law, RandomDriver, Times
+from hpcgreen.model.drivers.driver import Driver, Law, Mixture, RandomDriver, Times
 from hpcgreen.model.timeline import Timeline
 from hpcgreen.scenario.schema import Scenario
 
 _ALWAYS = float("inf")
 _TOP_QUANTILES = {"spline": 0.999, "central": 0.999, "upwind": 0.95}
 _MOST_BELOW_THE_GRID = 0.005
+# More would be needed only where a step hardly moves the fading.
+_MOST_LAWS, _NEGLIGIBLE = 1500, 1e-16
 
 
 @inline
@@ -34,6 +36,25 @@ def _draw(shape: float, memory: float, key: np.uint64, first_path: int, states: 
     for path in range(0, len(states), WIDTH):
         remembered, stream = load(states, path) * memory, streams(key, first_path + path)
         store(states, path, next_excess(shape, remembered, spread(1.0 - memory), stream))
+
+
+@kernel
+def _mix_by_poisson(means: Floats, rows: Floats, mixed: Floats) -> None:
+    """The last row stands for all later ones. The weights are built outward from the likeliest count."""
+    for index, mean in enumerate(means):
+        total, out = 0.0, mixed[index]
+        for direction in (1, -1):
+            count = int(mean) - (direction < 0)
+            weight = 1.0 if direction > 0 else (count + 1) / max(mean, 1.0)
+            while weight > _NEGLIGIBLE:
+                row = rows[min(count, len(rows) - 1)]
+                for column in range(len(out)):
+                    out[column] += weight * row[column]
+                total += weight
+                weight *= mean / (count + 1) if direction > 0 else count / mean
+                count += direction
+        for column in range(len(out)):
+            out[column] /= total
 
 
 class Fading(RandomDriver):
@@ -89,6 +110,21 @@ class Fading(RandomDriver):
 
     def transition(self, time: Times, states: Floats) -> Law:
         return self._law(self.memory * states, 1 - self.memory)
+
+    def mixture(self, levels: Floats) -> Mixture | None:
+        """A noncentral χ² is a gamma law whose shape is raised by a Poisson count."""
+        scale = 1 - self.memory
+        if not scale or (reach := levels[-1] / scale) + 9 * math.sqrt(reach) + 30 > _MOST_LAWS:
+            return None
+        shapes = self.shape + np.arange(reach + 9 * math.sqrt(reach) + 30)[:, None]
+
+        def mix(states: Floats, rows: Floats) -> Floats:
+            mixed = np.zeros((*states.shape, rows.shape[1]))
+            _mix_by_poisson(states.ravel() * (self.memory / scale), rows, mixed.reshape(states.size, -1))
+            return mixed
+
+        scaled = levels / scale
+        return Mixture(gammainc(shapes, scaled), scale * shapes * gammainc(shapes + 1, scaled), mix)
 
     def drift_and_diffusion(self, nodes: Floats) -> tuple[Floats, Floats]:
         return self.reversion * (self.shape - nodes), self.reversion * nodes

@@ -1,0 +1,92 @@
+"""The martingale û(a, X') − E[û(a, X') | X], for each charge a that a step may end with.
+
+Its mean is zero on any grid, as û is read in a way whose expectation is exact. Along a driver whose
+transition is a mixture of known laws, û is the value function's spline, made straight over short pieces.
+Along any other it is the parabola through three points of that spline, placed by the law of X': that takes
+only the law's mean and variance.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats
+from hpcgreen.hjb.expectation import mixed, piece_weights, pieces_of, rule_for
+from hpcgreen.hjb.grid import Axis, Grid
+from hpcgreen.hjb.interpolation import Basis, along, basis_on
+from hpcgreen.simulation.outlook import Values
+
+# More nodes along a driver's axis would cost time, and not tighten the bound.
+_MOST_NODES = 33
+_TIMES_AT_ONCE = 32
+# Of the axis's span. A rare path beyond its ends would otherwise cause most of the scatter that is left.
+_OVERHANG = 0.4
+
+
+def _with_overhang(nodes: Floats, basis: Basis, support: tuple[float, float]) -> tuple[Floats, Floats]:
+    """The pieces, and the nodes' weights on each. Beyond the nodes, the end cells go on straight."""
+    pieces, reach, ends = pieces_of(nodes), _OVERHANG * (nodes[-1] - nodes[0]), np.eye(len(nodes))
+    heights = basis(pieces)
+    if (low := max(nodes[0] - reach, support[0])) < nodes[0]:
+        further = ends[0] + (ends[0] - ends[1]) * ((nodes[0] - low) / (nodes[1] - nodes[0]))
+        pieces, heights = np.append(low, pieces), np.vstack([further, heights])
+    if (high := min(nodes[-1] + reach, support[1])) > nodes[-1]:
+        further = ends[-1] + (ends[-1] - ends[-2]) * ((high - nodes[-1]) / (nodes[-1] - nodes[-2]))
+        pieces, heights = np.append(pieces, high), np.vstack([heights, further])
+    return pieces, heights
+
+
+class Reading:
+    """Of one axis: the weights of its `used` nodes at states that were drawn, and their expectations."""
+
+    def __init__(self, axis: Axis, linear: bool) -> None:
+        self.used = np.linspace(0, len(axis.nodes) - 1, min(len(axis.nodes), _MOST_NODES)).round().astype(int)
+        self._driver, self._basis = axis.driver, basis_on(nodes := axis.nodes[self.used], linear)
+        self._pieces, self._heights = _with_overhang(nodes, self._basis, axis.driver.support)
+        self._mixture = axis.driver.mixture(self._pieces)
+        if self._mixture:
+            weights = piece_weights(self._pieces, self._mixture.mass_below, self._mixture.moment_below)
+            self._of_laws = along(weights, self._heights, 0)
+
+    def _on_pieces(self, drawn: Floats) -> Floats:
+        position = np.interp(drawn, self._pieces, np.arange(len(self._pieces)))
+        below = np.minimum(position.astype(int), len(self._pieces) - 2)
+        return self._heights[below] + (position - below)[..., None] * np.diff(self._heights, axis=0)[below]
+
+    def at_the_start(self, drawn: Floats) -> tuple[Floats, Floats]:
+        if self._driver.is_discrete or not self._driver.starts_at_random:
+            return (certain := self._basis(np.full(drawn.shape, self._driver.starting_law().mean))), certain
+        weights = piece_weights(self._pieces, *self._driver.start_below(self._pieces))
+        expected = along(weights[None], self._heights, 0)
+        return self._on_pieces(drawn), np.broadcast_to(expected, (*drawn.shape, len(self.used)))
+
+    def later(self, times: np.ndarray, before: Floats, drawn: Floats) -> tuple[Floats, Floats]:
+        """By time and path; `before` are the states a step earlier."""
+        if self._mixture:
+            return self._on_pieces(drawn), self._mixture.mix(before, self._of_laws)
+        law = self._driver.transition(times[:, None] - 1, before)
+        if self._driver.is_discrete:
+            return self._basis(drawn), self._basis(law.mean)
+        rule = rule_for(law, self._driver.support)
+        of_points = self._basis(rule.points)
+        return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
+
+
+def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
+    """By path, mode and node of the charge, from the last time to the first. `states`: time, row and path."""
+    readings, paths = [Reading(axis, grid.is_monotone) for axis in grid.axes], states.shape[2]
+    by_axis = [states[:, grid.site.rows.index(axis.driver.name)] for axis in grid.axes]
+    falling = np.arange(len(states))[:0:-1]
+    for times in (*np.array_split(falling, -(-len(falling) // _TIMES_AT_ONCE)), np.zeros(1, int)):
+        weights = [
+            reading.later(times, own[times - 1], own[times]) if times[0] else reading.at_the_start(own[times])
+            for reading, own in zip(readings, by_axis, strict=True)
+        ]
+        for index, time in enumerate(times.tolist()):
+            value, products = values[time], np.ones((2, paths, 1))
+            for place, (reading, pair) in enumerate(zip(readings, weights, strict=True)):
+                value = value.take(reading.used, place) if len(reading.used) < value.shape[place] else value
+                factors = np.array([pair[0][index], pair[1][index]])
+                products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
+            surprise = along(products[0] - products[1], value.reshape(products.shape[2], -1), 0)
+            yield surprise.reshape(paths, grid.modes, -1)
