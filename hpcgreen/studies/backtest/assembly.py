@@ -10,7 +10,6 @@ import xarray as xr
 
 from hpcgreen.model.devices.battery import full_battery_worth, terminal_price
 from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned, running_cost, stake
-from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.rules import RULES
@@ -115,8 +114,7 @@ def _warnings(scenario: Scenario, data: Mapping[str, Any], has_actuals: bool) ->
             f"{100 * scenario.qos.epsilon:.3g} %: what came was worse than its plans allowed for."
         )
     if data["cost"][0] < data["cost"][-1]:
-        cause = "it is in violation more often" if frequency[0] > frequency[-1] else "that has few paths"
-        yield f"The policy costs less than hindsight, as {cause}: the score says little."
+        yield "Hindsight came out dearer than the policy, by its few paths or cells: the score says little."
 
 
 def _of_plans(schedule: Schedule, first: Track) -> dict[str, Any]:
@@ -172,7 +170,7 @@ def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weigh
         "warm_up": schedule.warm_up,
         "paths": paths,
         "hindsight_paths": len(weights),
-        "simulated": json.dumps([driver.name for driver in Site(schedule.stretch(0).truth).random]),
+        "simulated": json.dumps(schedule.simulated),
         "better_rule": better_rule,
         "warnings": json.dumps(list(_warnings(scenario, data, has_actuals))),
         "seed": scenario.solver.seed,

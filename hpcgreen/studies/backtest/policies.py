@@ -63,14 +63,11 @@ def apply_plan(
 
     def applied_part() -> tuple[Entry, Standing]:
         decide = following(paths, policy.outlook, policy.multiplier, plan.seen)
-        books, standing = replay(plan.stretch, paths, decide, track.standing)
+        books, standing = replay(plan.stretch, paths, decide, track.standing, None, kept_paths * is_first)
         books["multiplier"] = policy.multiplier
         if is_first:
             books |= {f"input_{name}": values for name, values in plan.inputs.items()}
-            books |= {
-                "figures": np.array(figures, float),
-                "first_paths": standing.states[:, :kept_paths].copy(),
-            }
+            books["figures"] = np.array(figures, float)
         return books, standing
 
     track.add_on_root(applied_part)

@@ -62,13 +62,22 @@ def following(
 
 
 def replay(
-    stretch: Stretch, paths: Paths, decide: Controller, before: Standing, weights: np.ndarray | None = None
+    stretch: Stretch,
+    paths: Paths,
+    decide: Controller,
+    before: Standing,
+    weights: np.ndarray | None = None,
+    kept_paths: int = 0,
 ) -> tuple[Entry, Standing]:
-    """The paths' means, by step as `profiles` and by day as `sums`, and where the paths then stand."""
+    """The paths' means, by step as `profiles` and by day as `sums`, and where the paths then stand.
+
+    Of the first `kept_paths` the books also hold the violations and the last states.
+    """
     site, count, steps = paths.site, paths.count, len(stretch.days)
     kept, weights = profiles_of(site.scenario), np.full(count, 1 / count) if weights is None else weights
     names = list(dict.fromkeys((*kept, *SUMMED)))
     cost, violations, means = before.cost.copy(), before.violations.copy(), np.empty((len(names), steps))
+    violated = np.empty((steps, kept_paths), bool)
     for time in range(steps):
         raise_if_stopped()
         choice = decide(time)
@@ -76,6 +85,7 @@ def replay(
         rates |= bills(site, time, paths.states, rates) | {"charge": paths.states[CHARGE, :count]}
         cost += running_cost(site.scenario, rates) * site.hours
         violations += rates["violated"]
+        violated[time] = rates["violated"][:kept_paths]
         rows = np.array([rates[name] for name in names])
         # From the first path's value, so that paths which are all alike give that very number.
         means[:, time] = rows[:, 0] + np.einsum("ij,j", rows - rows[:, :1], weights)
@@ -84,4 +94,7 @@ def replay(
     days, firsts = np.unique(stretch.days, return_index=True)
     sums = np.add.reduceat(means[[names.index(name) for name in SUMMED]], firsts, axis=1) * site.hours
     books = {"profiles": means[: len(kept)].copy(), "days": days, "sums": sums}
-    return books, Standing(paths.carried(steps), cost, violations)
+    left = paths.carried(steps)
+    if kept_paths:
+        books |= {"first_violations": violated, "first_paths": left[:, :kept_paths].copy()}
+    return books, Standing(left, cost, violations)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgreen.errors import InputError
+from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
@@ -117,6 +118,8 @@ class Schedule:
             with self._naming(number):
                 self.steps.append(_steps_in(round(end - start, 12), step))
                 self.record.read(self.record.index(self._skipped + start), self.steps[-1])
+        self.simulated: list[str] = []  # the random drivers that have no actual
+        self._digests = self._survey()
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -153,13 +156,14 @@ class Schedule:
             known, seen = window.known()
             return Plan(self._stretch(number, window), known, seen, window.inputs(known))
 
-    def inputs(self) -> dict[str, Any]:
-        """What the answer depends on. The scenario itself holds its files' first horizon only."""
+    def _survey(self) -> dict[str, str]:
+        """Check every plan's series, note what is simulated, and give a digest of each series."""
         record, lists = self.record, dict[str, _ListDigest]()
         for number, steps in enumerate(self.steps):
             with self._naming(number):
                 window, first = self._window(number), record.index(self._skipped + self.edges[number])
-                window.truth()  # for its checks
+                random = [driver.name for driver in Site(window.truth()).random]
+            self.simulated += [name for name in random if name not in self.simulated]
             for key in SERIES_KEYS:
                 if key in ACTUAL_OF.values() and key in record.values:
                     lists.setdefault(key, _ListDigest()).add(
@@ -171,5 +175,9 @@ class Schedule:
         for key, values in record.values.items():
             earlier = values[: record.index(self._skipped)]
             digests[f"{key} before"] = hashlib.sha256(earlier.tobytes()).hexdigest()
+        return digests
+
+    def inputs(self) -> dict[str, Any]:
+        """What the answer depends on. The scenario itself holds its files' first horizon only."""
         counts = {"days": len(self.day_edges) - 1} | ({"warm_up": self.warm_up} if self.warm_up else {})
-        return self.scenario.inputs() | counts | {"over all days": digests}
+        return self.scenario.inputs() | counts | {"over all days": self._digests}

@@ -40,12 +40,6 @@ DEFAULT_PATHS, _MOST_PATHS = 4096, 1_000_000
 _STEP, _PATH_STEP = 4e-4, 3e-7
 
 
-def _paths_needed(schedule: Schedule, paths: int) -> int:
-    """One, if nothing is left to simulate on any day."""
-    is_random = any(Site(schedule.stretch(number).truth).random for number in range(len(schedule)))
-    return paths if is_random else 1
-
-
 def _with_hindsight(
     schedule: Schedule, first: Track, worth: float, out: Path | None, resources: Resources
 ) -> tuple[Track, np.ndarray]:
@@ -68,7 +62,7 @@ def _with_hindsight(
 
 def _follow(schedule: Schedule, paths: int, out: Path | None, resources: Resources) -> dict[str, Track]:
     scenario, ranks, progress = schedule.scenario, resources.ranks, resources.progress
-    paths = ranks.on_root(lambda: _paths_needed(schedule, paths))
+    paths = paths if schedule.simulated else 1
     kept = ranks.on_root(lambda: hindsight_paths(schedule, Site(schedule.stretch(0).truth), paths))
     names, quietly = causal_policies(scenario), resources._replace(progress=SILENT)
     tracks = {name: Track(name, paths, out, ranks) for name in names if not twin_of(name, scenario)}
@@ -104,7 +98,7 @@ def estimate_backtest(
     schedule = Schedule(scenario, 1, warm_up)
     one = check_solvable(schedule.plan(0).scenario, this_machine=False, out=None)
     policies, steps = len(causal_policies(scenario)) + 1, round(24 * days / scenario.solver.step)
-    replays = policies * steps * (_STEP + _paths_needed(schedule, paths) * _PATH_STEP)
+    replays = policies * steps * (_STEP + paths * bool(schedule.simulated) * _PATH_STEP)
     result = 8 * steps * (policies * len(profiles_of(scenario)) + 16)
     return one._replace(
         memory_bytes=one.memory_bytes + 2 * result,
