@@ -20,7 +20,7 @@ _COLUMNS = {
     "score": ("score", ".2f", 1),
     "hours_dark": ("hours dark", ".3g", 1),
     "fuel_litres": ("litres", ".4g", 1),
-    "gap_share": ("gap, % of stake", ".2g", 100),
+    "gap_share": ("gap, % of stake", ".2f", 100),
     "max_violation": ("highest violation", ".3g", 1),
     "yearly_cost": ("yearly cost", ".5g", 1),
     "payback_years": ("payback, years", ".1f", 1),
@@ -61,7 +61,7 @@ def _print_groups(summary: Summary) -> None:
     titles, *cells = _table(f"{unit} {summary['currency']}", [group["name"] for group in groups], rows, names)
     met = [f"{group['constraint_met']} of {group['completed']}" for group in groups]
     print_table([*titles, "constraint met"], [[*row, count] for row, count in zip(cells, met, strict=True)])
-    if cost == "net_cost":
+    if cost == "net_cost" and "sizing" not in summary:
         _say("The runs' batteries differ, so costs are net of the change in stored energy.")
 
 

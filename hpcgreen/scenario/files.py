@@ -1,5 +1,6 @@
 """Finding and reading the TOML files that users write, and the bundled examples."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -97,10 +98,22 @@ def write_new(path: Path, text: str) -> None:
         raise InputError(f"cannot write {path}: {reason}") from None
 
 
-def copy_example(name: str, path: Path) -> None:
+def copy_example(name: str, path: Path) -> list[Path]:
+    """Gives the files written: the example, and its table of sites if it has one."""
     if name not in example_names():
         raise InputError(
             f"there is no example {name!r}: choose one of {', '.join(example_names())}, "
             "as in `hpcgreen init site my-site.toml`"
         )
-    write_new(path, read_text(EXAMPLES / f"{name}.toml"))
+    text, table = read_text(EXAMPLES / f"{name}.toml"), EXAMPLES / f"{name}-sites.csv"
+    if not table.exists():
+        write_new(path, text)
+        return [path]
+    copy = path.parent / f"{path.stem}-sites.csv"
+    write_new(path, text.replace(f'"{table.name}"', json.dumps(copy.name, ensure_ascii=False)))
+    try:
+        write_new(copy, read_text(table))
+    except InputError:
+        path.unlink()
+        raise
+    return [path, copy]

@@ -32,8 +32,12 @@ def design(kind, size, laws):
 
 def test_the_examples_load():
     runs = {name: load_campaign(name).design.runs for name in example_names() if is_campaign_file(name)}
-    assert runs == {"paper-random": 50, "paper-scenarios": 24, "pareto": 9, "reliability": 6, "sobol": 384}
+    assert runs == {
+        "fleet": 7, "paper-random": 50, "paper-scenarios": 24, "pareto": 9, "reliability": 6, "sizing": 16,
+        "sobol": 384,
+    }  # fmt: skip
     scenario_b = {"fading.floor": 0.2487, "solver.method": "almost-sure"}
+    scenario_b |= {"grid.scheme": "upwind", "grid.cells": [10, 10, 10]}
     assert load_campaign("paper-scenarios").scenario(11) == load_scenario("paper", scenario_b)
 
 
@@ -171,6 +175,19 @@ def test_indices_of_the_ishigami_function():
         assert (error < half_width).all() and (half_width < 0.08).all()
     assert indices["sobol_total"].sel(output="grid_value").isnull().all()
     assert indices.attrs["sobol_note"] == ""
+
+
+def test_an_index_from_too_few_runs_is_not_resolved_and_the_runs_it_asks_for_resolve_it():
+    def of_cost(size):
+        indices = sobol_indices(*ishigami_runs(size))
+        return indices.sel(output="cost").isel(group=0), indices.attrs["sobol_note"]
+
+    few, note = of_cost(32)
+    needed = few["sobol_runs_needed"].max().item()
+    assert (few["sobol_total_resolved"] == (few["sobol_total_confidence"] <= 0.1)).all()
+    assert not few["sobol_total_resolved"].all() and "not resolved" in note
+    assert f"sampling.runs = {needed} ({5 * needed:,} runs in all)" in note
+    assert of_cost(2 * needed)[1] == "" != of_cost(needed // 4)[1]
 
 
 def test_failed_runs_never_enter_the_indices_silently():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hpcgreen.cli.campaign_summary import print_summary
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.campaign.loading import load_campaign
 from hpcgreen.studies.campaign.study import run_campaign
@@ -51,10 +52,25 @@ def test_randomized_runs_meet_the_constraint_by_both_methods(solved):
     }
 
 
-def test_an_input_with_no_effect_has_no_share_in_the_variance(solved):
+def test_an_input_with_no_effect_has_no_share_in_the_variance(solved, capsys):
     """The fee on bought power does not enter an objective of emissions alone."""
     overrides = {"sampling.runs": 4, "solver.method": "almost-sure", "objective.weight": 0}
     dataset, summary = solved("sobol", overrides | {"solver.verification_paths": 500})
     totals = {key: row["total"] for key, row in summary["sobol"]["base"].items()}
     assert dataset.sizes["run"] == 24 and totals.pop("market.buy.add") == 0
     assert min(totals.values()) > 0
+    print_summary(summary | {"resumed": 0})
+    said = capsys.readouterr().out
+    assert said.count("not resolved") == 9 and "About sampling.runs =" in " ".join(said.split())
+
+
+def test_the_fleet_runs_sites_of_every_kind(solved):
+    dataset, summary = solved("fleet", {"grid.cells": {"charge": 40, "solar": 4, "fading": 4}})
+    assert np.isfinite(dataset["gap_share"]).all() and len(summary["sites"]) == 7
+
+
+def test_more_panels_cost_more_to_own_and_no_more_to_run(solved):
+    dataset, _ = solved("sizing", {"grid.cells": 40})
+    by_size = {name: dataset[f"yearly_{name}_cost"].values.reshape(4, 4) for name in ("capital", "operating")}
+    assert (np.diff(by_size["capital"]) > 0).all()
+    assert (by_size["operating"][:, -1] < by_size["operating"][:, 0]).all()

@@ -17,7 +17,7 @@ from hpcgreen.studies.campaign.results import campaign_dataset, describe_status,
 from hpcgreen.studies.campaign.study import require_resumable, run_campaign
 from hpcgreen.studies.campaign.summary import summarize
 from hpcgreen.studies.solve import run_solve
-from tests.campaign.tiny import OUT_OF_REACH, assert_same, sampled, write
+from tests.campaign.tiny import OUT_OF_REACH, assert_same, run_command, sampled, write
 from tests.support import run, run_json
 
 pytestmark = pytest.mark.xdist_group("campaign")
@@ -63,6 +63,25 @@ def test_repeating_reports_and_other_inputs_are_refused(variants):
     assert "(6 were done already)" in run("campaign", source, "--out", out, status=4).stdout
     with pytest.raises(InputError, match=r"scenario\.qos\.epsilon: 0\.1 stored, 0\.2 given"):
         run_campaign(load_campaign(source, {"qos.epsilon": 0.2}), out)
+
+
+def test_every_run_carries_its_certificate(variants):
+    _, summary, out = variants
+    runs = open_result(out).isel(run=[0, 1, 4, 5])
+    assert (runs["lower_bound"] <= runs["lagrangian"]).all() and (runs["stake"] < abs(runs["cost"])).all()
+    np.testing.assert_allclose(runs["gap_share"], runs["gap"] / runs["stake"])
+    assert [group["max_gap_share"] for group in summary["groups"] if "weak" not in group["name"]] == list(
+        runs["gap_share"].values
+    )
+
+
+@pytest.mark.parametrize(("floor", "is_warned_of"), [("auto", True), (0.5, False)])
+def test_runs_that_compare_different_channels_are_warned_of(floor, is_warned_of, tmp_path):
+    powers = {power: {"station.max_transmit_power": power} for power in ("5 kW", "20 kW")}
+    source = write(tmp_path, methods=["unconstrained"], variants=powers)
+    assert (
+        "differ in the fading's floor" in run_command(source, "--set", f"fading.floor={floor}")
+    ) == is_warned_of
 
 
 def test_a_campaign_under_mpiexec_is_refused(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hpcgreen.studies.refine.convergence import assess
+from hpcgreen.studies.refine.convergence import assess, judge_gaps
 
 LADDERS = [(10, 20, 40), (10, 20, 30), (8, 9, 31), (6, 40, 41), (5, 7, 16, 20, 64)]
 
@@ -98,3 +98,9 @@ def test_a_spline_may_converge_faster_but_its_error_estimate_does_not_count_on_t
 @pytest.mark.parametrize(("stake", "advice"), [(1, "add a finer level"), (100, "more cells gain little")])
 def test_the_advice_follows_the_stake_and_not_the_total(revenue, stake, advice):
     assert advice in assess((10, 20, 40), revenue + np.array([1, 1.01, 1.008]), stake=stake).verdict
+
+
+def test_the_coarsest_level_whose_policy_is_as_good_is_named():
+    assert "0.3 % of the stake, and with 20 cells" in judge_gaps((10, 20, 40), (0.02, 0.0035, 0.003))
+    assert judge_gaps((10, 20, 40), (math.nan, 0.01, 0.003)).endswith("0.3 % of the stake.")
+    assert judge_gaps((10, 20), (0.01, math.nan)) == ""

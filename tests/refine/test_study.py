@@ -63,7 +63,8 @@ def test_a_level_starts_from_the_last_ones_multiplier(study):
 
 
 def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
-    changes = {"solver.method": "unconstrained", "solver.verification_paths": 100}
+    changes = {"solver.method": "unconstrained", "solver.verification_paths": 100, "solver.certify": False}
+    changes["grid.scheme"] = "central"  # whose order along the charge is known
     words = [*as_options(changes), "--cells", "20,40,80", "--axis", "charge"]
     found = json.loads(refine(tmp_path, *words, "--json"))
     assert [level["cells"] for level in found["levels"]] == [[20, 5, 6], [40, 5, 6], [80, 5, 6]]
@@ -73,12 +74,17 @@ def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
     assert abs(found["extrapolated_value"] - truth) < error / 3
     assert error < found["error_estimate"] < 2 * error
     text = " ".join(refine(tmp_path, *words).split())
-    for phrase in ("Extrapolated value", "χ cutoff", "decision step", "error along renewable and fading"):
+    for phrase in (
+        "Extrapolated value",
+        "end of the fading axis",
+        "decision step",
+        "error along renewable and fading",
+    ):
         assert phrase in text
 
 
 def test_levels_outside_the_asymptotic_range_give_no_extrapolation(tmp_path):
-    words = ["--set", "solver.method=unconstrained", "--cells", "2,3,4"]
+    words = ["--set", "solver.method=unconstrained", "--set", "grid.scheme=central", "--cells", "2,3,4"]
     found, text = json.loads(refine(tmp_path, *words, "--json")), refine(tmp_path, *words)
     assert found["extrapolated_value"] is None and np.isnan(xr.open_zarr(tmp_path)["extrapolated_value"])
     assert "not yet in the asymptotic range" in text and "Extrapolated" not in text
@@ -187,6 +193,13 @@ def test_a_metered_site_is_refined_along_its_own_axes_and_judged_in_its_own_mone
     assert "charge × solar; money in KES" in text and "EUR" not in text
     assert f"{100 * share:.2g} % of the stake" in text and f"{found['gap'][0].item():.3g}" in text
     assert found["gap"].attrs["units"] == "KES"
+
+
+def test_a_ladder_below_the_grid_that_a_generator_needs_says_so():
+    scenario = hpcgreen.load_scenario("load-shedding", {"horizon.length": "4 h"})
+    own = hpcgreen.solve(scenario.with_overrides({"solver.gap": 0.5})).sizes["charge"] - 1
+    assert f"--cells {own // 2},{own},{2 * own}" in hpcgreen.refine(scenario).attrs["verdict"]
+    assert not Ladder(scenario, (10, own)).shortfall()
 
 
 @pytest.mark.parametrize("cells", [20, "10,20", [4.5, 9]])

@@ -29,6 +29,8 @@ def scenario(example="site", every=None, **changes):
     [
         ("site", {}, 5, [0, 5, 10, 15, 16]),
         ("site", {"grid.scheme": "upwind", "horizon.length": "2 h"}, 4, [0, 4, 8]),
+        ("site", {"solver.method": "almost-sure", "horizon.length": "1 h"}, 3, [0, 3, 4]),
+        ("site", {"solver.method": "paper", "horizon.length": "1 h"}, 3, [0, 3, 4]),
         ("weak-grid", {"qos.epsilon": 0.2}, 1000, [0, 16]),
     ],
 )

@@ -41,7 +41,7 @@ def command(
             return print_json({"examples": examples})
         return _print_examples(examples)
     file = file or Path(f"{example}.toml")
-    copy_example(example, file)
+    written = " and ".join(map(str, copy_example(example, file)))
     if as_json:
         return print_json({"example": example, "file": file})
-    return print(f"Wrote {file}. Edit it, then run: hpcgreen check {shlex.quote(str(file))}")
+    return print(f"Wrote {written}. Edit it, then run: hpcgreen check {shlex.quote(str(file))}")

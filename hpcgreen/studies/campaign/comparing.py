@@ -40,7 +40,7 @@ def warnings_of(columns: Columns, currency: str) -> Iterator[str]:
         yield (
             f"In {wide.size} run{'s' * (wide.size > 1)} the gap is above {100 * _WIDE_GAP:g} % of the stake, "
             f"up to {100 * columns['gap_share'][widest]:.3g} % ({columns['gap'][widest]:.3g} {currency}) "
-            f"in run {widest}. Smaller differences may be the solver's: solver.gap narrows it."
+            f"in run {widest}. Smaller differences may be the solver's: solve that run alone to see why."
         )
     if (warned := np.flatnonzero((columns["warnings"] != "") & (columns["run_status"] == COMPLETE))).size:
         others = f" ({warned.size} runs have `warnings`)" if warned.size > 1 else ""

@@ -22,9 +22,10 @@ _MOST_WARNINGS = 4
 
 
 def _circumstances(variant: Mapping[str, Any]) -> str:
-    """A variant's changes, less those to the devices whose size it sets."""
+    """A variant's changes, less those to the devices whose size it sets, and to their prices."""
     changes = dict(flatten(variant))
-    sized = tuple(f"{SIZE_KEYS[key]}." for key in changes if key in SIZE_KEYS)
+    devices = [SIZE_KEYS[key] for key in changes if key in SIZE_KEYS]
+    sized = tuple(prefix for device in devices for prefix in (f"{device}.", f"investment.{device}_"))
     kept = {key: value for key, value in changes.items() if not key.startswith(sized)}
     return json.dumps(kept, sort_keys=True, default=repr)
 
@@ -121,7 +122,9 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
 
 def with_sizing(dataset: xr.Dataset, campaign: Campaign) -> xr.Dataset:
     """Unchanged, unless the equipment has prices and its sizes vary."""
-    if "yearly_cost" not in dataset:
+    # Sobol's samples share their other draws in twos and threes, which are no choice among sizes.
+    is_mixed = campaign.design.kind == "sobol" and not SIZE_KEYS.keys() >= set(campaign.design.keys)
+    if "yearly_cost" not in dataset or is_mixed:
         return dataset
     count = dataset.sizes["run"]
     added = {name: np.full(count, np.nan) for name in ("yearly_saving", "payback_years")}

@@ -107,3 +107,16 @@ def assess(
         else "The levels fit the asymptotic range; a fourth would show whether the order has settled."
     )
     return Convergence(True, verdict, order, values[-1] + remainder, _SAFETY * abs(cautious))
+
+
+def judge_gaps(cells: Sequence[int], shares: Sequence[float]) -> str:
+    """What the certificates say of the levels' policies, which settle sooner than their values."""
+    if math.isnan(shares[-1]):
+        return ""
+    text = f"No policy beats the finest level's by more than {100 * max(shares[-1], 0):.2g} % of the stake"
+    enough = next(
+        count for count, share in zip(cells, shares, strict=True) if share <= shares[-1] + _NEGLIGIBLE
+    )
+    if enough < cells[-1]:
+        text += f", and with {enough} cells that gap is at most {100 * _NEGLIGIBLE:g} % of the stake wider"
+    return text + "."

@@ -69,12 +69,22 @@ class Ladder:
             "default cells": self.scenario.as_given("grid.cells") is None,
         }
 
+    def shortfall(self) -> str:
+        """Where the value jumps along the charge, a solve takes far more cells than the usual ladder has."""
+        own = self.axes.get("charge", 0)
+        if self.axis not in ("charge", ALL_AXES) or self.cells[-1] >= own:
+            return ""
+        return (
+            f"A solve of this scenario has {own} cells of charge, more than any level: to judge that grid, "
+            f"use --axis charge --cells {own // 2},{own},{2 * own}."
+        )
+
     def leaves_out(self) -> str:
         text = "The estimate leaves out the decision step (solver.step), which a campaign can vary"
         if self.scenario.has_radio:
             text += "; the end of the fading axis (grid.fading_quantile)"
         if others := [name for name in self.axes if self.axis not in (name, ALL_AXES)]:
             text += f"; the error along {' and '.join(others)}"
-        if self.scenario.solver.method in ("pointwise", "paper"):
-            text += "; and the sampling noise of each level's multiplier"
+        if self.scenario.solver.method in ("pointwise", "paper") and Site(self.scenario).random:
+            text += "; and the changes in the multiplier, which each level finds for itself"
         return text + "."

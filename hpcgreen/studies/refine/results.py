@@ -11,7 +11,7 @@ from hpcgreen.scenario.tables import AXES
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.variables import labels
-from hpcgreen.studies.refine.convergence import ORDERS, assess
+from hpcgreen.studies.refine.convergence import ORDERS, assess, judge_gaps
 from hpcgreen.studies.refine.ladder import Ladder, level_path
 
 KIND = "refine"
@@ -57,7 +57,9 @@ def assemble(ladder: Ladder, out: Path) -> xr.Dataset:
         name: levels[-1].attrs[name]
         for name in ("method", "scenario", "currency", "seed", "versions", "ranks")
     }
-    return xr.Dataset(variables, attrs=finest | {"verdict": found.verdict, "leaves_out": ladder.leaves_out()})
+    said = [found.verdict, judge_gaps(ladder.cells, copied["gap_share"]), ladder.shortfall()]
+    texts = {"verdict": " ".join(filter(None, said)), "leaves_out": ladder.leaves_out()}
+    return xr.Dataset(variables, attrs=finest | texts)
 
 
 def _number(study: xr.Dataset, name: str, *index: int) -> Any:
