@@ -7,7 +7,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from hpcgreen.report import style
+from hpcgreen.report.equipment import Equipment
 from hpcgreen.report.wording import familiar_unit, number
+from hpcgreen.scenario.schema import Scenario
 
 # From zero outward.
 SOURCES: dict[str, style.Looks] = {
@@ -23,6 +25,7 @@ USES: dict[str, style.Looks] = {
     "sold_power": {"label": "Sold", "facecolor": style.PURPLE},
     "curtailed_power": {"label": "Spilled", "facecolor": "#f7efb8"},
 }
+STORED = (*SOURCES, *USES, "battery_outflow")
 # Of the largest flow. Less is rounding.
 _NOTHING = 1e-6
 
@@ -35,6 +38,20 @@ def flowing(flows: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Those that are ever more than rounding."""
     largest = max(watts.max() for watts in flows.values())
     return {name: watts for name, watts in flows.items() if watts.max() > _NOTHING * largest}
+
+
+def bus_flows(means: Mapping[str, np.ndarray], scenario: Scenario) -> dict[str, np.ndarray]:
+    """Those that the site has, from the means that a result holds of `STORED` and of the wind's share."""
+    flows, has = {name: means[name] for name in STORED if name in means}, Equipment.of(scenario)
+    if "battery_outflow" not in flows:  # Release 1.0 stored neither it nor the wind's power.
+        flows["wind_power"] = scenario.renewable.capacity * means["renewable"]
+        used, given = (sum(flows.get(name, np.zeros(1)) for name in side) for side in (USES, SOURCES))
+        flows["battery_outflow"] = np.subtract(used, given)
+    flows |= split_outflow(flows.pop("battery_outflow"))
+    there = {"wind_power": has.wind, "grid_power": has.mains, "sold_power": has.sales}
+    there |= dict.fromkeys(("charge_power", "discharge_power"), has.battery)
+    there["curtailed_power"] = "curtailed_power" in flowing(flows)
+    return {name: flows[name] for name in STORED if name in flows and there.get(name, True)}
 
 
 def draw_flows(axes: Axes, edges: np.ndarray, flows: Mapping[str, np.ndarray]) -> None:

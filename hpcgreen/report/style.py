@@ -84,10 +84,10 @@ def look(index: int) -> Looks:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def label(text: str) -> str:
+def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     """A user's name, fit for a figure: short, and free of what XML forbids or a legend hides."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    text = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 13]}…{text[-12:]}"
+    text = text if len(text) <= longest else f"{text[: longest - longest // 3 - 1]}…{text[-(longest // 3) :]}"
     return f" {text}" if text.startswith("_") else text
 
 

@@ -1,5 +1,6 @@
 """What a backtest says."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,17 +8,19 @@ import xarray as xr
 
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.backtest import charts
+from hpcgreen.report.backtest.replayed import Replayed
 from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
+from hpcgreen.report.solve.findings import energy_bill, rule_text
 from hpcgreen.report.spreadsheet import columns_along, time_columns
 from hpcgreen.report.wording import (
     counted,
     day_text,
     fixed,
+    listed,
     met_text,
     money,
     number,
-    percent,
     probability,
     quantity,
     time_text,
@@ -25,71 +28,128 @@ from hpcgreen.report.wording import (
 )
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.backtest.results import CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT, RULE
 from hpcgreen.studies.stored import stored_scenario
 
 _BASELINES = {
-    "almost-sure": "Meeting the threshold whenever it is within reach",
-    "unconstrained": "Ignoring the constraint",
-    "rule": "Planning nothing, and buying only when wind and battery fall short",
+    "almost-sure": "meeting the outage threshold whenever it is within reach",
+    "unconstrained": "ignoring the constraint",
+    FORECAST_ONLY: "planning as if the forecast were certain",
+    HINDSIGHT: "knowing all that was to come",
 }
+_FEWEST_DAYS_BY_MONTH = 45
 
 
-def _comparison(baseline: xr.Dataset) -> str:
-    name = baseline["policy"].item()
-    extra, error = float(baseline["extra_cost"]), float(baseline["extra_cost_standard_error"])
-    cost = f"{money(abs(extra))} EUR {'more' if extra > 0 else 'less'}"
-    cost = cost if abs(extra) > max(1.96 * error, 1e-9) else "the same within the noise"
-    violation = percent(baseline["violation_frequency"])
-    return f"{_BASELINES[name]} ({name}) costs {cost}, in violation {violation} of the time."
+def _saving(test: Replayed) -> tuple[float, float]:
+    """In the objective, with its standard error."""
+    rule = test.dataset.sel(policy=test.rule)
+    return float(rule["extra_cost"]), float(rule["extra_cost_standard_error"])
 
 
-def _answer(policies: list[xr.Dataset], scenario: Scenario) -> list[str]:
-    own, start = policies[0], day_text(scenario.horizon.start)
-    earned = float(own["money"])
+def _saving_text(test: Replayed) -> str:
+    totals, (saving, error) = test.dataset, _saving(test)
+    rival = "the better of the usual rules" if test.has.generator else "the usual rule"
+    text = (
+        f"Over {counted(totals.sizes['day'], 'day')} from {day_text(test.scenario.horizon.start)}, the plans "
+        f"{'save' if saving >= 0 else 'lose'} {with_error(abs(saving), error, test.currency)} of the "
+        f"objective against {rival}, {rule_text(test.rule, test.scenario)}."
+    )
+    if "score" not in totals:
+        return text
+    kinds = [f"{test.money(totals['saving_money'])} in money"]
+    kinds += [f"{quantity(totals['saving_fuel_litres'], 'L')} of fuel"] * test.has.generator
+    kinds += [f"{test.money(totals['saving_emission_cost'])} in emission cost"]
+    score = "There is no score, as even hindsight saves nothing."
+    if np.isfinite(totals["score"]):
+        possible = test.money(totals["possible_saving"])
+        score = (
+            f"Knowing all that was to come would save {possible}, so the score is {fixed(totals['score'])}."
+        )
+    return f"{text} The saving is {listed(kinds)}. {score}"
+
+
+def _service_text(test: Replayed) -> str:
+    own, hours, epsilon = test.own, float(test.dataset["day_hours"].sum()), test.scenario.qos.epsilon
+    often, by_rule = own["violation_frequency"], test.dataset["violation_frequency"].sel(policy=test.rule)
+    return (
+        f"The energy bill is {test.money(energy_bill(own))}, and emissions cost "
+        f"{test.money(own['emission_cost'])}. The site is {test.failing} for {number(hours * often)} h, or "
+        f"{probability(often)} of the time, where ε allows {number(hours * epsilon)} h; under the rule it is "
+        f"{number(hours * by_rule)} h."
+    )
+
+
+def _headlines(test: Replayed) -> list[Headline]:
+    totals, own, hours = test.dataset, test.own, float(test.dataset["day_hours"].sum())
+    weighted = "weighted, " * (test.scenario.objective.weight < 1)
+    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}"
+    headlines = [Headline("Saving", test.money(_saving(test)[0]), rule)]
+    if "score" in totals:
+        headlines.append(Headline("Score", fixed(totals["score"]), "0 is the rule, and 1 is hindsight"))
+    headlines.append(
+        Headline("Energy bill", test.money(energy_bill(own)), f"over {counted(totals.sizes['day'], 'day')}")
+    )
+    if test.has.generator:
+        saved = float(totals["saving_fuel_litres"])
+        detail = f"{quantity(abs(saved), 'L')} {'less' if saved >= 0 else 'more'} than under the rule"
+        headlines.append(Headline("Fuel", quantity(own["fuel_litres"], "L"), detail))
+    allowed = f"{number(hours * test.scenario.qos.epsilon)} h allowed"
     return [
-        f"Over {counted(own.sizes['day'], 'day')} from {start}, with the wind that came, the "
-        f"{own['policy'].item()} policy {'earns' if earned >= 0 else 'loses'} {money(abs(earned))} EUR "
-        f"at an emission cost of {money(own['emission_cost'])} EUR. It is in violation "
-        f"{percent(own['violation_frequency'])} of the time, against ε = {percent(scenario.qos.epsilon)}, "
-        f"and on {percent(own['max_violation'])} of the paths at the worst time.",
-        f"Its objective is {money(own['cost'])} EUR. " + " ".join(map(_comparison, policies[1:])),
+        *headlines,
+        Headline("Emissions", test.money(own["emission_cost"]), "at the scenario's price"),
+        Headline(f"Time {test.failing}", f"{number(hours * own['violation_frequency'])} h", allowed),
     ]
 
 
-def _headlines(own: xr.Dataset, scenario: Scenario) -> list[Headline]:
-    met = own["plan_constraint_met"].values
-    allowed = f"against ε = {probability(scenario.qos.epsilon)}"
-    consumed = f"of {quantity(own['energy_consumed'], 'Wh')} consumed"
-    return [
-        Headline("Earnings", f"{money(own['money'])} EUR", "income less purchases"),
-        Headline("Time in violation", probability(own["violation_frequency"]), allowed),
-        Headline("Energy bought", quantity(own["energy_bought"], "Wh"), consumed),
-        Headline("Plans verified", f"{met.sum():,} of {len(met):,}", "under the model's wind"),
+def _meaning(test: Replayed, name: str) -> str:
+    return rule_text(name, test.scenario) if name in (RULE, CYCLE_CHARGING) else _BASELINES[name]
+
+
+def _policies_table(test: Replayed) -> Table:
+    totals, unit, has = test.dataset, test.currency, test.has
+
+    def with_errors(name: str) -> list[str]:
+        return [*map(with_error, totals[name].values, totals[f"{name}_standard_error"].values)]
+
+    columns = {"Policy": test.policies, f"Objective ({unit})": with_errors("cost")}
+    columns[f"Above the first ({unit})"] = with_errors("extra_cost")
+    columns |= {"Score": [*map(fixed, totals["policy_score"].values)]} if "score" in totals else {}
+    columns[f"Energy bill ({unit})"] = [*map(money, energy_bill(totals).values)]
+    columns[f"Emissions ({unit})"] = [*map(money, totals["emission_cost"].values)]
+    columns |= {"Fuel (L)": [*map(number, totals["fuel_litres"].values)]} if has.generator else {}
+    columns |= {"Bought (kWh)": [*map(number, totals["energy_bought"].values / 1e3)]} if has.mains else {}
+    columns[f"Time {test.failing}"] = [*map(probability, totals["violation_frequency"].values)]
+    meanings = "; ".join(f"{name} is {_meaning(test, name)}" for name in test.policies[1:])
+    caption = f"A lower objective is better. Of the baselines, {meanings}."
+    if test.is_simulated:
+        caption += (
+            f" All meet the same {totals.attrs['paths']:,} paths of what has no actual; ± is one standard "
+            "error over them, and says nothing of other weather."
+        )
+    return Table("The policies' totals", list(columns), list(zip(*columns.values(), strict=True)), caption)
+
+
+def _months_table(test: Replayed) -> Table | None:
+    totals, horizon, own = test.dataset, test.scenario.horizon, test.own
+    if "daily_cost" not in totals or totals.sizes["day"] < _FEWEST_DAYS_BY_MONTH:
+        return None
+    months = np.array([f"{horizon.time_at(start + 1e-9):%b %Y}" for start in totals["day_start"].values])
+    saved = totals["daily_cost"].sel(policy=test.rule) - own["daily_cost"]
+    figures = [
+        (f"Saving ({test.currency})", saved, money),
+        (f"Net spending ({test.currency})", -own["daily_money"], money),
     ]
-
-
-def _policies_table(policies: list[xr.Dataset]) -> Table:
-    header = ["Policy", "Objective (EUR)", "Above the first (EUR)", "Earnings (EUR)", "Emissions (EUR)"]
-    header += ["Bought (kWh)", "Sold (kWh)", "Time in violation", "Highest violation"]
+    figures += [("Fuel (L)", own["daily_fuel_litres"], number)] * test.has.generator
+    figures += [(f"Time {test.failing} (h)", own["daily_violation_frequency"] * own["day_hours"], number)]
     rows = [
         [
-            policy["policy"].item(),
-            with_error(policy["cost"], policy["cost_standard_error"]),
-            with_error(policy["extra_cost"], policy["extra_cost_standard_error"]),
-            money(policy["money"]),
-            money(policy["emission_cost"]),
-            fixed(policy["energy_bought"] / 1e3),
-            fixed(policy["energy_sold"] / 1e3),
-            probability(policy["violation_frequency"]),
-            probability(policy["max_violation"]),
+            month,
+            str((months == month).sum()),
+            *(shown(daily.values[months == month].sum()) for _, daily, shown in figures),
         ]
-        for policy in policies
+        for month in dict.fromkeys(months.tolist())
     ]
-    caption = (
-        f"A lower objective is better. All policies meet the same {policies[0].attrs['paths']:,} paths of "
-        "simulated fading; ± is one standard error over them, and says nothing of other weather."
-    )
-    return Table("The policies' totals", header, rows, caption)
+    return Table("Month by month", ["Month", "Days", *(title for title, _, _ in figures)], rows)
 
 
 def _plans_table(test: xr.Dataset, scenario: Scenario) -> Table:
@@ -110,7 +170,7 @@ def _plans_table(test: xr.Dataset, scenario: Scenario) -> Table:
     return Table("Plan by plan", header, rows, folded=len(rows) > 10)
 
 
-def _warnings(test: xr.Dataset) -> list[str]:
+def _unmet_plans(test: xr.Dataset) -> list[str]:
     met = test["plan_constraint_met"].values
     if met.all() or test.attrs["method"] not in PROMISING_METHODS:
         return []
@@ -118,23 +178,23 @@ def _warnings(test: xr.Dataset) -> list[str]:
 
 
 def build_page(path: Path) -> Page:
-    test = open_result(path, "backtest").load()
-    scenario = stored_scenario(test)
-    policies = [test.isel(policy=index) for index in range(test.sizes["policy"])]
+    test = Replayed.at(path)
+    dataset = test.dataset
     return Page(
         kind="Backtest",
-        warnings=_warnings(test),
-        answer=_answer(policies, scenario),
-        headlines=_headlines(policies[0], scenario),
+        warnings=[*_unmet_plans(dataset), *json.loads(dataset.attrs.get("warnings", "[]"))],
+        answer=[_saving_text(test), _service_text(test)],
+        headlines=_headlines(test),
         sections={
-            "Baselines": [charts.totals_chart(test, scenario), _policies_table(policies)],
+            "Baselines": [charts.saving_chart(test), charts.totals_chart(test), _policies_table(test)],
             "Over time": [
-                charts.days_chart(test, scenario) if test.sizes["day"] > 1 else None,
-                charts.operation_chart(test, scenario),
-                charts.conditions_chart(test, scenario),
+                _months_table(test),
+                charts.operation_chart(test),
+                charts.days_chart(test),
+                charts.conditions_chart(test),
             ],
-            "Plans": [_plans_table(test, scenario)],
-            "Settings": [scenario_table(test, "The first plan's scenario"), versions_table(test)],
+            "Plans": [_plans_table(dataset, test.scenario)],
+            "Settings": [scenario_table(dataset, "The first plan's scenario"), versions_table(dataset)],
         },
     )
 

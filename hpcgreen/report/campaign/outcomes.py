@@ -3,16 +3,16 @@
 import numpy as np
 
 from hpcgreen.report import style
-from hpcgreen.report.campaign.runs import MOST_GROUPS, Runs
+from hpcgreen.report.campaign.runs import MOST_GROUPS, NET_CAUTION, Runs
 from hpcgreen.report.content import Chart
 
-_DISTRIBUTED = ("cost", "max_violation", "energy_bought", "energy_sold")
+_DISTRIBUTED = ("saving", "fuel_litres", "energy_bought", "energy_sold")
 _FEWEST_SAMPLES = 5
 _WEIGHT_CAUTION = " The weight w differs between runs, so their objectives measure different things."
 
 
 def _caution(runs: Runs) -> str:
-    return _WEIGHT_CAUTION if runs.weight_varies else ""
+    return _WEIGHT_CAUTION * runs.weight_varies + NET_CAUTION * (runs.cost == "net_cost")
 
 
 def _first_groups(runs: Runs, most: int) -> tuple[list[str], str]:
@@ -32,7 +32,7 @@ def variants_chart(runs: Runs) -> Chart | None:
     methods = runs.complete[runs.complete["variant"].isin(variants)].groupby("method", sort=False)
     height = 0.8 + len(variants) * (0.2 + 0.09 * len(methods))
     figure, both = style.panels(2, 2, height, sharey=True)
-    for axes, name in zip(both, ("cost", "max_violation"), strict=True):
+    for axes, name in zip(both, (runs.cost, runs.service), strict=True):
         for index, (method, members) in enumerate(methods):
             rows = members["variant"].map(variants.index) + 0.7 * ((index + 0.5) / len(methods) - 0.5)
             values = members[name] * runs.unit(name)[1]
@@ -54,7 +54,7 @@ def variants_chart(runs: Runs) -> Chart | None:
 
 
 def distributions_chart(runs: Runs) -> Chart | None:
-    groups, outputs = runs.groups, [name for name in _DISTRIBUTED if name in runs.complete]
+    groups, outputs = runs.groups, [runs.cost, runs.service, *filter(runs.has, _DISTRIBUTED)]
     is_sweep = runs.dataset.attrs["design"] == "grid" and len(runs.parameters) == 1
     if not runs.parameters or is_sweep or len(runs.complete) < 2:
         return None
@@ -98,7 +98,7 @@ def parameters_chart(runs: Runs) -> Chart | None:
             members = groups[name].sort_values(key)
             axes.plot(
                 members[key] * runs.unit(key)[1] if is_numeric else members[key].map(style.label),
-                members["cost"],
+                members[runs.cost],
                 linestyle="-" if is_sweep and is_numeric else "none",
                 markersize=_marker_size(runs),
                 alpha=1 if is_sweep else 0.7,
@@ -116,9 +116,9 @@ def parameters_chart(runs: Runs) -> Chart | None:
         if not is_numeric:
             axes.set_xlim(-0.5, values.nunique() - 0.5)
         axes.set_xlabel(runs.title(key))
-    remark = style.spread_out(every[0], "y", runs.complete["cost"].to_numpy())
+    remark = style.spread_out(every[0], "y", runs.complete[runs.cost].to_numpy())
     for axes in every[::columns]:
-        axes.set_ylabel(runs.title("cost") + remark)
+        axes.set_ylabel(runs.title(runs.cost).replace(", ", ",\n") + remark)
     style.legend(figure)
     caption = "A point is a run." + " The other parameters vary too." * (len(runs.parameters) > 1)
     return Chart("parameters", "The objective against each parameter", caption + _caution(runs) + cut, figure)
@@ -131,10 +131,11 @@ def runs_chart(runs: Runs) -> Chart | None:
     has_norm = "residual" in runs.complete and runs.complete["residual"].notna().any()
     figure, every = style.panels(2 + has_norm, height=1.9, sharex=True)
     allowed = runs.complete["qos.epsilon"]
-    series = [runs.complete["grid_value"], runs.complete["max_violation"] / allowed]
+    first = next(filter(runs.has, ("score", "gap_share", "grid_value")), runs.cost)
+    series = [runs.unit(first)[1] * runs.complete[first], runs.complete[runs.service] / allowed]
     series += [runs.complete["residual"] / allowed] if has_norm else []
     met = runs.complete["constraint_met"].astype(bool)
-    titles = ("Value on the grid (EUR)", "Highest violation / ε", "Subgradient norm / ε")
+    titles = (runs.title(first), "Violation / ε", "Subgradient norm / ε")
     for axes, values, title in zip(every, series, titles, strict=False):
         for chosen, text, colour, marker in (
             (met, "Constraint met", style.BLUE, "o"),
@@ -154,6 +155,7 @@ def runs_chart(runs: Runs) -> Chart | None:
     figure.align_ylabels()
     style.legend(figure)
     caption = "The constraint allows its tolerance above ε."
+    caption += " The gap is the most that another policy could save." * (first == "gap_share")
     if has_norm:
         caption += " The paper's method counts as met when the subgradient of its interval averages is small."
-    return Chart("runs", "Dual value and constraint in each run", caption, figure)
+    return Chart("runs", "How well each run was solved", caption, figure)

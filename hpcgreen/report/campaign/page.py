@@ -1,19 +1,21 @@
 """What a campaign says, finished or not."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hpcgreen.model.feasibility import PROMISING_METHODS
-from hpcgreen.report.campaign import outcomes, tables
+from hpcgreen.report.campaign import fleet, outcomes, sizing, tables
 from hpcgreen.report.campaign.pareto import pareto_chart
 from hpcgreen.report.campaign.profiles import violations_chart
-from hpcgreen.report.campaign.runs import Runs
+from hpcgreen.report.campaign.runs import NET_CAUTION, Runs
 from hpcgreen.report.campaign.sobol import sobol_charts, sobol_sentence
 from hpcgreen.report.content import Headline, Page
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.spreadsheet import columns_along
-from hpcgreen.report.wording import counted, money
+from hpcgreen.report.wording import counted, listed, money, percent
 from hpcgreen.store import directory
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
 
@@ -37,19 +39,22 @@ def _warnings(runs: Runs, counts: dict, path: Path) -> list[str]:
             f"{counts['failed']:,} of {counted(counts['runs'], 'run')} failed, and no figure includes them. "
             "The reasons are listed under Problems."
         )
-    return [*warnings, *filter(None, [runs.dataset.attrs.get("sobol_note")])]
+    stored = [*json.loads(runs.dataset.attrs.get("warnings", "[]")), runs.dataset.attrs.get("sobol_note")]
+    return [*warnings, *filter(None, dict.fromkeys(stored))]
 
 
 def _plan(runs: Runs) -> str:
     variants, methods = runs.every["variant"].nunique(), runs.every["method"].unique()
     parts = [counted(variants, "variant")] * (variants > 1)
     parts.append(f"the {methods[0]} method" if len(methods) == 1 else counted(len(methods), "method"))
-    if runs.parameters:
+    if runs.is_fleet:
+        parts.append(f"a table of {counted(runs.every['sample'].nunique(), 'site')}")
+    elif runs.parameters:
         varied = runs.parameters[0] if len(runs.parameters) == 1 else f"{len(runs.parameters)} parameters"
         design = runs.dataset.attrs["design"].replace("sobol", "Sobol").replace("latin-", "Latin ")
         parts.append(f"a {design} design over {varied}")
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return f"The campaign has {counted(len(runs.every), 'run')}, with {listed}."
+    each = f" Each is a backtest of {counted(runs.dataset.attrs['days'], 'day')}." if runs.is_backtest else ""
+    return f"The campaign has {counted(len(runs.every), 'run')}, with {listed(parts)}.{each}"
 
 
 def _range(runs: Runs, name: str) -> str:
@@ -57,20 +62,32 @@ def _range(runs: Runs, name: str) -> str:
 
     def end(run: int) -> str:
         return (
-            f"{money(values[run])} EUR ({runs.describe(run) if len(runs.parameters) < 2 else f'run {run}'})"
+            f"{runs.money(values[run])} ({runs.describe(run) if len(runs.parameters) < 2 else f'run {run}'})"
         )
 
     return f"from {end(values.idxmin())} to {end(values.idxmax())}"
 
 
 def _outcome(runs: Runs) -> str:
-    costs = runs.complete["cost"]
+    costs = runs.complete[runs.cost]
     if len(costs) < 2:
-        return f"The only complete one has an objective of {money(costs.iloc[0])} EUR." if len(costs) else ""
+        return f"The only complete one has an objective of {runs.money(costs.iloc[0])}." if len(costs) else ""
     if runs.weight_varies:
         earnings, emissions = _range(runs, "earnings"), _range(runs, "emission_cost")
         return f"Earnings range {earnings}, and the emission cost {emissions}."
-    return f"The objective, where lower is better, ranges {_range(runs, 'cost')}."
+    return f"The objective, where lower is better, ranges {_range(runs, runs.cost)}." + NET_CAUTION * (
+        runs.cost == "net_cost"
+    )
+
+
+def _certificate(runs: Runs) -> str:
+    if not runs.has("gap"):
+        return ""
+    shares = runs.complete["gap_share"]
+    lacking = f" There is no bound for {counted(int(shares.isna().sum()), 'run')}." * bool(
+        shares.isna().any()
+    )
+    return f"In no run could another policy save more than {percent(shares.max(), 2)} of the stake.{lacking}"
 
 
 def _headlines(runs: Runs, counts: dict) -> list[Headline]:
@@ -80,7 +97,7 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
         Headline("Runs failed", f"{counts['failed']:,}", "infeasible ones included"),
     ]
     if len(complete):
-        name, text = ("earnings", "earnings") if runs.weight_varies else ("cost", "objective")
+        name, text = ("earnings", "earnings") if runs.weight_varies else (runs.cost, "objective")
         met, (low, median, high) = (
             complete["constraint_met"].sum(),
             complete[name].quantile([0.25, 0.5, 0.75]),
@@ -89,18 +106,22 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
         detail = f"of {len(complete):,}" + "; not every method promises it" * (not promised)
         headlines += [
             Headline("Constraint met", f"{met:,}", detail),
-            Headline(f"Median {text}", f"{money(median)} EUR", f"quartiles {money(low)}, {money(high)}"),
+            Headline(f"Median {text}", runs.money(median), f"quartiles {money(low)}, {money(high)}"),
         ]
+    if runs.has("saving"):
+        headlines.append(
+            Headline("Median saving", runs.money(complete["saving"].median()), "against the usual rules")
+        )
+    if runs.has("gap"):
+        headlines.append(Headline("Largest gap", percent(complete["gap_share"].max(), 2), "of a run's stake"))
     return headlines
 
 
-def build_page(path: Path) -> Page:
-    dataset = campaign_dataset(path)
-    runs, counts = Runs.of(dataset), count_runs(dataset)
+def _study(runs: Runs, counts: dict) -> Page:
+    """Of variants, a sweep or a sample."""
     return Page(
-        kind="Campaign, partial" if _is_partial(runs) else "Campaign",
-        warnings=_warnings(runs, counts, path),
-        answer=[" ".join(filter(None, [_plan(runs), _outcome(runs), sobol_sentence(dataset)]))],
+        kind="Campaign",
+        answer=[" ".join(filter(None, [_outcome(runs), sobol_sentence(runs.dataset)]))],
         headlines=_headlines(runs, counts),
         sections={
             "Outcomes": [
@@ -110,8 +131,32 @@ def build_page(path: Path) -> Page:
                 outcomes.distributions_chart(runs),
                 pareto_chart(runs),
             ],
-            "Sensitivity": [*sobol_charts(dataset), outcomes.parameters_chart(runs)],
+            "Sensitivity": [*sobol_charts(runs.dataset), outcomes.parameters_chart(runs)],
             "Runs": [outcomes.runs_chart(runs), tables.runs_table(runs)],
+        },
+    )
+
+
+def _opening(runs: Runs, counts: dict) -> Page:
+    """What answers the campaign's own question."""
+    if "sizing" in runs.dataset.attrs:
+        page = sizing.sizing_page(runs)
+        more = {} if runs.is_fleet else {"Runs": [tables.runs_table(runs) or tables.variants_table(runs)]}
+        return replace(page, sections={**page.sections, **more})
+    return fleet.fleet_page(runs) if runs.is_fleet and len(runs.complete) else _study(runs, counts)
+
+
+def build_page(path: Path) -> Page:
+    dataset = campaign_dataset(path)
+    runs, counts = Runs.of(dataset), count_runs(dataset)
+    page = _opening(runs, counts)
+    return Page(
+        kind=page.kind + ", partial" * _is_partial(runs),
+        warnings=_warnings(runs, counts, path),
+        answer=[*filter(None, page.answer), f"{_plan(runs)} {_certificate(runs)}".strip()],
+        headlines=page.headlines,
+        sections={
+            **page.sections,
             "Problems": [tables.failures_table(runs), tables.shortfalls_table(runs)],
             "Settings": [scenario_table(dataset, "The first run's scenario"), versions_table(dataset)],
         },

@@ -17,8 +17,8 @@ _LABEL_DISTANCE = 0.07
 
 
 def _net_money(runs: pd.DataFrame) -> pd.Series:
-    """The cost that the weight w multiplies."""
-    return -runs["earnings"] - runs["terminal_worth"]
+    """The cost that the weight w multiplies, net of the initial charge where the result holds that."""
+    return -runs["net_money"] if "net_money" in runs else -runs["earnings"] - runs["terminal_worth"]
 
 
 def undominated(money: np.ndarray, emission: np.ndarray) -> np.ndarray:
@@ -94,7 +94,9 @@ def pareto_chart(runs: Runs) -> Chart | None:
     if not runs.weight_varies:
         return None
     figure, (axes,) = style.panels(1, height=3.8)
-    axes.set(xlabel="Emission cost (EUR)", ylabel="Earnings and final charge (EUR)")
+    axes.set(
+        xlabel=f"Emission cost ({runs.currency})", ylabel=f"Earnings and stored energy ({runs.currency})"
+    )
     sweeps = _sweeps(runs)
     # In a Sobol design pairs of runs differ in the weight alone, but they are a sample and no front.
     is_sampled = (

@@ -15,7 +15,7 @@ _MOST_PANELS = 12
 
 def violations_chart(runs: Runs) -> Chart | None:
     """A panel for each variant, and a line for each method."""
-    if runs.parameters or runs.complete.empty:
+    if runs.parameters or runs.complete.empty or runs.is_backtest:
         return None
     variants = list(runs.complete.groupby("variant", sort=False))
     methods, time = list(runs.complete["method"].unique()), runs.dataset["time"].values

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import OUTPUT_NAMES
@@ -9,15 +10,35 @@ from hpcgreen.report.content import Chart
 from hpcgreen.report.wording import counted, fixed
 
 _MOST_CHARTS = 8
+_RESOLUTION = 0.1
 _KINDS = (
     ("sobol_first_order", "Alone (first order)", style.SKY),
     ("sobol_total", "In all (total)", style.BLUE),
 )
 
 
+def _is_resolved(found: xr.Dataset, kind: str) -> np.ndarray:
+    """Release 1.0 did not store it."""
+    return found.get(f"{kind}_resolved", found[f"{kind}_confidence"] <= _RESOLUTION).values
+
+
+def _bars(axes: Axes, rows: np.ndarray, found: xr.Dataset, kind: str, text: str, colour: str) -> None:
+    values, widths, is_resolved = (
+        found[kind].values,
+        found[f"{kind}_confidence"].values,
+        _is_resolved(found, kind),
+    )
+    hollow = {"facecolor": "white", "edgecolor": colour, "hatch": "////", "label": f"{text}, not resolved"}
+    for chosen, looks in ((is_resolved, {"color": colour, "label": text}), (~is_resolved, hollow)):
+        if chosen.any():
+            interval: style.Looks = {"xerr": widths[chosen], "error_kw": {"elinewidth": 0.9}}
+            axes.barh(rows[chosen], values[chosen], 0.36, **interval, **looks)
+
+
 def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
     known = indices["sobol_total"].notnull().all("parameter").values
-    outputs = [output for output in indices["output"].values[known] if output != "grid_value"]
+    left_out = {"grid_value", "cost", "net_cost"} - {indices.attrs.get("compared_cost", "cost")}
+    outputs = [output for output in indices["output"].values[known] if output not in left_out]
     if not outputs:
         return None
     order = np.argsort(-indices["sobol_total"].sel(output=outputs[0]).values)
@@ -26,21 +47,17 @@ def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
     for axes, output in zip(every, outputs, strict=True):
         found = indices.sel(output=output)
         for offset, (kind, text, colour) in zip((-0.19, 0.19), _KINDS, strict=True):
-            interval: style.Looks = {
-                "xerr": found[f"{kind}_confidence"].values,
-                "error_kw": {"elinewidth": 0.9},
-            }
-            axes.barh(rows + offset, found[kind].values, 0.36, color=colour, label=text, **interval)
-        axes.update_datalim([(0, 0), (1, 0)])
+            _bars(axes, rows + offset, found, kind, text, colour)
+        axes.set_xlim(-0.25, 1.25)
         axes.axvline(0, color=style.GREY, linewidth=0.8)
         style.name_rows(axes, [str(key) for key in indices["parameter"].values])
         axes.set(title=OUTPUT_NAMES.get(output, output), xlabel="Share of the variance")
     style.legend(figure)
     caption = (
-        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals; an "
-        "estimate below 0 or above 1 is sampling noise. The gap between a parameter's two bars is its "
-        "interaction with the others. Where the method holds the violation at ε, that one's variance is "
-        "mostly noise."
+        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals. A hatched "
+        f"index is not resolved: its interval is wider than ± {_RESOLUTION:g}. The gap between a parameter's "
+        "two bars is its interaction with the others. Where the method holds the violation at ε, that "
+        "one's variance is mostly noise."
     )
     return Chart(name, title, caption, figure)
 
@@ -69,11 +86,13 @@ def sobol_sentence(dataset: xr.Dataset) -> str:
     """Which parameter matters most, if there is one group to say it of."""
     if "sobol_total" not in dataset or dataset.sizes["group"] > 1:
         return ""
-    cost = _indices(dataset).isel(group=0).sel(output="cost")
+    cost = _indices(dataset).isel(group=0).sel(output=dataset.attrs.get("compared_cost", "cost"))
     if not np.isfinite(cost["sobol_total"]).all():
         return ""
     totals, widths = cost["sobol_total"].values, cost["sobol_total_confidence"].values
     top = int(totals.argmax())
+    if not _is_resolved(cost, "sobol_total")[top]:
+        return "The largest Sobol index of the objective is not resolved: raise sampling.runs."
     is_clear = np.all(np.delete(totals + widths, top) < totals[top] - widths[top])
     return (
         f"The largest total Sobol index of the objective is that of {cost['parameter'].values[top]}, "

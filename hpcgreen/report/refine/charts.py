@@ -6,6 +6,15 @@ from matplotlib.axes import Axes
 
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart
+from hpcgreen.scenario.currency import MONEY
+
+
+def currency_of(study: xr.Dataset) -> str:
+    return study.attrs.get("currency", MONEY)
+
+
+def has_bounds(study: xr.Dataset) -> bool:
+    return "lower_bound" in study and bool(study["lower_bound"].notnull().any())
 
 
 def _cells_axis(axes: Axes, study: xr.Dataset) -> None:
@@ -24,15 +33,17 @@ def values_chart(study: xr.Dataset) -> Chart:
     spread = 1.96 * study["cost_standard_error"]
     text = "Simulated cost, with its 95 % interval"
     axes.errorbar(cells, study["cost"], spread, capsize=3, label=text, **style.look(1))
+    if has_bounds(study):
+        axes.plot(cells, study["lower_bound"], label="Lower bound", **style.look(2))
     if np.isfinite(limit):
         axes.axhline(limit, color=style.INK, linestyle="--", linewidth=1, label="Extrapolated value")
     _cells_axis(axes, study)
-    axes.set_ylabel("Objective (EUR)")
+    axes.set_ylabel(f"Objective ({currency_of(study)})")
     style.legend(figure)
     caption = (
         "The value on the grid is the solver's own figure, and no bound. The simulated cost is what that "
         "grid's policy costs on fresh paths."
-    )
+    ) + " The best possible policy costs no less than any of the lower bounds." * has_bounds(study)
     return Chart("values", "Value and cost on each grid", caption, figure)
 
 
@@ -62,7 +73,7 @@ def error_chart(study: xr.Dataset) -> Chart | None:
     _cells_axis(by_cells, study)
     style.logarithmic(by_time, "x")
     style.logarithmic(by_time, "y")
-    by_cells.set(title="Against cells", ylabel="Error of the value (EUR)")
+    by_cells.set(title="Against cells", ylabel=f"Error of the value ({currency_of(study)})")
     by_time.set(title="Against time", xlabel="Time in the backward solves (s)")
     style.legend(figure)
     caption = "All axes are logarithmic."

@@ -31,6 +31,13 @@ def energy_bill(parts: Mapping[str, Any]) -> Any:
     return sum(parts[name] for name in _BILLED if name in parts) - parts["sales_revenue"]
 
 
+def rule_text(name: str, scenario: Scenario) -> str:
+    """One of the usual rules, by what it does on this site."""
+    if scenario.generator.capacity:
+        return _RULES[name]
+    return "keeping the battery full" if mains_can_be_off(scenario) else "using own power first"
+
+
 @dataclass(frozen=True)
 class Findings:
     """`summary` is what `solve --json` prints."""
@@ -94,10 +101,7 @@ class Findings:
 
     @property
     def rule(self) -> str:
-        """The better of the usual rules, by what it does."""
-        if self.scenario.generator.capacity:
-            return _RULES[self.summary["better_rule"]]
-        return "keeping the battery full" if mains_can_be_off(self.scenario) else "using own power first"
+        return rule_text(self.summary["better_rule"], self.scenario)
 
     def saving(self) -> str:
         saving = self.summary.get("saving")

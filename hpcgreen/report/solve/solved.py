@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from hpcgreen.report import clock, style
 from hpcgreen.report.equipment import Equipment
-from hpcgreen.report.flows import SOURCES, USES, flowing, split_outflow
+from hpcgreen.report.flows import STORED, bus_flows
 from hpcgreen.report.solve.findings import Findings
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
@@ -61,18 +61,8 @@ class Solved:
     @cached_property
     def flows(self) -> dict[str, np.ndarray]:
         """The mean of each flow on the bus that the site has, in each step."""
-        names = [name for name in (*SOURCES, *USES, "battery_outflow") if f"{name}_mean" in self]
-        flows = {name: self[f"{name}_mean"][:-1] for name in names}
-        if "battery_outflow" not in flows:  # Release 1.0 stored neither it nor the wind's power.
-            flows["wind_power"] = self.scenario.renewable.capacity * self["renewable_mean"][:-1]
-            used, given = (sum(flows.get(name, 0) for name in side) for side in (USES, SOURCES))
-            flows["battery_outflow"] = used - given
-        flows |= split_outflow(flows.pop("battery_outflow"))
-        has = self.has
-        there = {"wind_power": has.wind, "grid_power": has.mains, "sold_power": has.sales}
-        there |= dict.fromkeys(("charge_power", "discharge_power"), has.battery)
-        there["curtailed_power"] = "curtailed_power" in flowing(flows)
-        return {name: flows[name] for name in (*SOURCES, *USES) if name in flows and there.get(name, True)}
+        means = {name: self[f"{name}_mean"][:-1] for name in (*STORED, "renewable") if f"{name}_mean" in self}
+        return bus_flows(means, self.scenario)
 
     def __contains__(self, name: str) -> bool:
         return name in self.dataset

@@ -1,0 +1,65 @@
+"""A stored backtest. One of release 1.0 has no score, no hindsight and fewer totals."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hpcgreen.report.equipment import Equipment
+from hpcgreen.report.wording import money
+from hpcgreen.scenario.schema import Scenario
+from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
+from hpcgreen.studies.stored import stored_scenario
+
+
+@dataclass(frozen=True)
+class Replayed:
+    dataset: xr.Dataset
+    scenario: Scenario
+    has: Equipment
+
+    @classmethod
+    def at(cls, path: Path) -> "Replayed":
+        dataset = open_result(path, "backtest").load()
+        scenario = stored_scenario(dataset)
+        has = Equipment.of(scenario)
+        if not has.generator:  # the two rules are then one
+            dataset = dataset.drop_sel(policy=[CYCLE_CHARGING], errors="ignore")
+        return cls(dataset, scenario, has)
+
+    @property
+    def policies(self) -> list[str]:
+        """The scenario's own comes first."""
+        return self.dataset["policy"].values.tolist()
+
+    @property
+    def rule(self) -> str:
+        """The one that savings are measured against."""
+        better = self.dataset.attrs.get("better_rule")
+        return better if better in self.policies else RULE
+
+    @property
+    def own(self) -> xr.Dataset:
+        return self.dataset.isel(policy=0)
+
+    @property
+    def currency(self) -> str:
+        return self.scenario.currency
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether some driver had no actual, so that figures are means over paths."""
+        return self.dataset.attrs.get("simulated") != "[]"
+
+    @property
+    def failing(self) -> str:
+        return "in violation" if self.has.radio else "dark"
+
+    def money(self, amount: xr.DataArray | float) -> str:
+        return money(amount, self.currency)
+
+    def came(self, actual: str, planned: str) -> np.ndarray:
+        """A series as it came, or else as it was planned for."""
+        return self.dataset[actual if actual in self.dataset else planned].values
