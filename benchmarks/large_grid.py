@@ -17,10 +17,13 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=128, help="along each axis")
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--folder", type=Path, default=Path(), help="where the result lies meanwhile")
+    parser.add_argument(
+        "--example", default="paper", help="`paper` has the upwind scheme, `site` the default"
+    )
     arguments = parser.parse_args()
     cells = 16 if arguments.quick else arguments.cells
-    warm_up("paper", arguments.folder)
-    solved = solve_unconstrained("paper", {"grid.cells": cells}, arguments.ranks, arguments.folder)
+    warm_up(arguments.example, arguments.folder)
+    solved = solve_unconstrained(arguments.example, {"grid.cells": cells}, arguments.ranks, arguments.folder)
     summary = solved.summary
     rows = [
         ["whole command, s", f"{solved.seconds:.1f}", ""],
@@ -33,7 +36,7 @@ def main() -> None:
         ["grid value, EUR", f"{summary['grid_value']:.3f}", ""],
         ["simulated cost, EUR", f"{summary['cost']:.3f} ± {summary['cost_standard_error']:.3f}", ""],
     ]
-    print_table([f"paper, {cells} cells, {summary['ranks']} ranks", "measured", "target"], rows)
+    print_table([f"{arguments.example}, {cells} cells, {summary['ranks']} ranks", "measured", "target"], rows)
 
 
 if __name__ == "__main__":

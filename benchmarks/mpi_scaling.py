@@ -4,10 +4,15 @@ Target: two ranks run a backward solve at 48 cells an axis at least 1.7 times as
 """
 
 import argparse
+import itertools
 import json
 import math
 import subprocess
 import sys
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,38 +21,67 @@ import numpy as np
 from benchmarks.launching import launcher, solve_unconstrained, warm_up
 from benchmarks.on_two_ranks import EXAMPLES, PLANE_NODES
 from hpcgreen.cli.output import print_table
+from hpcgreen.hjb.expectation import Transitions
+from hpcgreen.hjb.interpolation import along
+from hpcgreen.hjb.march import March
+from hpcgreen.scenario.loading import load_scenario
+from hpcgreen.studies.needs.effort import typical_effort
+from hpcgreen.studies.needs.seconds import solve_seconds
+from hpcgreen.studies.needs.size import Size, site_of
 
 GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
-RANKS = (2, 8, 32, 64, 128, 256, 512)
 CORES, THREADS = (64, 512), 4
-WORTHWHILE = 0.7  # the efficiency below which more ranks are said not to pay
+MULTIPLIER = 0.5  # EUR/h
 
 
 class Costs(NamedTuple):
-    """In seconds."""
+    """Seconds a node: of a decision, which threads share, and of the rest of a decision step; of an update."""
 
-    node: float
-    message: float
+    decision: float
+    transition: float
+    update: float
+
+
+class Network(NamedTuple):
+    message: float  # seconds
     byte: float
 
-    def halo(self, cells: int) -> float:
-        return self.message + 8 * (cells + 1) ** 2 * self.byte
+    def __str__(self) -> str:
+        return f"{1e6 * self.message:.1f} µs a message and {1e-9 / self.byte:.1f} GB/s"
 
-    def speed_up(self, cells: int, ranks: int, threads: int = 1) -> float:
-        """The thickest slab sets the pace, and its threads share all but its two outer planes at no cost.
 
-        No credit is taken for overlap, nor for slabs that fit a cache.
-        """
-        planes, plane = cells + 1, self.node * (cells + 1) ** 2
-        slab = math.ceil(planes / ranks)
-        in_turn = min(slab, 2) + math.ceil(max(slab - 2, 0) / threads)
-        return planes * plane / (in_turn * plane + min(ranks - 1, 2) * self.halo(cells))
+def size_of(example: str, cells: int, **settings: str) -> Size:
+    return Size(site_of(load_scenario(example, {"grid.cells": cells, **settings})))
 
-    def fewest_planes(self, cells: int) -> int:
-        """That a rank needs for its work to outweigh its two halos."""
-        return math.ceil(
-            WORTHWHILE / (1 - WORTHWHILE) * 2 * self.halo(cells) / (self.node * (cells + 1) ** 2)
-        )
+
+def _least_seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, timer=time.thread_time, number=1, repeat=9))
+
+
+def node_costs(example: str) -> Costs:
+    """In processor time, from a decision step with few explicit steps and one with many."""
+    counts, seconds = [], []
+    for reversion in ("1 / h", "10 / h"):
+        size = size_of(example, 48, **{"fading.reversion": reversion})
+        with March(size.grid) as march:
+            march.start()
+            for interval in range(size.times - 2, size.times - 12, -1):
+                march.step_back(interval, MULTIPLIER)
+            seconds.append(_least_seconds(partial(march.step_back, interval, MULTIPLIER)) / size.nodes)
+            matrix = Transitions(size.grid).matrices[1][interval]
+            transition = _least_seconds(partial(along, matrix, march.value, 1)) / size.nodes
+        counts.append(size.time_steps / (size.times - 1))
+    update, rest = np.polyfit(counts, seconds, 1)
+    return Costs(rest - transition, transition, update)
+
+
+def speed_up(size: Size, costs: Costs, network: Network, ranks: int, threads: int = 1) -> float:
+    """Of a backward solve. The thickest slab sets the pace, with no credit for overlap or for caches."""
+    planes, steps = size.shape[1], size.time_steps / (size.times - 1)
+    plane, slab = size.nodes / planes, math.ceil(planes / ranks)
+    unthreaded, halo = costs.transition + steps * costs.update, network.message + 8 * plane * network.byte
+    spread = slab * plane * (costs.decision / threads + unthreaded) + steps * min(ranks - 1, 2) * halo
+    return size.nodes * (costs.decision + unthreaded) / spread
 
 
 def turns_table(cells: int, repeats: int) -> list[float]:
@@ -58,81 +92,62 @@ def turns_table(cells: int, repeats: int) -> list[float]:
     print(f"The march at {cells} cells an axis, one rank and two in turns (target: a ratio of at least 1.7)")
     print_table(["", "ratio", "with no halos"], rows)
     print("Well under 2 with no halos, the machine did not give two whole cores, and no figure below holds.")
-    volume_table(found["sent"], cells)
+    volume_table(found["sent"])
     return found["halos"]
 
 
-def halo_table(seconds: list[float]) -> tuple[float, float]:
-    """Gives the cost of a message and of a byte, fitted to the least relative error."""
+def halo_table(seconds: list[float]) -> Network:
+    """The costs are fitted to the least relative error."""
     sizes = 8 * np.array(PLANE_NODES)
     rows = [[f"{size / 1e3:.1f}", f"{1e6 * each:.1f}"] for size, each in zip(sizes, seconds, strict=True)]
     print()
     print_table(["halo, kB", "exchange, µs"], rows)
     byte, message = np.polyfit(sizes, seconds, 1, w=1 / np.array(seconds))
-    return message, byte
+    return Network(message, byte)
 
 
 def ratio_table(
-    cells: int, rounds: int, message: float, byte: float, folder: Path | None
-) -> dict[str, Costs]:
-    costs, rows = {}, []
+    cells: int, rounds: int, costs: dict[str, Costs], network: Network, folder: Path | None
+) -> None:
+    rows = []
     for example in EXAMPLES:
-        settings = {"grid.cells": cells, "solver.verification_paths": 1000}
+        settings = {"grid.cells": cells, "solver.verification_paths": 32, "solver.certify": False}
         runs = [solve_unconstrained(example, settings, ranks, folder).summary for ranks in (1, 2) * rounds]
         one, two = (min(run["seconds"]["hjb"] for run in runs[first::2]) for first in (0, 1))
-        cost = costs[example] = Costs(one / (runs[0]["time_steps"] * (cells + 1) ** 3), message, byte)
-        figures = one, two, one / two, cost.speed_up(cells, 2), 1e9 * cost.node
+        figures = one, two, one / two, speed_up(size_of(example, cells), costs[example], network, 2)
         rows.append([example, *(f"{figure:.2f}" for figure in figures)])
     print(f"\n`seconds.hjb` of the whole command at {cells} cells an axis, best of {rounds}")
-    print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted", "ns a node"], rows)
-    return costs
+    print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted"], rows)
 
 
-def volume_table(sent: dict[str, list[float]], cells: int) -> None:
+def volume_table(sent: dict[str, list[float]]) -> None:
     rows = [
         [example, f"{each / 1e3:.1f}", f"{messages:g}", f"{steps:,.0f}", f"{each * steps / 1e6:,.0f}"]
         for example, (each, messages, steps) in sent.items()
     ]
-    print(f"\nMEASURED: what a rank sends to one neighbour at {cells} cells an axis")
+    print("\nMEASURED: what a rank sends to one neighbour")
     print_table(["", "kB a step", "messages a step", "steps", "MB a backward solve"], rows)
 
 
-def efficiency_table(costs: dict[str, Costs]) -> None:
-    shapes = [(cores // threads, threads) for cores in CORES for threads in (1, THREADS)]
-    rows = [
-        [
-            f"{example}, {cells} cells",
-            f"{8e-3 * (cells + 1) ** 2:,.0f}",
-            *(
-                f"{cost.speed_up(cells, ranks, threads) / (ranks * threads):.0%}"
-                if ranks <= cells + 1
-                else "-"
-                for ranks, threads in shapes
-            ),
+def efficiency_table(costs: dict[str, Costs], network: Network) -> None:
+    rows = [[example, *(f"{1e9 * each:.2f}" for each in cost)] for example, cost in costs.items()]
+    print()
+    print_table(["ns a node", "decision", "transition", "explicit step"], rows)
+    shapes, rows = [(cores // threads, threads) for cores in CORES for threads in (1, THREADS)], []
+    for example, cells in itertools.product(costs, GRIDS):
+        size = size_of(example, cells)
+        shares = (speed_up(size, costs[example], network, *shape) / math.prod(shape) for shape in shapes)
+        figures = [
+            f"{share:.0%}" if ranks <= cells + 1 else "-"
+            for share, (ranks, _) in zip(shares, shapes, strict=True)
         ]
-        for example, cost in costs.items()
-        for cells in GRIDS
-    ]
-    _, message, byte = costs["site"]
-    print(
-        f"\nPREDICTED efficiency of ranks x threads, from {1e6 * message:.1f} µs and {1e-9 / byte:.1f} GB/s"
+        one, many = (solve_seconds(size, typical_effort(size), ranks) for ranks in (1, CORES[0]))
+        rows.append([f"{example}, {cells} cells", *figures, f"{one / many / CORES[0]:.0%}"])
+    print(f"\nPREDICTED efficiency of a backward solve on ranks x threads, from {network}")
+    print_table(
+        ["", *(f"{ranks} x {threads}" for ranks, threads in shapes), f"whole solve, {CORES[0]} x 1"], rows
     )
-    print_table(["", "halo, kB", *(f"{ranks} x {threads}" for ranks, threads in shapes)], rows)
-
-
-def prediction_table(costs: dict[str, Costs]) -> None:
-    rows = [
-        [
-            f"{example}, {cells} cells",
-            *(f"{cost.speed_up(cells, ranks):.3g}" if ranks <= cells + 1 else "-" for ranks in RANKS),
-            str((cells + 1) // cost.fewest_planes(cells)),
-        ]
-        for example, cost in costs.items()
-        for cells in GRIDS
-    ]
-    _, message, byte = costs["site"]
-    print(f"\nPREDICTED speed-up, from {1e6 * message:.1f} µs a message and {1e-9 / byte:.1f} GB/s")
-    print_table(["ranks", *map(str, RANKS), f"{WORTHWHILE:.0%} efficient up to"], rows)
+    print("The last is by the model of `check`: in a forward march every rank reads the whole grid.")
 
 
 def main() -> None:
@@ -144,15 +159,13 @@ def main() -> None:
     arguments = parser.parse_args()
     cells, rounds, repeats = (12, 1, 50) if arguments.quick else (48, 3, 2000)
     warm_up("site", arguments.folder)
-    message, byte = halo_table(turns_table(cells, repeats))
-    costs = ratio_table(cells, rounds, message, byte, arguments.folder)
+    network, costs = halo_table(turns_table(cells, repeats)), {name: node_costs(name) for name in EXAMPLES}
+    ratio_table(cells, rounds, costs, network, arguments.folder)
     if arguments.latency is not None:
-        message = 1e-6 * arguments.latency
+        network = network._replace(message=1e-6 * arguments.latency)
     if arguments.bandwidth:
-        byte = 1e-9 / arguments.bandwidth
-    costs = {example: Costs(cost.node, message, byte) for example, cost in costs.items()}
-    prediction_table(costs)
-    efficiency_table(costs)
+        network = network._replace(byte=1e-9 / arguments.bandwidth)
+    efficiency_table(costs, network)
 
 
 if __name__ == "__main__":

@@ -12,13 +12,14 @@ import numpy as np
 
 from hpcgreen.hjb import halos
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.hjb.march import March
+from hpcgreen.hjb.march import March, time_steps
 from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.parallel.ranks import Exchange, Ranks
 from hpcgreen.scenario.loading import load_scenario
 
-EXAMPLES = ("site", "paper")
+EXAMPLES = ("site", "macro")
 PLANE_NODES = (16, 49**2, 129**2, 257**2)
+SENT_CELLS = (48, 127)
 _TURNS = 18
 
 
@@ -50,15 +51,11 @@ def ratios_in_turns(ranks: Ranks, example: str, cells: int) -> list[float]:
     """
     scenario, loner = load_scenario(example, {"grid.cells": cells}), Ranks()
     grid, loner.size, loner.index, turns = build_grid(scenario), ranks.size, ranks.index, []
-    with (
-        March(scenario, grid) as one,
-        March(scenario, grid, ranks) as two,
-        March(scenario, grid, loner) as apart,
-    ):
+    with March(grid) as one, March(grid, ranks) as two, March(grid, loner) as apart:
         for march in (one, two, apart):
             march.start()
             march.compile()
-        for part in np.array_split(np.arange(len(one.coefficients.steps))[::-1], _TURNS):
+        for part in np.array_split(np.arange(len(grid.site.times) - 1)[::-1], _TURNS):
             alone = ranks.on_root(partial(_timed, one, part.tolist()))
             turns.append([alone / max(ranks.collect(_timed(each, part.tolist()))) for each in (two, apart)])
     return np.median(turns, axis=0).tolist()
@@ -66,7 +63,7 @@ def ratios_in_turns(ranks: Ranks, example: str, cells: int) -> list[float]:
 
 def halos_sent(ranks: Ranks, example: str, cells: int) -> list[int]:
     """By the buffers that a march hands to MPI: bytes and messages of a step to one neighbour, and steps."""
-    scenario, seen = load_scenario(example, {"grid.cells": cells}), []
+    grid, seen = build_grid(load_scenario(example, {"grid.cells": cells})), []
 
     class Watched(Ranks):
         size, index = ranks.size, ranks.index
@@ -77,14 +74,18 @@ def halos_sent(ranks: Ranks, example: str, cells: int) -> list[int]:
                 seen.extend([copies[0, 1].nbytes, exchanges[0].requests // 2])
                 yield exchanges
 
-    with March(scenario, build_grid(scenario), Watched()) as march:
-        return [*seen, int(march.coefficients.steps.sum())]
+    with March(grid, Watched()):
+        return [*seen, time_steps(grid)]
 
 
 def main(cells: int, repeats: int) -> None:
     with launched_ranks() as ranks:
         found: dict[str, Any] = {example: ratios_in_turns(ranks, example, cells) for example in EXAMPLES}
-        found["sent"] = {example: halos_sent(ranks, example, cells) for example in EXAMPLES}
+        found["sent"] = {
+            f"{example}, {count} cells": halos_sent(ranks, example, count)
+            for example in EXAMPLES
+            for count in SENT_CELLS
+        }
         found["halos"] = [exchange_seconds(ranks, nodes, repeats) for nodes in PLANE_NODES]
     if ranks.is_root:
         print(json.dumps(found))

@@ -26,6 +26,8 @@ SHORT = {
     "solver.step": "15 min",
     "grid.cells": [6, 5, 6],
 }
+# With these the paths take less time than the grid, and still fill more than two blocks.
+FEW_PATHS = {"solver.paths": 2500, "solver.verification_paths": 2500, "solver.tolerance": 0.6}
 
 
 def as_options(settings):

@@ -40,7 +40,8 @@ def _root(
     ] = False,
 ) -> None:
     """Plan how a base station with wind and a battery buys, stores, sells and transmits power."""
-    live_within_cap()
+    if context.invoked_subcommand != "init":  # which loads no large library
+        live_within_cap()
     if context.invoked_subcommand in _RESUMABLE:
         # Before the heavy imports: a scheduler's signal can arrive at once.
         context.with_resource(deferred_stop())

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from hpcgreen.errors import InputError
 
 _COMMANDS = {resource.RLIMIT_AS: "ulimit -v", resource.RLIMIT_DATA: "ulimit -d"}
-# Libraries and the stacks of threads, mapped and never touched.
-_UNUSED_BYTES = 400e6
+# Libraries and the stacks of threads, mapped and never touched; and the compiler's room on a first run.
+_UNUSED_BYTES = 500e6
 # With less, libraries fail to load, and some of them hang or abort.
-_LEAST_BYTES = 600e6
+_LEAST_BYTES = 700e6
 _M_ARENA_MAX = -8
 
 

@@ -2,10 +2,12 @@
 
 import json
 import random
+import re
 import signal
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 
 import pytest
 import xarray as xr
@@ -19,10 +21,11 @@ from hpcgreen.studies.solve import run_solve
 from hpcgreen.studies.summary import describe_status
 from tests.comparing import assert_same_result
 from tests.interruptions import Listener, fill_disk_at
-from tests.support import HPCGREEN, ROOT, SHORT, as_options, run
+from tests.real_sites import REFINED, SITES, real_site, solved_alone
+from tests.support import FEW_PATHS, HPCGREEN, ROOT, SHORT, as_options, run
 
 pytestmark = pytest.mark.xdist_group("resuming")
-SETTINGS = SHORT | {"solver.tolerance": 0.3}
+SETTINGS = SHORT | FEW_PATHS
 
 
 @pytest.fixture(scope="module")
@@ -111,12 +114,34 @@ def test_what_a_crash_tore_is_computed_again(scenario, expected, tmp_path, file,
     assert resume(scenario, tmp_path, expected).resumed_hours == hours
 
 
-def test_sigkill_at_random_moments(tmp_path):
+@pytest.mark.parametrize("name", SITES)
+def test_a_real_site_that_is_stopped_in_stage_after_stage_ends_with_the_same_bits(name, tmp_path):
+    whole, scenario = Listener(), real_site(name)
+    expected = run_solve(scenario, None, progress=whole)
+    # Of a search's many trials one is enough. A stage that a round repeats is stopped in the first.
+    stages = [stage for stage in dict.fromkeys(whole.stages) if not re.search(r"trial (?!3:)", stage)]
+    for stage in stages:
+        with deferred_stop(), suppress(Stopped):
+            run_solve(scenario, tmp_path, progress=Listener(stage))
+        if describe_status(tmp_path)["status"] == "complete":
+            break
+    assert stages.index(stage) >= len(stages) - 2
+    assert_same_result(run_solve(scenario, tmp_path), expected)
+
+
+@pytest.mark.parametrize("name", SITES)
+def test_threads_change_no_bit_of_a_real_site(name, monkeypatch):
+    monkeypatch.setattr("hpcgreen.hjb.sweep._NODES_A_THREAD", 1)
+    assert_same_result(run_solve(real_site(name), None, threads=3), solved_alone(name))
+
+
+def test_sigkill_at_random_moments_and_between_rounds(tmp_path):
     seed = random.randrange(2**32)
     command = [sys.executable, "-m", "tests.checkpoints.killer", str(tmp_path), str(seed)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, f"seed {seed}: {done.stderr}"
-    assert min(json.loads(done.stdout).values()) >= 3
+    kills = json.loads(done.stdout)
+    assert len(kills) == 2 + len(REFINED) + 2 and min(kills.values()) >= 3
 
 
 def test_a_second_run_is_refused_and_sigterm_ends_the_first_with_75(tmp_path):

@@ -7,20 +7,24 @@ from pathlib import Path
 import numpy as np
 
 import hpcgreen
+from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import HpcgreenError
 from hpcgreen.hjb import halos, march, sweep
+from hpcgreen.parallel.executor import IN_PROCESS
 from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.progress import SILENT
 from hpcgreen.signals import deferred_stop
 from hpcgreen.store import values
-from hpcgreen.studies.solve import run_solve
+from hpcgreen.studies.solve import solve_into
 from tests.interruptions import Listener, fill_disk_at
+from tests.real_sites import SITES, real_site
 from tests.support import SHORT
 
 # Seven planes, which no number of ranks here divides, and paths that end in a part of a block.
 BASE = SHORT | {"solver.verification_paths": 4500, "solver.paths": 2500, "solver.tolerance": 0.3}
 CASES = {
     "pointwise": {},
-    "paper": {"solver.method": "paper", "grid.scheme": "upwind"},
+    "paper": {"solver.method": "paper", "grid.scheme": "upwind", "solver.paper.max_level": 2},
     "unconstrained": {"solver.method": "unconstrained"},
     "almost-sure": {"solver.method": "almost-sure"},
     "fixed": {"solver.method": "fixed", "solver.multiplier": "0.5 EUR/h"},
@@ -28,13 +32,23 @@ CASES = {
     "one plane a rank, and idle ranks": {"grid.cells": [5, 4, 3], "solver.paths": 300},
     "threads": {"grid.cells": [4, 4, 23], "horizon.length": "2 h"},
 }
+# What each number of ranks solves. Of the real sites, those with few planes go to few ranks.
+SOLVED = {
+    2: ["pointwise", "paper", "threads", *(name for name in SITES if name != "nothing random")],
+    3: [*CASES, "a generator and no fading", "a finer grid"],
+    4: ["pointwise", "one plane a rank, and idle ranks", "five axes", "a price axis and a finer grid"],
+}
 PLANE_NODES = (16, 2416, 50_000)  # one short message, several, and one long
 # Each job takes one solve on from where the last left it, until this stage, and so many units of it.
 RELAY = {2: ("Pass 1: backward", 7), 3: ("Pass 2: backward", 9), 4: ("Verifying", 1)}
 
 
 def scenario_of(case):
-    return hpcgreen.load_scenario("site", BASE | CASES[case])
+    return hpcgreen.load_scenario("site", BASE | CASES[case]) if case in CASES else real_site(case)
+
+
+def solve_on(ranks, case, out, threads=1, progress=SILENT):
+    solve_into(scenario_of(case), out, False, Resources(ranks, IN_PROCESS, threads, progress))
 
 
 def halo_owners(ranks, nodes):
@@ -52,7 +66,7 @@ def halo_owners(ranks, nodes):
 def ending(ranks, out, listener):
     try:
         with deferred_stop():
-            run_solve(scenario_of("pointwise"), out, ranks=ranks, progress=listener)
+            solve_on(ranks, "pointwise", out, progress=listener)
     except HpcgreenError as error:
         return {"status": error.exit_status, "message": str(error), "resumed": listener.resumed_hours}
 
@@ -71,17 +85,17 @@ def main(folder):
     sweep._NODES_A_THREAD = 1
     with launched_ranks() as ranks:
         own, is_last = folder / str(ranks.size), ranks.index == ranks.size - 1
-        for case in CASES:
-            if case == "threads":
-                run_solve(scenario_of(case), own / case, ranks=ranks, threads=2)
-            else:
+        for case in SOLVED[ranks.size]:
+            if (case, ranks.size) == ("pointwise", 2):
                 hpcgreen.solve(scenario_of(case), own / case)
+            else:
+                solve_on(ranks, case, own / case, threads=1 + (case in ("threads", "five axes")))
         seen = {f"halos of {nodes}": halo_owners(ranks, nodes) for nodes in PLANE_NODES}
         # The second of nine chunks from the end is rank 1's to write.
         filler = DiskFiller(own / "full" / "value" / "c.7.0.0.0") if is_last else Listener()
         seen["full"] = ending(ranks, own / "full", filler)
         march._UPDATES_BETWEEN_SAFE_POINTS, values._CHECKPOINT_SECONDS = 1, 0.0
-        run_solve(scenario_of("fixed"), own / "slow", ranks=ranks)
+        solve_on(ranks, "fixed", own / "slow")
         values._CHECKPOINT_SECONDS = np.inf
         seen["relay"] = ending(ranks, folder / "relay", Listener(*RELAY[ranks.size] if is_last else ()))
         (own / f"rank-{ranks.index}.json").write_text(json.dumps(seen))

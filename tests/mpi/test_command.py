@@ -13,11 +13,12 @@ from hpcgreen.store.directory import read_attributes
 from hpcgreen.studies.refine.ladder import Ladder, level_path
 from hpcgreen.studies.refine.study import run_refine
 from tests.comparing import assert_same_result
-from tests.support import HPCGREEN, SHORT, as_options, launcher, run
+from tests.support import FEW_PATHS, HPCGREEN, SHORT, as_options, launcher, run
 
-OPTIONS = as_options(SHORT)
-# Some tenths of a second a pass, so that there is work left when a test has read a line of progress.
-LONGER = SHORT | {"grid.cells": [40, 30, 30], "solver.tolerance": 0.3}
+SETTINGS = SHORT | FEW_PATHS
+OPTIONS = as_options(SETTINGS)
+# A tenth of a second a pass, so that there is work left when a test has read a line of progress.
+LONGER = SHORT | FEW_PATHS | {"grid.cells": [40, 30, 30]}
 
 
 def messages(done):
@@ -35,7 +36,7 @@ def test_a_run_without_a_launcher_never_loads_mpi(tmp_path):
 
 
 def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
-    ladder = Ladder(hpcgreen.load_scenario("site", SHORT), (3, 6, 12), "fading")
+    ladder = Ladder(hpcgreen.load_scenario("site", SETTINGS), (3, 6, 12), "fading")
     expected = run_refine(ladder, tmp_path / "serial.zarr")
     words = ["refine", "site", *OPTIONS, "--cells", "3,6,12", "--axis", "fading"]
     done = run(*words, ranks=2, cwd=tmp_path)
@@ -48,13 +49,13 @@ def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
 @pytest.mark.parametrize(
     ("ranks", "words", "status", "said"),
     [
-        (4, ["--no-such-option"], 2, "No such option"),
-        (2, ["--set", "battery.capacity=10"], 2, "battery.capacity"),
-        (4, ["--set", "grid.cells=2"], 2, "at most 3"),
+        (4, ["site", "--no-such-option"], 2, "No such option"),
+        (2, ["site", "--set", "battery.capacity=10"], 2, "battery.capacity"),
+        (2, ["load-shedding"], 2, "too small to split"),
     ],
 )
 def test_a_refusal_is_said_once_and_writes_nothing(tmp_path, ranks, words, status, said):
-    done = run("solve", "site", *words, ranks=ranks, status=status, cwd=tmp_path)
+    done = run("solve", *words, ranks=ranks, status=status, cwd=tmp_path)
     (message,) = messages(done)
     assert said in message and not done.stdout and not list(tmp_path.iterdir())
 
@@ -86,13 +87,13 @@ def test_ranks_in_different_folders_are_refused(tmp_path):
 def test_an_unforeseen_failure_ends_the_job_and_is_shown_once(tmp_path, ranks, failing, said):
     program = (
         "import os, hpcgreen.cli.main, hpcgreen.studies.solve\n"
-        "def fail(*_): raise MemoryError('no room')\n"
+        "def fail(*_): raise OverflowError('no room')\n"
         f"if os.environ['PMI_RANK'] in {failing!r}: hpcgreen.studies.solve.Site = fail\n"
         "hpcgreen.cli.main.main()\n"
     )
     done = start(sys.executable, "-c", program, "solve", "site", *OPTIONS, "--out", tmp_path, ranks=ranks)
     assert done.returncode and messages(done) == said
-    assert done.stderr.count("Traceback") == done.stderr.count("MemoryError: no room") == 1
+    assert done.stderr.count("Traceback") == done.stderr.count("OverflowError: no room") == 1
 
 
 def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_path):
@@ -118,7 +119,7 @@ def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_pa
 
 
 def test_sixteen_ranks_on_few_cores_give_the_serial_bits(tmp_path):
-    settings = SHORT | {"grid.cells": [5, 4, 18], "solver.tolerance": 0.3}
+    settings = SETTINGS | {"grid.cells": [5, 4, 18], "horizon.length": "2 h"}
     expected = hpcgreen.solve(hpcgreen.load_scenario("site", settings))
     run("solve", "site", *as_options(settings), ranks=16, cwd=tmp_path)
     assert read_attributes(tmp_path / "site.zarr")["ranks"] == 16

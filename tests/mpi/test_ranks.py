@@ -11,11 +11,11 @@ import xarray as xr
 from hpcgreen.studies.solve import run_solve
 from tests.comparing import assert_same_result
 from tests.interruptions import Listener
-from tests.mpi.job import CASES, PLANE_NODES, scenario_of
+from tests.mpi.job import PLANE_NODES, SOLVED, scenario_of
 from tests.support import ROOT, launcher
 
 pytestmark = [pytest.mark.xdist_group("ranks"), pytest.mark.timeout(900)]
-SIZES = (2, 3, 4)
+SIZES = tuple(SOLVED)
 on_each_size = pytest.mark.parametrize("size", SIZES)
 
 
@@ -26,7 +26,7 @@ def serial(case):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    for case in CASES:
+    for case in {case for cases in SOLVED.values() for case in cases}:
         serial(case)  # compiles once, and not on every rank
     folder = tmp_path_factory.mktemp("ranks")
     for size in SIZES:
@@ -38,8 +38,7 @@ def seen(folder, size, what):
     return [json.loads((folder / str(size) / f"rank-{rank}.json").read_text())[what] for rank in range(size)]
 
 
-@on_each_size
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("size", "case"), [(size, case) for size in SIZES for case in SOLVED[size]])
 def test_every_variable_equals_the_serial_one_to_the_bit(folder, size, case):
     result = xr.open_zarr(folder / str(size) / case, chunks=None)
     assert result.attrs["ranks"] == size

@@ -10,6 +10,7 @@ from hpcgreen.parallel.dask_executor import DaskExecutor
 from hpcgreen.parallel.executor import open_executor
 from hpcgreen.studies.solve import run_solve
 from tests.comparing import assert_same_result
+from tests.real_sites import SITES, real_site, solved_alone
 from tests.support import SHORT, as_options, run
 
 pytestmark = pytest.mark.xdist_group("dask solves")
@@ -29,7 +30,7 @@ class Watched(DaskExecutor):
 
     def __init__(self, client):
         super().__init__(client)
-        self.shared_bytes, self.task_bytes = [], []
+        self.shared_bytes, self.task_bytes, self.works = [], [], set()
 
     def share(self, value):
         self.shared_bytes.append(len(pickle.dumps(value)))
@@ -37,6 +38,7 @@ class Watched(DaskExecutor):
 
     def _submit(self, function, task, handles):
         self.task_bytes.append(len(pickle.dumps((function, task, handles))))
+        self.works.add(task[0].__name__)
         return super()._submit(function, task, handles)
 
 
@@ -56,6 +58,13 @@ def test_any_number_of_workers_gives_the_same_bits(case, clients):
         assert len(executor.shared_bytes) <= alone["hjb_solves"]
         simulations = 1 + (alone.sizes["iteration"] if case == "paper" else 0)
         assert len(executor.task_bytes) >= 2 * executor.workers * simulations
+
+
+@pytest.mark.parametrize("name", SITES)
+def test_workers_take_a_real_sites_paths_and_hindsight_and_change_no_bit(name, clients):
+    executor = Watched(clients[1])
+    assert_same_result(run_solve(real_site(name), None, executor=executor), solved_alone(name))
+    assert executor.works == {"simulate", "solve_paths"}
 
 
 @pytest.mark.parametrize("is_large", [False, True])
