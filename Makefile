@@ -14,7 +14,9 @@ $(INSTALLED): pyproject.toml
 demo: install
 	$(BIN)/hpcgreen solve site --out demo.zarr --overwrite
 
+# Tests start hundreds of processes, each of which would compile the source where bytecode is not kept.
 test: install
+	$(BIN)/python -m compileall -q hpcgreen
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 # In an environment of its own, with each dependency at its lower bound.

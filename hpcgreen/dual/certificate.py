@@ -16,6 +16,7 @@ from hpcgreen.dual.verification import BOOKED_PATHS, RISK, Solution
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.hjb.grid import Grid, default_charge_cells
 from hpcgreen.model.objective import COST_PARTS, stake
+from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.books import Books, keep_books
 from hpcgreen.simulation.hindsight import BATCH, Paths, solve_paths
 from hpcgreen.simulation.rules import Saving, saving_over_rules
@@ -23,8 +24,10 @@ from hpcgreen.simulation.sample import Sample
 
 _FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 64, 32, 2048
 _PATHS_AT_ONCE = 512
-# Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may add to it.
-_NOISE_BUDGET = 0.25
+_PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make the certificate cheaper too
+# Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may always add.
+# It may also fill the gap up to the second share of the aim.
+_NOISE_BUDGET, _FILLED = 0.25, 0.7
 _SMOOTH_HINDSIGHT_CELLS = 30
 # Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
 # finest grid's error is at most its distance from the grid of half as many cells. This many times that
@@ -86,11 +89,16 @@ def _margins(grid: Grid, paths: Paths) -> tuple[float, float, float]:
     return float(finest.mean()), float(margin.mean()), quantile * _error(finest - margin)
 
 
+def most_hindsight_paths(scenario: Scenario) -> int:
+    given = scenario.solver.verification_paths
+    return min(max(given // _PLAIN_PATHS_A_HINDSIGHT, _FEWEST_PATHS), _MOST_PATHS) if given else _MOST_PATHS
+
+
 def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> Paths:
     """As many as keep sampling a small part of the gap."""
     grid, solver, found = bench.grid, bench.scenario.solver, list[Paths]()
     factors = hindsight_factors(grid) if solver.certify else ()
-    most = max(solver.verification_paths or _MOST_PATHS, _FEWEST_PATHS)
+    most, aim = most_hindsight_paths(bench.scenario), bench.gap_aimed_at * turnover
     wanted, done = min(_FIRST_PATHS, most) if bench.site.random else 1, 0
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
@@ -101,11 +109,9 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
         if done >= wanted and factors and bench.site.random:
             estimate, interpolation, sampling = _margins(grid, paths)
             otherwise = paths.lagrangian.mean() + slack - estimate + interpolation
-            allowed = _NOISE_BUDGET * max(bench.gap_aimed_at * turnover, otherwise)
+            allowed = max(_NOISE_BUDGET * max(aim, otherwise), _FILLED * aim - max(otherwise, 0.0))
             if sampling > allowed:
-                wanted = min(
-                    math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most, _MOST_PATHS
-                )
+                wanted = min(math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most)
         if done >= wanted:
             return paths
 

@@ -21,7 +21,7 @@ _SETTLED, _NEARLY_SETTLED = 0.01, 0.05
 # As shares of the gap that is aimed at: what aiming below ε may cost, and an unsettled λ.
 _CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
-_ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.3), (0.2, 4, 1.8))
+_ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.1), (0.2, 4, 1.8))
 _HISTORY = {"history_dual_value": "grid_value", "history_cost": "cost", "history_multiplier_change": "change"}
 
 

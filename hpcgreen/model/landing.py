@@ -3,8 +3,8 @@
 Where the cost to come is smooth, the flow is found at which the bus leaves open just that much, at the
 worth of stored energy where it lands. That flow is only the best nearby. A dent in the curve can hold it
 back, and a backward solve whose steps cross many cells would deepen the dent at each step. So where it lands
-in one, the search is repeated on the curve's convex hull. Where the cost to come may jump, every node within
-reach is compared first.
+in one, the search is repeated on the curve's convex hull. Where the cost to come may jump, every cell within
+reach is compared instead.
 """
 
 from typing import NamedTuple
@@ -152,28 +152,39 @@ def _special_flow(bus: Bus, draw: Draw, number: int, low: Lanes, high: Lanes) ->
 
 
 @inline
+def _wish_in_cell(bus: Bus, step: Step, draw: Draw, cell: Lanes, discharges: Mask) -> Lanes:
+    """The flow that is wished for at this cell's worth, if it lands there; otherwise rest."""
+    wish, _ = _wish(bus, step, draw, worth_at(step.curves, cell + 0.5, False), discharges)
+    landing = _landing(bus, step, wish)
+    return where((landing > cell) & (landing < cell + 1.0), wish, 0.0)
+
+
+@inline
 def _scan(bus: Bus, step: Step, draw: Draw, low: Lanes, high: Lanes) -> Lanes:
-    """The best of the flows that land on a node, or at which the step's cost has a kink."""
-    first, last = floor(_landing(bus, step, high)) + 1.0, _landing(bus, step, low)
+    """The best flow lands on a node, or is one at which the step's cost has a kink.
+
+    Where that cost also bends between its kinks, each cell adds a wish to discharge and one to charge.
+    """
+    cell, last = floor(_landing(bus, step, high)), _landing(bus, step, low)
     specials, tie_breaker = 3 + 3 * bus.present, bus.now.thrift * step.hours
-    best, least, number = low, spread(_INFINITY), 0
-    while True:
+    wishes = 2 if draw.varies or bus.now.rising >= 0 else 0
+    best, least, number, turn = low, spread(_INFINITY), 0, 0
+    while number < specials or any_lane(cell < last):
         if number < specials:
             outflow = _special_flow(bus, draw, number, low, high)
-        elif any_lane(first < last):
-            outflow = where(first < last, _outflow_to(bus, step, first), low)
-            first += 1.0
+        elif turn < wishes:
+            outflow, turn = _wish_in_cell(bus, step, draw, cell, spread(turn) < 0.5), turn + 1
         else:
-            return best
-        if (
-            number < 3
-            or number >= specials
-            or any_lane((outflow > low) & (outflow < high) & (outflow * outflow > 0.0))
-        ):
+            cell, turn = cell + 1.0, 0
+            outflow = _outflow_to(bus, step, cell)
+        is_new = (outflow > low) & (outflow < high) & (outflow * outflow > 0.0) | (number < 3)
+        if any_lane(is_new):
             outflow = clip(outflow, low, high)
             total = _plan(bus, step, draw, outflow, spread(_UNKNOWN)).total + outflow * tie_breaker
-            best, least = where(total < least, outflow, best), minimum(total, least)
+            is_better = is_new & (total < least)
+            best, least = where(is_better, outflow, best), where(is_better, total, least)
         number += 1
+    return best
 
 
 @inline
@@ -218,15 +229,7 @@ def best_flow(bus: Bus, step: Step, draw: Draw) -> Plan:
     low = minimum(low, high)
     centre = maximum(low, 0.0)
     if now.is_rough:
-        centre = _scan(bus, step, draw, low, high)
-        position = _landing(bus, step, centre)
-        # Only the two cells beside it are left to search, and only where the bus bends between kinks.
-        around = 1.0 if draw.varies or now.rising >= 0 else 0.0
-        high = clip(_outflow_to(bus, step, position - around), centre, where(centre < 0.0, 0.0, high))
-        low = clip(
-            _outflow_to(bus, step, position + around), where(centre > 0.0, maximum(low, 0.0), low), centre
-        )
-        low, high = (low, high) if around else (centre, centre)
+        low = centre = high = _scan(bus, step, draw, low, high)
     best, is_open = Plan(spread(_INFINITY), centre, centre, centre), centre <= centre
     for attempt in range(2):
         plan = _from_centre(bus, step, draw, (low, centre, high), attempt > 0)

@@ -11,7 +11,8 @@ from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.ranks import SERIAL
-from hpcgreen.studies.estimate import check_solvable
+from hpcgreen.studies.estimate import check_solvable, estimate_of
+from hpcgreen.studies.needs.size import Size
 
 # A scenario that names neither a gap nor cells aims at this, within so many rounds and seconds of one core.
 DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_SECONDS = 0.02, 3, 120.0
@@ -84,7 +85,7 @@ def next_cells(
             check_solvable(bench.scenario, bench.ranks.size, out=out, cells=grid.cells | finer)
         except InputError as error:
             return f"{wish}, and {str(error).partition('. ')[0]}"
-        alone = check_solvable(bench.scenario, this_machine=False, cells=grid.cells | finer)
+        alone = estimate_of(Size(grid.site, grid.cells | finer))
         is_long = not is_asked and alone.seconds > _DEFAULT_SECONDS
         return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
 

@@ -15,7 +15,9 @@ from hpcgreen.scenario.schema import Scenario
 
 _ALWAYS = float("inf")
 _TOP_QUANTILES = {"spline": 0.999, "central": 0.999, "upwind": 0.95}
-_MOST_BELOW_THE_GRID = 0.005
+_MOST_BELOW_THE_GRID = 1e-4
+# A fading that reverts more slowly than this, an hour, stays in a deep fade so long that u bends sharply.
+_SLOW, _CELLS, _CELLS_IF_SLOW = 0.25, 12, 20
 # More would be needed only where a step hardly moves the fading.
 _MOST_LAWS, _NEGLIGIBLE = 1500, 1e-16
 
@@ -59,13 +61,13 @@ def _mix_by_poisson(means: Floats, rows: Floats, mixed: Floats) -> None:
 
 class Fading(RandomDriver):
     support = (0.0, math.inf)
-    default_cells = 12
 
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
         self.shape, self.reversion = scenario.fading.shape, scenario.fading.reversion
         super().__init__("fading", np.full(len(timeline.times), self.shape))
         self.offset, self._top_quantile = fading_floor(scenario), scenario.grid.fading_quantile
         self.memory = math.exp(-self.reversion * timeline.step)
+        self.default_cells = _CELLS_IF_SLOW if self.reversion < _SLOW else _CELLS
 
     def quantile(self, probability: Floats | float) -> Floats:
         return gammaincinv(self.shape, probability)

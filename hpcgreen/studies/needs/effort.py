@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.dual.caution import MOST_PATHS, Promise
+from hpcgreen.dual.certificate import most_hindsight_paths
 from hpcgreen.dual.verification import BOOKED_PATHS, DEFAULT_PATHS, RISK
 from hpcgreen.simulation.sample import Counting, counting_for
 from hpcgreen.studies.needs.size import Size
@@ -75,5 +76,5 @@ def typical_effort(size: Size) -> Effort:
         censuses, marches = 1, [*marches, booked]
     else:
         marches += [fresh, booked] if counting is Counting.TILTED else [fresh]
-    hindsight = min(_HINDSIGHT_PATHS if solver.certify else 128, max(solver.verification_paths or 2048, 32))
+    hindsight = min(_HINDSIGHT_PATHS if solver.certify else 64, most_hindsight_paths(size.scenario))
     return Effort(solves, marches, censuses, booked, hindsight)
