@@ -1,4 +1,4 @@
-"""Day-ahead power policies for a cellular base station. Only the names in `__all__` are public."""
+"""Power policies for a cellular site. Only the names in `__all__` are public."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from hpcgreen.studies.backtest.study import backtest
     from hpcgreen.studies.calibrate.study import calibrate
     from hpcgreen.studies.campaign.public import run_campaign
+    from hpcgreen.studies.evaluate.study import evaluate
     from hpcgreen.studies.refine.public import refine
     from hpcgreen.studies.solve import solve
     from hpcgreen.studies.stored import load_policy
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "HpcgreenError",
     "InfeasibleError",
@@ -24,6 +25,7 @@ __all__ = [
     "InputWarning",
     "backtest",
     "calibrate",
+    "evaluate",
     "load_policy",
     "load_scenario",
     "read_series",
@@ -37,6 +39,7 @@ __all__ = [
 _HOMES = {
     "backtest": "hpcgreen.studies.backtest.study",
     "calibrate": "hpcgreen.studies.calibrate.study",
+    "evaluate": "hpcgreen.studies.evaluate.study",
     "load_scenario": "hpcgreen.scenario.loading",
     "read_series": "hpcgreen.data.public",
     "refine": "hpcgreen.studies.refine.public",

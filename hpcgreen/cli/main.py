@@ -39,7 +39,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Plan how a base station with wind and a battery buys, stores, sells and transmits power."""
+    """Plan how a cellular site buys, stores, sells and transmits power."""
     if context.invoked_subcommand != "init":  # which loads no large library
         live_within_cap()
     if context.invoked_subcommand in _RESUMABLE:

@@ -29,6 +29,8 @@ _PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make th
 # It may also fill the gap up to the second share of the aim.
 _NOISE_BUDGET, _FILLED = 0.25, 0.7
 _SMOOTH_HINDSIGHT_CELLS = 30
+# Of the same: where the first paths' margin for the cells is more, the cells are doubled.
+_CELLS_BUDGET = 0.3
 # Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
 # finest grid's error is at most its distance from the grid of half as many cells. This many times that
 # distance is taken off: more where the value jumps, as its error then falls unevenly.
@@ -95,11 +97,12 @@ def most_hindsight_paths(scenario: Scenario) -> int:
 
 
 def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> Paths:
-    """As many as keep sampling a small part of the gap."""
+    """As many as keep sampling a small part of the gap, and on cells that do the same for their margin."""
     grid, solver, found = bench.grid, bench.scenario.solver, list[Paths]()
     factors = hindsight_factors(grid) if solver.certify else ()
     most, aim = most_hindsight_paths(bench.scenario), bench.gap_aimed_at * turnover
     wanted, done = min(_FIRST_PATHS, most) if bench.site.random else 1, 0
+    may_refine = not bench.site.is_rough
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
         arguments = (grid, (solution.multiplier, solution.grid_multiplier), factors, done // BATCH)
@@ -109,6 +112,10 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
         if done >= wanted and factors and bench.site.random:
             estimate, interpolation, sampling = _margins(grid, paths)
             otherwise = paths.lagrangian.mean() + slack - estimate + interpolation
+            if may_refine and interpolation > _CELLS_BUDGET * max(aim, otherwise):
+                factors, found, done, may_refine = tuple(2 * each for each in factors), [], 0, False
+                continue
+            may_refine = False
             allowed = max(_NOISE_BUDGET * max(aim, otherwise), _FILLED * aim - max(otherwise, 0.0))
             if sampling > allowed:
                 wanted = min(math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most)

@@ -62,7 +62,12 @@ def census(
 
 def _merged(groups: Floats, sizes: np.ndarray, levels: float) -> tuple[Floats, np.ndarray]:
     """The largest of each set of equal groups stands for all."""
-    labels = np.round(groups[0] * levels) * 4 + groups[1] * 2 + groups[2]
-    order = np.lexsort((-sizes, labels))
-    firsts = np.flatnonzero(np.diff(labels[order], prepend=-1))
-    return groups[:, order[firsts]], np.add.reduceat(sizes[order], firsts)
+    labels = (np.round(groups[0] * levels) * 4 + groups[1] * 2 + groups[2]).astype(np.int64)
+    if levels > _EXPECTED_LEVELS:  # too many to have a place each
+        labels = np.unique(labels, return_inverse=True)[1]
+    totals = np.zeros(labels.max() + 1, sizes.dtype)
+    largest, standing = totals.copy(), np.full(len(totals), len(labels))
+    np.add.at(totals, labels, sizes)
+    np.maximum.at(largest, labels, sizes)
+    np.minimum.at(standing, labels[places := np.flatnonzero(sizes == largest[labels])], places)
+    return groups[:, standing[totals > 0]], totals[totals > 0]

@@ -1,5 +1,7 @@
 """Holding any controller's choice to what the site can do."""
 
+import numpy as np
+
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, maximum, minimum, spread, store, where
@@ -41,6 +43,18 @@ def _confine(tables: Tables, time: int, hours: float, states: Floats, choice: Fl
         violated = dark | (draw < demand.threshold * _ENOUGH)
         for row, mask in ((RUNS, runs), (VIOLATED, violated), (DARK, dark)):
             store(choice, row * stride + path, where(mask, 1.0, 0.0))
+
+
+@kernel
+def _thresholds(tables: Tables, time: int, states: Floats, draws: Floats) -> None:
+    for path in range(0, states.shape[1], WIDTH):
+        store(draws, path, demand_at(tables.steps[time], states, path).threshold)
+
+
+def threshold_draw(site: Site, time: int, states: Floats) -> Floats:
+    """The metered load, or what the radio draws to just meet the outage threshold, within its limits or not."""
+    _thresholds(site.tables, time, states, draws := np.zeros(states.shape[1]))
+    return draws
 
 
 def confine(site: Site, time: int, states: Floats, choice: Floats) -> None:

@@ -89,7 +89,9 @@ def solvable_size(
 ) -> Size:
     """Raise what would stop the solve; without `out` it is held in memory."""
     free = free_disk(out) + stored_bytes(out) if out is not None and this_machine else math.inf
-    room = Room(memory_limit(scenario, this_machine), out and disk_limit(scenario, free), ranks)
+    room = Room(
+        memory_limit(scenario, this_machine), None if out is None else disk_limit(scenario, free), ranks
+    )
     # A horizon too long for the machine must be refused before its own tables are built.
     for steps in (SAMPLED_STEPS, None):
         size = Size(site_of(scenario, steps), cells)

@@ -8,6 +8,7 @@ from tests.support import CASES
 
 SITE = CASES / "site.toml"
 PATHS = 500
+BASELINES = ["rule", "cycle-charging", "forecast-only", "hindsight"]
 # Five-hourly, so that no two days are alike.
 ACTUAL = [0.1, 0.5, 0.9, 0.3, 0.05, 0.0, 0.6]
 SPOT = [60, 90, -20, 40, 130, 10, 70]

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from hpcgreen.studies.backtest.rule import Rule
 from scipy.special import gammainc
 from scipy.stats import ncx2
 
 import hpcgreen
-from hpcgreen.studies.backtest.replay import first_state, replay
-from hpcgreen.studies.backtest.schedule import build_schedule
+from hpcgreen.model.choice import flows
+from hpcgreen.model.site import Site
+from hpcgreen.simulation.rules import Rule
+from hpcgreen.studies.backtest.replay import Standing, replay
+from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.backtest.study import run_backtest
-from tests.backtest.days import ACTUAL, PATHS, backtest, quick_scenario
+from tests.backtest.days import ACTUAL, BASELINES, PATHS, backtest, quick_scenario
 
 pytestmark = pytest.mark.xdist_group("backtest-books")
 # The transmit power at ξ = 1 that leaves one Gaussian user in a thousand in outage, in W a user.
@@ -28,7 +30,7 @@ def test_energy_balances_across_midnight(result):
     stored = 10_000 * result.actual - result.battery_power_mean - result.sold_power_mean
     charge = np.column_stack([result.charge_mean, result.final_charge])
     np.testing.assert_allclose(10_000 * np.diff(charge), stored.transpose("policy", "time"), atol=1e-6)
-    assert (charge[:, 0] == 0.5).all()
+    np.testing.assert_allclose(charge[:, 0], 0.5)
     assert abs(charge[0, 24] - 0.5) > 0.05
     np.testing.assert_array_equal(result.plan_initial_charge, charge[0, [0, 24, 48]])
     np.testing.assert_allclose(result.energy_consumed, result.energy_battery + result.energy_bought)
@@ -48,6 +50,7 @@ def test_money_and_cost_add_up(result):
 
 def test_a_looser_promise_costs_less(result):
     cost, violations = result.cost.to_series(), result.violation_frequency.to_series()
+    assert cost["hindsight"] < cost["pointwise"] and 0 < result.score < 1
     assert cost["unconstrained"] < cost["pointwise"] < min(cost["almost-sure"], cost["rule"])
     assert violations["almost-sure"] == violations["rule"] == 0
     assert 0.03 < violations["pointwise"] < 0.15 < violations["unconstrained"]
@@ -64,7 +67,7 @@ def test_nothing_depends_on_wind_that_is_yet_to_come(result, tmp_path):
     other = backtest(tmp_path / "out.zarr", 2, {"renewable.actual": {"every": "1 h", "values": calmer}})
     np.testing.assert_array_equal(other.multiplier, result.multiplier[:48])
     for name in ("grid_power_mean", "sold_power_mean", "transmit_power_mean"):
-        np.testing.assert_array_equal(other[name][:, :31], result[name][:, :31])
+        np.testing.assert_array_equal(other[name][:-1, :31], result[name][:-1, :31])
     assert (other.charge_mean[:, 32] != result.charge_mean[:, 32]).all()
 
 
@@ -84,7 +87,7 @@ def test_with_a_perfect_forecast_it_earns_what_the_solve_expects(tmp_path):
     wind = {"every": "6 h", "values": [0.1, 0.3, 0.6, 0.2], "repeat": True}
     sure = {"renewable.forecast": wind, "renewable.actual": wind, "renewable.alpha": 0}
     sure |= {"horizon.length": "24 h", "battery.charge_efficiency": 0.9, "renewable.curtail": True}
-    result = run_backtest(quick_scenario(sure), 1, 20_000, tmp_path / "out.zarr")
+    result = run_backtest(quick_scenario(sure), 1, 20_000)
     for method in ("pointwise", "almost-sure", "unconstrained"):
         solved, earned = (
             hpcgreen.solve(quick_scenario(sure | {"solver.method": method})),
@@ -96,15 +99,18 @@ def test_with_a_perfect_forecast_it_earns_what_the_solve_expects(tmp_path):
 
 
 def test_the_fading_goes_on_through_midnight():
-    schedule = build_schedule(quick_scenario({"fading.floor": 1, "fading.reversion": "0.5 / h"}), 2)
-    state, seen = first_state(schedule.scenario, 20_000), []
-    for number, plan in enumerate(schedule.plans):
+    schedule = Schedule(quick_scenario({"fading.floor": 1, "fading.reversion": "0.5 / h"}), 2)
+    standing, seen = Standing.first(20_000), []
+    for number in range(2):
+        stretch = schedule.stretch(number)
+        paths = standing.paths(site := Site(stretch.truth), number)
 
-        def watching(hours, charge, wind, fading, rule=Rule(plan.scenario)):  # noqa: B008
-            seen.append(fading - 1)
-            return rule(hours, charge, wind, fading)
+        def watching(time, states=paths.states, rule=Rule("rule", site, paths.count)):  # noqa: B008
+            seen.append(states[3].copy())
+            return rule(time, states)
 
-        state = replay(plan, number, watching, state)
+        assert site.rows[3] == "fading"
+        standing = replay(stretch, paths, watching, standing)[1]
     scale = (1 - np.exp(-0.5)) / 2
     for now in (1, 24, 25):
         ranks = ncx2.cdf(seen[now] / scale, 6, seen[now - 1] * np.exp(-0.5) / scale)
@@ -116,10 +122,13 @@ def test_the_fading_goes_on_through_midnight():
 def test_the_rule_takes_wind_then_battery_then_grid(curtail):
     changes = {"users.count": 1500, "market.sell": "-5 EUR/MWh", "renewable.curtail": curtail}
     changes |= {"battery.max_discharge_power": "2 kW", "battery.discharge_efficiency": 0.8}
-    rule, random = Rule(quick_scenario(changes)), np.random.default_rng(0)
+    site, random = Site(quick_scenario(changes | {"fading.floor": 0.05})), np.random.default_rng(0)
+    rule, states = Rule("rule", site, 99), site.new_states(99)
     for share in (0.0, 0.3, 1.0):
         charges, fadings = random.uniform(0, 1, 99), random.uniform(0.1, 8, 99)
-        controls = rule(3.0, charges, share, fadings)
+        for name, values in {"charge": charges, "renewable": share, "fading": fadings - 0.05}.items():
+            states[site.rows.index(name), :99] = values
+        controls = flows(site, 3, 99, states, rule(3, states))
         for path, (charge, fading) in enumerate(zip(charges, fadings, strict=True)):
             needed, wind = 1500 * THRESHOLD_POWER / fading, 10_000 * share
             demand = 71.5 + 7.84 * min(needed, 5000)
@@ -134,7 +143,7 @@ def test_the_rule_takes_wind_then_battery_then_grid(curtail):
                 "violated": needed > 5000,
             }
             for name, value in expected.items():
-                assert float(getattr(controls, name)[path]) == pytest.approx(float(value), abs=1e-6), name
+                assert controls[name][path] == pytest.approx(float(value), abs=1e-6), name
 
 
 def test_a_threshold_out_of_reach_counts_against_every_policy(tmp_path):
@@ -149,6 +158,6 @@ def test_a_threshold_out_of_reach_counts_against_every_policy(tmp_path):
 def test_with_no_battery_there_is_nothing_to_plan(tmp_path):
     bare = {"battery.capacity": "0 Wh", "solver.method": "paper"}
     result = backtest(tmp_path / "out.zarr", 2, bare)
-    assert result.policy.values.tolist() == ["paper", "almost-sure", "unconstrained", "rule"]
+    assert result.policy.values.tolist() == ["paper", "almost-sure", "unconstrained", *BASELINES]
     for name in ("daily_money", "daily_emission_cost", "energy_sold"):
         np.testing.assert_allclose(result[name].sel(policy="almost-sure"), result[name].sel(policy="rule"))

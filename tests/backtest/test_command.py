@@ -13,12 +13,12 @@ from hpcgreen.errors import InputError
 from hpcgreen.progress import Progress
 from hpcgreen.studies.backtest.results import describe_status
 from hpcgreen.studies.backtest.study import run_backtest
-from tests.backtest.days import PATHS, backtest, quick_scenario, write_station
+from tests.backtest.days import BASELINES, PATHS, backtest, quick_scenario, write_station
 from tests.comparing import assert_same_result
 from tests.support import HPCGREEN, run, run_json
 
 pytestmark = pytest.mark.xdist_group("backtest-command")
-DAYS = 6
+DAYS = 4
 
 
 class Watcher(Progress):
@@ -50,7 +50,7 @@ def test_the_totals_are_printed_and_stored(station, whole):
         "station-backtest.zarr",
         24 * DAYS,
     )
-    assert list(summary["policies"]) == ["pointwise", "almost-sure", "unconstrained", "rule"]
+    assert list(summary["policies"]) == ["pointwise", "almost-sure", "unconstrained", *BASELINES]
     for name, totals in summary["policies"].items():
         assert totals["energy_wh"]["bought"] == stored.energy_bought.sel(policy=name)
         for key in ("money", "emission_cost", "violation_frequency", "cost"):

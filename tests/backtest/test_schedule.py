@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from hpcgreen.errors import InfeasibleError, InputError
-from hpcgreen.studies.backtest.schedule import build_schedule
-from hpcgreen.studies.backtest.study import next_multiplier
-from tests.backtest.days import backtest, quick_scenario
+from hpcgreen.studies.backtest.planning import next_multiplier
+from hpcgreen.studies.backtest.schedule import Schedule
+from tests.backtest.days import BASELINES, backtest, quick_scenario
 
 
 def hourly_file(path, start, values):
@@ -36,7 +36,7 @@ def test_a_clock_change_loses_no_hour_and_repeats_none(tmp_path, start, lengths)
     np.testing.assert_array_equal(result.users > 1999.9, np.isin(clock, [9, 21]))
     second_day = result.grid_power_mean.sel(time=slice(24, 24 + lengths[1] - 1)).sum("time")
     np.testing.assert_allclose(result.daily_energy_bought.sel(day=2), second_day)
-    assert result.policy.values.tolist() == ["unconstrained", "almost-sure", "rule"]
+    assert result.policy.values.tolist() == ["unconstrained", "almost-sure", *BASELINES]
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,9 @@ def test_a_clock_change_loses_no_hour_and_repeats_none(tmp_path, start, lengths)
     ],
 )
 def test_plans_follow_the_local_clock(start, apply, starts, end):
-    schedule = build_schedule(quick_scenario({"horizon.start": start, "horizon.apply": apply}), 2)
-    assert [plan.start for plan in schedule.plans] == starts
-    assert [len(plan.wind) for plan in schedule.plans] == np.diff([*starts, end]).tolist()
+    schedule = Schedule(quick_scenario({"horizon.start": start, "horizon.apply": apply}), 2)
+    assert schedule.edges[:-1].tolist() == starts
+    assert schedule.steps == np.diff([*starts, end]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -65,8 +65,8 @@ def test_plans_follow_the_local_clock(start, apply, starts, end):
 )
 def test_inline_values_go_on_from_day_to_day(series):
     scenario, hours = quick_scenario({"renewable.forecast": series}), np.arange(0, 48, 0.5)
-    for plan in build_schedule(scenario, 3).plans:
-        expected = scenario.renewable.forecast(plan.start + hours)
+    for plan in map(Schedule(scenario, 3).plan, range(3)):
+        expected = scenario.renewable.forecast(24 * plan.stretch.number + hours)
         np.testing.assert_allclose(plan.scenario.renewable.forecast(hours), expected, atol=1e-12)
 
 
@@ -81,7 +81,6 @@ def test_the_next_multiplier_keeps_its_hour_of_the_day():
     ("days", "changes", "message"),
     [
         (0, {}, "--days is 0"),
-        (1, {"renewable.actual": None}, "needs renewable.actual"),
         (2, {"renewable.actual.repeat": False}, "renewable.actual: the values cover 30 h of the 48 h"),
         (2, {"users.count": {"every": "48 h", "values": [9, 9]}}, "users.count: .* 48 h of the 72 h"),
         (2, {"horizon.start": "2024-03-30", "solver.step": "2 h"}, "2024-03-31 00:00: solver.step.* 23 h"),

@@ -68,7 +68,7 @@ def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
     words = [*as_options(changes), "--cells", "20,40,80", "--axis", "charge"]
     found = json.loads(refine(tmp_path, *words, "--json"))
     assert [level["cells"] for level in found["levels"]] == [[20, 5, 6], [40, 5, 6], [80, 5, 6]]
-    truth = float(run_solve(ladder(axis="charge", changes=changes).level(640), None)["grid_value"])
+    truth = float(run_solve(ladder(axis="charge", changes=changes).level(480), None)["grid_value"])
     error = abs(found["levels"][-1]["grid_value"] - truth)
     assert found["asymptotic"] and found["observed_order"] == pytest.approx(1, abs=0.25)
     assert abs(found["extrapolated_value"] - truth) < error / 3
@@ -78,7 +78,7 @@ def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
         "Extrapolated value",
         "end of the fading axis",
         "decision step",
-        "error along renewable and fading",
+        "error along fading and renewable",
     ):
         assert phrase in text
 

@@ -12,7 +12,7 @@ from hpcgreen.studies.refine.ladder import level_path
 from tests.support import SHORT
 
 pytestmark = pytest.mark.xdist_group("refine")
-QUICK = SHORT | {"solver.certify": False, "solver.tolerance": 0.3}
+QUICK = SHORT | {"solver.certify": False, "solver.tolerance": 0.3, "horizon.apply": "1 h"}
 STATES = {
     "site": {"renewable": np.linspace(0, 1, 50), "fading": np.linspace(9, 2, 50)},
     "weak-grid": {"solar": np.linspace(0, 0.2, 50), "mains": np.arange(50) % 2},

@@ -54,7 +54,7 @@ def test_a_campaign_shows_its_front_and_why_runs_failed(results):
     done = runs.isel(run=[0, 2, 4])
     emission, money = charts(page)["pareto"].axes[0].lines[0].get_xydata().T
     weight = done["objective.weight"].values
-    np.testing.assert_allclose((1 - weight) * emission - weight * money, done["cost"])
+    np.testing.assert_allclose((1 - weight) * emission - weight * money, done["net_cost"])
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1))
@@ -71,10 +71,11 @@ def test_sobol_indices_stand_beside_their_parameters(tmp_path):
     assert set(figures) == {"distributions", "sobol", "parameters", "runs"}
     axes = figures["sobol"].axes[0]
     names = [label.get_text() for label in axes.get_yticklabels()]
-    (totals,) = (bars for bars in axes.containers if bars.get_label() == "In all (total)")
+    bars = [bar for each in axes.containers if each.get_label().startswith("In all") for bar in each]
+    totals = [bar.get_width() for bar in sorted(bars, key=lambda bar: bar.get_y())]
     stored = xr.open_zarr(out)["sobol_total"].sel(output="cost", parameter=names).values.ravel()
     assert names == ["users.max", "battery.initial_charge"]
-    np.testing.assert_allclose(totals.datavalues, stored)
+    np.testing.assert_allclose(totals, stored)
 
 
 def test_a_running_or_stopped_campaign_gives_a_partial_report(results, tmp_path):
@@ -108,7 +109,7 @@ def test_a_backtest_is_set_against_its_baselines(results):
         backtest.build_page(results / "backtest.zarr"),
     )
     figures, costs = charts(page), test["cost"].to_series()
-    assert set(figures) == {"totals", "days", "operation", "conditions"}
+    assert set(figures) == {"saving", "totals", "days", "operation", "conditions"}
     assert [row[0] for row in table(page, "The policies' totals")] == list(costs.index)
     assert (
         f"(unconstrained) costs {costs['pointwise'] - costs['unconstrained']:.2f} EUR less" in page.answer[1]

@@ -119,7 +119,7 @@ def test_the_renewable_share_has_the_variance_of_its_equation(paths):
 def test_energy_balances_on_every_path(paths):
     scenario, battery = paths.scenario, paths.scenario.battery
     demand = Instant(scenario, 0.0).demand(paths.transmitted)
-    assert np.abs(paths.from_bus + paths.bought - demand).max() < 1e-7
+    assert np.abs(paths.from_bus + paths.bought - demand)[:-1].max() < 1e-7  # no step follows the end
     assert min(flow.min() for flow in (paths.from_bus, paths.bought, paths.sold, paths.curtailed)) > -1e-9
 
     inflow = paths.renewable * scenario.renewable.capacity - paths.from_bus - paths.sold - paths.curtailed

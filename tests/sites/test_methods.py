@@ -10,7 +10,7 @@ from tests.sites.short import COARSE, at_a_price
 
 pytestmark = pytest.mark.xdist_group("methods")
 # A battery that lasts an hour or two, so that the reserve has a price.
-THIN = {"mains.failure_rate": "3 / day", "battery.capacity": "6 kWh", "battery.initial_charge": 0.6}
+THIN = {"mains.failure_rate": "1 / day", "battery.capacity": "6 kWh", "battery.initial_charge": 0.6}
 # Whether it has a radio, whether a generator, what is random, and further keys.
 KINDS = {
     "nothing random": (False, True, (), {}),

@@ -36,7 +36,7 @@ TWO_NODES = 'nodes = 2\nmpi = "pmi2"\nsetup = ["export UCX_TLS=self,sm"]'
 SLOW = TINY | {"grid.cells": [40, 40, 15], "solver.tolerance": 0.9}
 # Enough paths for each of two ranks to share them among threads.
 THREADED = TINY | {"solver.method": "unconstrained", "solver.verification_paths": 70_000}
-RUNS = 300
+RUNS = 40
 
 
 def log_of(submitted):

@@ -42,7 +42,7 @@ def _among(test: Replayed, *rivals: str) -> xr.Dataset:
 def totals_chart(test: Replayed) -> Chart:
     totals, rows = test.dataset, np.arange(len(test.policies))
     figure, (costs, service) = style.panels(2, height=0.9 + 0.24 * len(rows))
-    colours = [style.look(row)["color"] for row in rows]
+    colours = [style.look(row)["color"] for row in rows.tolist()]
     panels = ((costs, "extra_cost", 1, money), (service, "violation_frequency", 100, probability))
     for axes, name, scale, shown in panels:
         errors = 1.96 * scale * totals[f"{name}_standard_error"].values if test.is_simulated else None

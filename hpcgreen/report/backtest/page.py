@@ -1,6 +1,7 @@
 """What a backtest says."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -135,7 +136,7 @@ def _months_table(test: Replayed) -> Table | None:
         return None
     months = np.array([f"{horizon.time_at(start + 1e-9):%b %Y}" for start in totals["day_start"].values])
     saved = totals["daily_cost"].sel(policy=test.rule) - own["daily_cost"]
-    figures = [
+    figures: list[tuple[str, xr.DataArray, Callable[[float], str]]] = [
         (f"Saving ({test.currency})", saved, money),
         (f"Net spending ({test.currency})", -own["daily_money"], money),
     ]

@@ -49,7 +49,7 @@ def _spread_chart(runs: Runs, sites: pd.DataFrame) -> Chart | None:
     )
     total.set(title="The saving, summed", xlabel="Sites, from the first", ylabel=f"Saving ({runs.currency})")
     shares = (100 * sites["saving"] / sites["stake"].where(sites["stake"] > 0)).dropna()
-    bins = np.linspace(np.floor(shares.min()), np.floor(shares.max()) + 1, 31) if len(shares) else 1
+    bins = np.linspace(np.floor(shares.min()), np.floor(shares.max()) + 1, 31).tolist() if len(shares) else 1
     spread.hist(shares, bins, color=style.BLUE, edgecolor="white", linewidth=0.6)
     spread.set(title="Site by site", xlabel="Saving, of the site's stake (%)", ylabel="Sites")
     style.whole_ticks(spread.yaxis)

@@ -1,5 +1,7 @@
 """Figures of a campaign's Sobol indices."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -28,8 +30,9 @@ def _bars(axes: Axes, rows: np.ndarray, found: xr.Dataset, kind: str, text: str,
         found[f"{kind}_confidence"].values,
         _is_resolved(found, kind),
     )
-    hollow = {"facecolor": "white", "edgecolor": colour, "hatch": "////", "label": f"{text}, not resolved"}
-    for chosen, looks in ((is_resolved, {"color": colour, "label": text}), (~is_resolved, hollow)):
+    hollow: style.Looks = {"facecolor": "white", "edgecolor": colour, "hatch": "////"}
+    hollow["label"], solid = f"{text}, not resolved", dict[str, Any](color=colour, label=text)
+    for chosen, looks in ((is_resolved, solid), (~is_resolved, hollow)):
         if chosen.any():
             interval: style.Looks = {"xerr": widths[chosen], "error_kw": {"elinewidth": 0.9}}
             axes.barh(rows[chosen], values[chosen], 0.36, **interval, **looks)

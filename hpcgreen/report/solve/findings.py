@@ -26,7 +26,7 @@ _RULES = {RULE: "running the generator only at need", CYCLE_CHARGING: "cycle cha
 _ROUNDING = 1e-6
 
 
-def energy_bill(parts: Mapping[str, Any]) -> Any:
+def energy_bill(parts: Mapping[Any, Any]) -> Any:
     """What is paid for mains power, fuel, starts and wear, less what sales bring."""
     return sum(parts[name] for name in _BILLED if name in parts) - parts["sales_revenue"]
 

@@ -22,7 +22,9 @@ _MOST_CELLS = 10**15
 def site_of(scenario: Scenario, steps: int | None = None) -> Site:
     """Over the first `steps` only. What overflows is for the caller to refuse."""
     is_cut = steps is not None and steps < step_count(scenario)
-    timeline = Timeline(np.arange((steps or 0) + 1) * scenario.solver.step) if is_cut else None
+    timeline = (
+        Timeline(np.arange((steps or 0) + 1, dtype=np.float64) * scenario.solver.step) if is_cut else None
+    )
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         return Site(scenario, timeline)
 

@@ -1,0 +1,132 @@
+"""Asking any callable for its controls, and holding them to what the site can do."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats, aligned_table
+from hpcgreen.errors import InputError
+from hpcgreen.model.choice import CHOICE_ROWS, DRAW, OUTFLOW, RUNS, flows
+from hpcgreen.model.feasibility import when
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import CHARGE, RUNNING
+from hpcgreen.simulation.books import observed
+from hpcgreen.simulation.limits import confine, threshold_draw
+
+_CHOSEN = ("battery_outflow", "generator_on", "transmit_power")
+# These follow from the three above. A controller that states them must agree.
+_IMPLIED = ("consumed_power", "grid_power", "sold_power", "generator_power")
+_BY_POSITION = ("renewable", "fading")
+_ROUNDING = 1e-6  # of the largest power in the step, or of 1 W
+
+
+def _caller(policy: Callable[..., Any]) -> Callable[[float, dict[str, Any]], Any]:
+    """Passes the states that the callable names. Its third and fourth parameters may have any names."""
+    try:
+        parameters = list(inspect.signature(policy).parameters.values())
+    except ValueError:  # as for some compiled functions
+        return lambda hours, states: policy(hours, states.pop("charge"), **states)
+    takes_all, names = any(each.kind is each.VAR_KEYWORD for each in parameters), [p.name for p in parameters]
+    known = (*_BY_POSITION, "solar", "mains", "generator", "price", "traffic")
+    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][2:4]
+    is_renamed = any(each.name not in known and each.default is each.empty for each in positional)
+    first = ("charge", *_BY_POSITION[: len(positional) * is_renamed])
+    needed = {each.name: None for each in parameters if each.name in known and each.default is each.empty}
+
+    def call(hours: float, states: dict[str, Any]) -> Any:
+        named = {name: state for name, state in (needed | states).items() if takes_all or name in names}
+        return policy(hours, *map(states.get, first), **{n: s for n, s in named.items() if n not in first})
+
+    return call
+
+
+def _fields(answer: Any) -> dict[str, Any]:
+    names = (*_CHOSEN, *_IMPLIED)
+    if isinstance(answer, Mapping):
+        found = {name: answer[name] for name in names if name in answer}
+    else:
+        found = {name: getattr(answer, name) for name in names if hasattr(answer, name)}
+    if "battery_outflow" not in found:
+        raise InputError(
+            f"the controller gave a {type(answer).__name__} without `battery_outflow`: give a dict, or an "
+            f"object with these attributes: {', '.join(_CHOSEN)}. The last two may be left out"
+        )
+    return found
+
+
+class Controller:
+    """It is called with arrays of all paths' states. If it cannot take those, it is called path by path."""
+
+    def __init__(self, policy: Callable[..., Any], site: Site, clip: bool) -> None:
+        if not callable(policy):
+            raise InputError(f"the controller is a {type(policy).__name__}: give a callable")
+        self._call, self._site, self._clip, self.takes_arrays = _caller(policy), site, clip, True
+        try:
+            self._ask(0, site.new_states(2)[:, :2])
+        except (TypeError, ValueError):
+            self.takes_arrays = False
+
+    def _seen(self, time: int, states: Floats) -> dict[str, np.ndarray]:
+        site, seen = self._site, observed(self._site, time, states)
+        seen |= {"mains": states[site.rows.index("mains")] > 0.5, "generator": states[RUNNING] > 0.5}
+        has = {
+            "renewable": site.scenario.renewable.capacity,
+            "solar": site.scenario.solar.capacity,
+            "generator": site.has_generator,
+        }
+        names = {driver.name for driver in site.random} | set(filter(has.get, has))
+        return {"charge": states[CHARGE].copy()} | {name: seen[name] for name in sorted(names)}
+
+    def _ask(self, time: int, states: Floats) -> dict[str, Floats]:
+        hours, seen, paths = float(self._site.times[time]), self._seen(time, states), states.shape[1]
+        if self.takes_arrays:
+            given = _fields(self._call(hours, seen))
+        else:
+            each_path = ({name: row[path].item() for name, row in seen.items()} for path in range(paths))
+            answers = [_fields(self._call(hours, state)) for state in each_path]
+            given = {name: [answer.get(name, np.nan) for answer in answers] for name in answers[0]}
+        found = {}
+        for name, values in given.items():
+            try:
+                found[name] = np.broadcast_to(np.asarray(values, float), paths)
+            except (TypeError, ValueError):
+                raise InputError(f"the controller's `{name}` is no number, nor one for each path") from None
+            if not np.isfinite(found[name]).all():
+                raise InputError(f"the controller's `{name}` is not finite at {when(self._site, time)}")
+        return found
+
+    def _wished_draw(self, time: int, states: Floats, asked: Mapping[str, Floats], paths: int) -> Floats:
+        site = self._site
+        if site.scenario.has_radio and "transmit_power" in asked:
+            users = site.inputs["users"][time] * states[site.rows.index("traffic"), :paths]
+            station = site.scenario.station
+            return station.offset_power + station.power_scaling * users * asked["transmit_power"]
+        return asked.get("consumed_power", threshold_draw(site, time, states)[:paths])
+
+    def choose(self, time: int, states: Floats, paths: int) -> tuple[Floats, dict[str, Floats], np.ndarray]:
+        """The choice, its flows, and which paths had to be corrected."""
+        site, asked = self._site, self._ask(time, states[:, :paths])
+        choice = aligned_table(CHOICE_ROWS, paths)
+        choice[DRAW, :paths] = self._wished_draw(time, states, asked, paths)
+        choice[OUTFLOW, :paths] = asked["battery_outflow"]
+        choice[RUNS, :paths] = asked.get("generator_on", asked.get("generator_power", np.zeros(1)) > 0)
+        confine(site, time, states, choice)
+        found = flows(site, time, paths, states, choice)
+        size = np.max([np.abs(found[name]) for name in (*_IMPLIED, "battery_outflow")], axis=0).clip(1.0)
+        corrected = np.zeros(paths, bool)
+        for name in filter(asked.keys().__contains__, (*_CHOSEN, *_IMPLIED)):
+            allowed = found.get(name, np.zeros(paths))
+            scale = size if name in ("battery_outflow", *_IMPLIED) else np.abs(allowed).clip(1e-3)
+            corrected |= (is_off := np.abs(asked[name] - allowed) > _ROUNDING * scale)
+            if is_off.any() and not self._clip:
+                path = int(is_off.argmax())
+                state = ", ".join(f"{n} {row[path]:.4g}" for n, row in self._seen(time, states).items())
+                reason = "the bus settles at" if name in _IMPLIED else "the nearest that the limits allow is"
+                raise InputError(
+                    f"at {when(site, time)}, with {state}, the controller's `{name}` is "
+                    f"{asked[name][path]:.6g}, and {reason} {allowed[path]:.6g}. With clip=True such "
+                    "controls are corrected and counted."
+                )
+        return choice, found, corrected
