@@ -28,15 +28,16 @@ _PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make th
 # Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may always add.
 # It may also fill the gap up to the second share of the aim.
 _NOISE_BUDGET, _FILLED = 0.25, 0.7
-_SMOOTH_HINDSIGHT_CELLS = 30
+_SMOOTH_HINDSIGHT_CELLS, _SMOOTH_CELLS_OF_ONE_PATH = 30, 240
 # Of the same: where the first paths' margin for the cells is more, the cells are doubled.
 _CELLS_BUDGET = 0.3
 # Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
 # finest grid's error is at most its distance from the grid of half as many cells. This many times that
-# distance is taken off: more where the value jumps, as its error then falls unevenly.
+# distance is taken off: more where the value jumps or there is one path, as the error then falls unevenly.
 _SMOOTH_MARGIN, _ROUGH_MARGIN = 1.0, 2.0
 _IMPLAUSIBLE = 4.0  # standard errors
 _ROUNDING = 1e-9
+_SEARCH_ERROR = 1e-5  # of the stake: the minimiser stops short of the very best landing
 
 
 class Certificate(NamedTuple):
@@ -62,7 +63,9 @@ class Assessment(NamedTuple):
     @property
     def gap_share(self) -> float:
         gap = self.certificate.gap
-        return gap / self.stake if self.stake else 0.0 if abs(gap) < _ROUNDING else math.nan
+        if self.stake:
+            return gap / self.stake
+        return 0.0 if abs(gap) < 2 * _ROUNDING * max(abs(self.cost), 1.0) else math.nan
 
 
 def hindsight_factors(grid: Grid) -> tuple[int, ...]:
@@ -70,7 +73,9 @@ def hindsight_factors(grid: Grid) -> tuple[int, ...]:
     site, cells = grid.site, len(grid.charge) - 1
     if not site.scenario.battery.capacity:
         return (1,)
-    fewest = default_charge_cells(site, 3 if site.random else 2) if site.is_rough else _SMOOTH_HINDSIGHT_CELLS
+    fewest = _SMOOTH_HINDSIGHT_CELLS if site.random else _SMOOTH_CELLS_OF_ONE_PATH
+    if site.is_rough:
+        fewest = default_charge_cells(site, 3 if site.random else 2)
     factor = -(-fewest // cells)
     # With no paths to average over, two grids can agree by chance.
     return (factor, 2 * factor) if site.random else (factor, 2 * factor, 3 * factor)
@@ -84,7 +89,7 @@ def _margins(grid: Grid, paths: Paths) -> tuple[float, float, float]:
     """The estimate of the bound, and what is taken off it for the charge's cells and for sampling."""
     finest, count = paths.hindsight[:, -1], len(paths.hindsight)
     distances = paths.hindsight[:, :-1] - finest[:, None]
-    scale = _ROUGH_MARGIN if grid.site.is_rough else _SMOOTH_MARGIN
+    scale = _ROUGH_MARGIN if grid.site.is_rough or not grid.site.random else _SMOOTH_MARGIN
     margins = scale * distances * np.sign(distances.mean(axis=0))
     margin = margins[:, margins.mean(axis=0).argmax()] if margins.size else np.zeros(count)
     quantile = float(stdtrit(count - 1, 1 - RISK)) if count > 1 else 0.0
@@ -92,7 +97,7 @@ def _margins(grid: Grid, paths: Paths) -> tuple[float, float, float]:
 
 
 def most_hindsight_paths(scenario: Scenario) -> int:
-    given = scenario.solver.verification_paths
+    given = None if scenario.solver.gap else scenario.solver.verification_paths
     return min(max(given // _PLAIN_PATHS_A_HINDSIGHT, _FEWEST_PATHS), _MOST_PATHS) if given else _MOST_PATHS
 
 
@@ -123,11 +128,11 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
             return paths
 
 
-def _certificate(bench: Workbench, paths: Paths, upper: float, size: float) -> Certificate:
+def _certificate(bench: Workbench, paths: Paths, upper: float, at_stake: float) -> Certificate:
     if not bench.scenario.solver.certify:
         return Certificate(reason="solver.certify is false")
     estimate, interpolation, sampling = _margins(bench.grid, paths)
-    rounding = _ROUNDING * size
+    rounding = _SEARCH_ERROR * at_stake + _ROUNDING * abs(upper)
     bound, excess = estimate - interpolation - sampling - rounding, paths.hindsight[:, -1] - paths.lagrangian
     if not math.isfinite(bound):
         return Certificate(reason="the hindsight problem overflows")
@@ -180,7 +185,7 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     totals = {part: books.means[part][:-1].sum() * site.hours for part in (*COST_PARTS, "lost_revenue")}
     at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
     upper = cost + penalty if bench.scenario.solver.method == "fixed" else max(cost, cost + penalty)
-    certificate = _certificate(bench, paths, upper, max(at_stake, abs(cost)))
+    certificate = _certificate(bench, paths, upper, at_stake)
     saving = saving_over_rules(site, sample, tally.costs)
     return Assessment(
         float(cost), error, float(cost + penalty), at_stake, books, certificate, len(paths.cost), saving

@@ -52,7 +52,7 @@ def _thresholds(tables: Tables, time: int, states: Floats, draws: Floats) -> Non
 
 
 def threshold_draw(site: Site, time: int, states: Floats) -> Floats:
-    """The metered load, or what the radio draws to just meet the outage threshold, within its limits or not."""
+    """The metered load, or what the radio draws to just meet the outage threshold; ∞ if it cannot."""
     _thresholds(site.tables, time, states, draws := np.zeros(states.shape[1]))
     return draws
 

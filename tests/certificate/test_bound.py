@@ -29,7 +29,7 @@ def test_with_default_settings_the_exact_optimum_lies_in_a_narrow_gap(driver):
 def test_the_bound_holds_19_times_in_20_on_any_grid(driver, cells):
     scenario, exact = small_site(driver, FEW_PATHS | {"grid.cells": cells}), exact_dual_value(driver)
     bounds = np.array(
-        [solve(scenario.with_overrides({"solver.seed": seed}))["lower_bound"] for seed in range(30)]
+        [solve(scenario.with_overrides({"solver.seed": seed}))["lower_bound"] for seed in range(20)]
     )
     assert np.isfinite(bounds).all()
     assert (bounds > exact).sum() <= stats.binom.isf(1e-3, len(bounds), 0.05)

@@ -23,9 +23,12 @@ WILD = {
 @pytest.mark.parametrize("scheme", ["spline", "central"])
 @pytest.mark.parametrize("drivers", [(), *((name,) for name in DRIVERS), DRIVERS], ids=str)
 def test_the_martingale_of_a_jagged_value_function_has_the_mean_zero(drivers, scheme):
-    keys = random_site(3, 4, radio=len(drivers) != 1, generator=False, uncertain=drivers)
+    keys = (
+        {"solar.capacity": "4 kW", "solar.forecast": 0.3, "solar.ceiling": 0.8} if "solar" in drivers else {}
+    )
+    site = random_site(3, 4, radio=len(drivers) != 1, generator=False, uncertain=drivers)
     cells = {"grid.cells": 5 if len(drivers) < 2 else 2, "grid.scheme": scheme}
-    grid = build_grid(scenario_of(keys, NO_STORE, cells, *(WILD[name] for name in drivers)))
+    grid = build_grid(scenario_of(site, keys, NO_STORE, cells, *(WILD[name] for name in drivers)))
     jagged = np.random.default_rng(1).normal(size=(5, *grid.shape[:-1], 1)).repeat(grid.shape[-1], axis=-1)
 
     plain, charged = (

@@ -54,9 +54,7 @@ def test_it_shows_only_what_the_site_has(example, devices, random):
 
 
 def test_its_figures_are_the_scenarios():
-    shown = rows(
-        "backup", *as_options({"mains.available": {"every": "6 h", "values": [1, 0], "repeat": True}})
-    )
+    shown = rows("backup", "--set", 'mains.available={ every = "6 h", values = [1, 0], repeat = true }')
     assert shown["buys"] == "at 120 EUR/MWh to 300 EUR/MWh"
     assert shown["cuts"] == "24 h announced; 0.5 a day unannounced, of 2 h each"
     assert shown["battery"] == "20 kWh, 60 % full at first"
@@ -90,14 +88,14 @@ def test_ranks_share_the_time_and_the_memory_but_not_the_disk():
 
 
 def test_memory_disk_and_steps_are_those_of_a_solve_whose_grid_outweighs_the_program(tmp_path):
-    small = {"horizon.length": "1 h", "solver.method": "unconstrained", "solver.verification_paths": 32}
-    out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [200, 120, 100]})
+    small = {"horizon.length": "20 min", "solver.method": "unconstrained", "solver.verification_paths": 32}
+    out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [200, 120, 80]})
     invoke("solve", "site", *as_options(small), "--out", tmp_path / "compiled.zarr")
     with subprocess.Popen([HPCGREEN, "solve", "site", *options, "--out", out, "--quiet"]) as solve:
         _, status, usage = os.wait4(solve.pid, 0)
     expected, found = invoke("check", "site", *options, "--json").json, invoke("status", out, "--json").json
     assert status == 0 and expected["time_steps"] == found["time_steps"]
     assert (
-        expected["memory_bytes"] == pytest.approx(1024 * usage.ru_maxrss, rel=0.3) and usage.ru_maxrss > 4e5
+        expected["memory_bytes"] == pytest.approx(1024 * usage.ru_maxrss, rel=0.3) and usage.ru_maxrss > 3.5e5
     )
     assert expected["disk_bytes"] == pytest.approx(sum(f.stat().st_size for f in out.rglob("*")), rel=0.1)

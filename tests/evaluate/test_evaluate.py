@@ -19,15 +19,18 @@ def ours():
 def test_our_own_policy_gets_the_figures_of_its_solve(ours):
     found = evaluate(ours, load_policy(ours))
     assert found["constraint_met"] and found["paths"] == ours["verification_paths"]
-    for name in ("cost", "gap", "lower_bound", "violation_probability"):
-        np.testing.assert_allclose(found[name], ours[name], atol=1e-7)
+    assert found["cost"].item() == pytest.approx(ours["cost"].item(), abs=1e-9)
+    # The same violations, by an estimate that may switch between its two forms at another risk.
+    np.testing.assert_allclose(found["violation_probability"], ours["violation_probability"], atol=0.01)
+    assert abs(found["gap_share"] - ours["gap_share"]) < 1e-3 and found["lower_bound"] == ours["lower_bound"]
 
 
 @pytest.mark.parametrize("kind", ["a generator and no fading", "a reserve"])
 def test_so_it_does_with_a_generator_and_cuts(kind):
     result = solve(short_site(kind))
     found = evaluate(result, load_policy(result), paths=500)
-    assert abs(found["extra_cost"]) < 1e-3 * result["stake"] and found["corrected_share"] == 0
+    # At night a controller cannot see how clear the sky is, and the solve's own paths can.
+    assert abs(found["extra_cost"]) < 0.005 * result["stake"] and found["corrected_share"] == 0
 
 
 def test_an_idle_battery_costs_the_plain_bill():

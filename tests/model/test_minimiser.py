@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from hpcgreen.hjb.grid import build_grid
@@ -15,7 +15,8 @@ from tests.model.strategies import between, decades
 from tests.sites.random_sites import scenario_of
 
 pytestmark = pytest.mark.xdist_group("brute force")
-EXAMPLES = settings(max_examples=12, deadline=None, derandomize=True)
+# Shrinking a failure would take minutes.
+EXAMPLES = settings(max_examples=12, deadline=None, derandomize=True, phases=[Phase.generate])
 STATES = 6
 EXPONENTS = {"metered": None, "η below 2": (1.2, 1.99), "η = 2": (2, 2), "η above 2": (2.01, 4.5)}
 SEEDS = st.integers(0, 2**32)
@@ -103,13 +104,13 @@ def cost_to_come(grid, kind, random):
     """A function of the generator's state and the charge, and the most by which its slope turns in a cell."""
     capacity, cells = grid.site.scenario.battery.capacity, len(grid.charge) - 1
     worth = capacity * random.choice([random.uniform(-2e-4, 6e-4), 10 ** random.uniform(-5, -2)])
-    if kind == "jumping":
+    if kind == "jumping" and grid.site.is_rough:  # which it is not if wind and sun always carry the station
         drops = worth / cells * random.uniform(0.5, 1.5, (2, cells + 1))
         drops += random.exponential(0.3, drops.shape) * (random.random(drops.shape) < 0.2) * bool(capacity)
         values = random.uniform(0, 0.3, (2, 1)) - drops.cumsum(axis=1)
         return lambda runs, charge: np.interp(charge, grid.charge, values[runs]), 0.0
     # A cubic through a parabola's nodes is that parabola, as long as it keeps rising or falling.
-    bend = abs(worth) * random.uniform(0.05, 0.25) * (kind == "curved")
+    bend = abs(worth) * random.uniform(0.05, 0.25) * (kind != "linear")
     return lambda runs, charge: (bend * charge - worth) * charge - 0.1 * runs, 2 * bend / cells
 
 

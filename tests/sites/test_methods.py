@@ -22,6 +22,7 @@ KINDS = {
     "radio, generator and traffic": (True, True, ("traffic",), {}),
 }
 QUICK = COARSE | {"solver.step": "30 min", "qos.epsilon": 0.1, "solver.tolerance": 0.3}
+QUICK |= {"solver.paths": 1024, "solver.verification_paths": 4096, "solver.paper.max_level": 2}
 WITH_A_RADIO = [kind for kind, (radio, *_) in KINDS.items() if radio]
 
 

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.xdist_group("brute force")
 PATHS = 8
 # Cuts so frequent, and a supply so thin, that the station is often dark.
 FRAIL = {"mains.failure_rate": "1 / h", "mains.repair_time": "3 h", "battery.capacity": "2 kWh"}
-FRAIL |= {"horizon.start": "2024-04-09 19:00"}
+FRAIL |= {"horizon.start": "2024-04-09 19:00", "renewable.capacity": "0 W"}
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -32,9 +32,7 @@ def test_check_foretells_the_steps_and_the_disk(hpcgreen, stored):
         < 1.2
     )
     text = hpcgreen("check", "site", *as_options(SHORT)).out
-    assert all(
-        word in text for word in ("valid scenario", f"{found['time_steps']}\n", "memory", "disk", "time on")
-    )
+    assert all(word in text for word in ("valid scenario", f"{found['time_steps']} in", "memory", "disk"))
 
 
 def test_check_counts_a_campaigns_solves_and_refuses_ranks_that_cannot_be_used(hpcgreen):
@@ -44,7 +42,7 @@ def test_check_counts_a_campaigns_solves_and_refuses_ranks_that_cannot_be_used(h
     )
     assert hpcgreen("check", "two.toml", "--json").json["solves"] == 4 * (2 + 2)
     assert "--ranks is for a scenario" in hpcgreen("check", "two.toml", "--ranks", 2, status=2).err
-    assert "at most 11 ranks" in hpcgreen("check", "site", "--ranks", 12, status=2).err
+    assert "at most 19 ranks" in hpcgreen("check", "site", "--ranks", 20, status=2).err
 
 
 @pytest.mark.parametrize("time", ["2", "2.2", "130 min", "2024-04-09 09:10", "2024-04-09T07:00Z"])

@@ -36,7 +36,7 @@ def test_the_result_describes_itself(stored):
     assert result["value"].dims == ("time", "fading", "renewable", "charge")
     assert all(np.isfinite(variable).all() for variable in result.variables.values())
     np.testing.assert_array_equal(result["time"], np.arange(17) / 4)
-    assert result["fading"][0] == pytest.approx(0.547, abs=5e-4)
+    assert result["fading"][0] > result["fading_floor"] == pytest.approx(0.547, abs=5e-4)
     assert (result.attrs["format_version"], result.attrs["status"], result.attrs["seed"]) == (
         1,
         "complete",

@@ -101,7 +101,7 @@ class Schedule:
                 raise InputError(f"{name} is {count!r}: give {least} to {_MOST_DAYS}")
         self.scenario, self.warm_up, step = scenario, int(warm_up), scenario.solver.step
         _steps_in(scenario.horizon.apply, step)
-        self._skipped = float(clock_edges(scenario.horizon, 24, self.warm_up)[-1])
+        self._skipped = float(clock_edges(scenario.horizon, 24, self.warm_up)[-1]) if warm_up else 0.0
         self.horizon = scenario.horizon.model_copy(update={"start": scenario.horizon.time_at(self._skipped)})
         self.edges, self.day_edges = (
             clock_edges(self.horizon, every, int(days)) for every in (self.horizon.apply, 24)

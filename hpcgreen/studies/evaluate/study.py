@@ -60,7 +60,7 @@ def _run(site: Site, controller: Controller, sample: Sample) -> _Run:
         book(site.tables, time, hours, deep_fade(site), states, choice, ledger, sums[time])
         advance(site.tables, time, hours, paths, choice, states)
         totals = {name: total + hours * rates[name].mean() for name, total in totals.items()}
-        corrections += np.count_nonzero(corrected)
+        corrections += int(np.count_nonzero(corrected))
     totals["hours_dark"] = totals.pop("dark")
     costs = (ledger[COST] - site.full_battery_worth * states[CHARGE])[:paths]
     return _Run(costs, sums, totals, corrections / (times * paths))
