@@ -1,10 +1,25 @@
-"""The ten telecom sites of the ITU's challenge as scenarios, from the files in HPCGREEN_PROVIDER_DATA."""
+"""The ten telecom sites of the ITU's challenge, from the files in HPCGREEN_PROVIDER_DATA.
 
+As one fleet of backtests, with load and sun forecast from the past; the target is a mean score of 0.6.
+With --highs, four days of each with everything known, against a mixed-integer programme; the target is 1 %.
+"""
+
+import argparse
 import csv
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
+
+import tomli_w
+
+import hpcgreen
+from hpcgreen.cli.output import print_table, show_progress
+from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.study import executor_opener, run_campaign
+from tests.sites.programme import best_plan
 
 _EQUIPMENT = "site_information_and_grid_outage.csv"
 # Above every site's highest output. It only turns that into a share.
@@ -78,3 +93,58 @@ def sites(data: Path, is_foreseen: bool = False) -> dict[str, dict[str, dict[str
     """By name. Load and sun are forecast from the past, or else known beforehand."""
     with (data / _EQUIPMENT).open(encoding="utf-8-sig", newline="") as file:
         return {row[0]: _tables(row, data, is_foreseen) for row in list(csv.reader(file))[1:]}
+
+
+def against_highs(chosen: dict[str, Any], seconds: float) -> None:
+    rows = []
+    for name, tables in chosen.items():
+        scenario = hpcgreen.load_scenario(tables, {"horizon.length": "96 h"})
+        ours, best = hpcgreen.solve(scenario), best_plan(scenario, gap=0.002, seconds=seconds)
+        figures = (ours["cost"].item(), ours["lower_bound"].item(), best.cost, best.bound)
+        shares = (f"{100 * (figures[0] - each) / ours['stake'].item():+.2f}" for each in figures[2:])
+        rows.append([name, *(f"{figure:.2f}" for figure in figures), *shares])
+    titles = ["cost", "lower bound", "HiGHS's cost", "its bound", "above its cost (%)", "above its bound (%)"]
+    print_table(["site", *titles], rows)
+
+
+def as_a_fleet(chosen: dict[str, Any], days: int, scratch: Path, out: Path) -> None:
+    for name, tables in chosen.items():
+        (scratch / f"{name}.toml").write_text(tomli_w.dumps(tables))
+    (scratch / "sites.csv").write_text("name,scenario\n" + "".join(f"{n},{n}.toml\n" for n in chosen))
+    sampling = {"design": "table", "file": str(scratch / "sites.csv")}
+    campaign = load_campaign({"command": "backtest", "days": days, "warm_up": 7, "sampling": sampling})
+    with show_progress(quiet=False) as progress:
+        run_campaign(campaign, out, opener=executor_opener(None), progress=progress)
+    runs = open_result(out)
+    names = (
+        "rule_cost",
+        "possible_saving",
+        "saving",
+        "score",
+        "forecast_only_score",
+        "hours_dark",
+        "seconds",
+    )
+    rows = [
+        [str(name), *(f"{runs[each][run]:.2f}" for each in names)]
+        for run, name in enumerate(runs["name"].values)
+    ]
+    print_table(["site", *names], [*rows, ["mean", *(f"{runs[each].mean():.2f}" for each in names)]])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one site, and two days")
+    parser.add_argument("--highs", type=float, metavar="SECONDS", help="HiGHS's time for each site")
+    parser.add_argument("--out", type=Path, help="keep the campaign here, and resume it from here")
+    arguments = parser.parse_args()
+    chosen = dict(list(sites(folder(), bool(arguments.highs)).items())[: 1 if arguments.quick else None])
+    if arguments.highs:
+        return against_highs(chosen, arguments.highs)
+    with tempfile.TemporaryDirectory() as scratch:
+        out = arguments.out or Path(scratch, "fleet.zarr")
+        return as_a_fleet(chosen, 2 if arguments.quick else 50, Path(scratch), out)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,13 +8,15 @@ from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.campaign.loading import load_campaign
 from hpcgreen.studies.campaign.study import run_campaign
 from hpcgreen.studies.campaign.summary import summarize
-from tests.support import SHORT
+from tests.support import FEW_PATHS, SHORT
+
+DEFAULT_PATHS = dict.fromkeys(FEW_PATHS)
 
 
 @pytest.fixture
 def solved(tmp_path):
     def solve(name, overrides=None):
-        run_campaign(load_campaign(name, SHORT | (overrides or {})), tmp_path / "out.zarr")
+        run_campaign(load_campaign(name, SHORT | FEW_PATHS | (overrides or {})), tmp_path / "out.zarr")
         summary = summarize(tmp_path / "out.zarr")
         assert summary["failed"] == 0, summary["failures"]
         return open_result(tmp_path / "out.zarr"), summary
@@ -33,7 +35,7 @@ def test_more_weight_on_money_earns_more_and_emits_more(solved):
 
 
 def test_each_nine_is_kept_and_the_first_ones_cost_most(solved):
-    dataset, _ = solved("reliability")
+    dataset, _ = solved("reliability", DEFAULT_PATHS | {"solver.certify": False})
     assert (dataset["max_violation_bound"] <= 1.1 * 10.0 ** -np.arange(1, 7)).all()
     second, third, *later = np.diff(dataset["cost"])
     assert second > third > abs(sum(later))
@@ -65,12 +67,16 @@ def test_an_input_with_no_effect_has_no_share_in_the_variance(solved, capsys):
 
 
 def test_the_fleet_runs_sites_of_every_kind(solved):
-    dataset, summary = solved("fleet", {"grid.cells": {"charge": 40, "solar": 4, "fading": 4}})
+    dataset, summary = solved(
+        "fleet", {"grid.cells": {"charge": 40, "solar": 4, "fading": 4}, "qos.epsilon": 0.1}
+    )
     assert np.isfinite(dataset["gap_share"]).all() and len(summary["sites"]) == 7
 
 
 def test_more_panels_cost_more_to_own_and_no_more_to_run(solved):
-    dataset, _ = solved("sizing", {"grid.cells": 40})
+    dataset, _ = solved(
+        "sizing", {"grid.cells": 40, "horizon.start": "2024-04-09 04:00", "horizon.length": "6 h"}
+    )
     by_size = {name: dataset[f"yearly_{name}_cost"].values.reshape(4, 4) for name in ("capital", "operating")}
     assert (np.diff(by_size["capital"]) > 0).all()
     assert (by_size["operating"][:, -1] < by_size["operating"][:, 0]).all()

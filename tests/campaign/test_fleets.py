@@ -45,7 +45,7 @@ def test_bad_rows_are_named_by_line_and_name_and_the_others_go_on(tmp_path):
         "line 8 (no name)": "needs a name",
         "line 9 (E)": "gone.csv",
     }
-    notes = " ".join(check_file(str(source), {})["notes"])
+    notes = " ".join(check_file(str(source), {})[0]["notes"])
     for message, (row, cause) in zip(filter(None, found["message"].values), expected.items(), strict=True):
         assert message.startswith(f"sites.csv, {row}") and cause in message
         assert row in said and row in notes

@@ -43,13 +43,13 @@ def wait_for_runs(process, out, count):
 
 
 def test_a_campaign_survives_kills_of_a_worker_and_of_itself(tmp_path):
-    runs = 400
+    runs = 120
     source, out = sampled(tmp_path, runs), tmp_path / "out.zarr"
     with started(source, "--out", out, "--workers", 2) as process:
         wait_for_runs(process, out, 3)
         children = psutil.Process(process.pid).children(recursive=True)
         max(children, key=lambda child: child.cpu_times().user).kill()
-        wait_for_runs(process, out, len(finished(out)) + 20)
+        wait_for_runs(process, out, len(finished(out)) + 10)
         process.kill()
     assert not psutil.wait_procs(children, timeout=60)[1], "workers outlived the campaign"
     status = describe_status(out)

@@ -8,7 +8,8 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, SHORT, as_options
+from hpcgreen import load_scenario, solve
+from tests.support import FEW_PATHS, ROOT, SHORT, as_options
 
 pytestmark = pytest.mark.xdist_group("packaging")
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir")
@@ -52,26 +53,18 @@ def from_wheel(checkout, tmp_path_factory):
     return install(wheel, folder / "installed")
 
 
-def test_the_installed_command_solves_a_bundled_example_and_compiles_only_once(from_wheel, tmp_path):
+def test_the_installed_command_solves_a_bundled_example_and_compiles_nothing_twice(from_wheel, tmp_path):
+    # Equal sources share their kernels, so it finds those of the checkout, and writes none of its own.
+    solve(load_scenario("site", SHORT | FEW_PATHS))
+    homes = filter(None, map(os.environ.get, ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")))
     settings = {"PYTHONPATH": str(from_wheel), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    outside = {"cwd": tmp_path, "env": os.environ | settings}
+    outside = {"cwd": tmp_path, "env": os.environ | settings | {"XDG_CACHE_HOME": next(homes, "")}}
     examples = call(sys.executable, "-c", "from hpcgreen.scenario.files import *; print(EXAMPLES)", **outside)
     assert examples.strip() == str(from_wheel / "hpcgreen" / "configs")
 
-    def solve_and_list_cache():
-        command = (
-            from_wheel / "bin" / "hpcgreen",
-            "solve",
-            "site",
-            *as_options(SHORT),
-            "--overwrite",
-            "--json",
-        )
-        assert json.loads(call(*command, **outside))["constraint_met"]
-        return {file: file.stat().st_mtime_ns for file in (tmp_path / "cache").rglob("*.nbc")}
-
-    compiled = solve_and_list_cache()
-    assert compiled and solve_and_list_cache() == compiled
+    command = from_wheel / "bin" / "hpcgreen", "solve", "site", *as_options(SHORT | FEW_PATHS), "--json"
+    assert json.loads(call(*command, **outside))["constraint_met"]
+    assert not list((tmp_path / "cache").rglob("*.nbc"))
 
 
 def test_a_git_url_installs_the_same_files_as_the_wheel_and_none_is_left_out(checkout, from_wheel, tmp_path):

@@ -24,9 +24,11 @@ def write(path, text):
 @pytest.mark.parametrize("name", ["site", "paper", "printed"])
 def test_examples_are_the_reference_cases_and_survive_every_round_trip(name, tmp_path):
     scenario = load_scenario(name)
-    cells = {} if name == "paper" else {"grid.cells": [20, 10, 10]}  # the reference cases have 10 an axis
+    # The reference cases name their grid, leave the floor to `auto`, and say nothing of their prices' ramps.
+    changes = {"grid.cells": None, "grid.scheme": None, "fading.floor": scenario.fading.floor}
+    changes |= {f"market.{side}.interpolation": "linear" for side in ("buy", "sell")}
     copies = [
-        load_scenario(CASES / f"{name}.toml", cells),
+        load_scenario(CASES / f"{name}.toml", changes),
         scenario_from_resolved(json.loads(json.dumps(scenario.resolved()))),
         load_scenario(write(tmp_path / "copy.toml", scenario.to_toml())),
         pickle.loads(pickle.dumps(scenario)).with_overrides({}),
@@ -46,7 +48,7 @@ def test_values_are_in_the_products_units():
 def test_defaults_are_those_of_site_and_sell_follows_buy(tmp_path):
     minimal = load_scenario(write(tmp_path / "minimal.toml", MINIMAL))
     prices = dict.fromkeys(["market.buy", "market.sell"], "200 EUR/MWh")
-    assert minimal == load_scenario("site", {"renewable.forecast": 0.3, **prices})
+    assert minimal == load_scenario("site", {"renewable.forecast": 0.3, "fading.floor": "auto", **prices})
     assert minimal.with_overrides({"market.buy": "1 EUR/kWh"}).market.sell(5) == 1e-3
 
 

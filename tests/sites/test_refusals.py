@@ -52,5 +52,9 @@ def test_almost_sure_needs_a_radio():
 
 def test_an_epsilon_that_plain_paths_cannot_verify_is_refused_with_the_least_that_they_can():
     with pytest.raises(InputError, match=r"qos\.epsilon: 1e-06 cannot be verified") as caught:
-        solve(load_scenario("real-time", UNCERTIFIED | {"qos.epsilon": 1e-6}))
+        solve(
+            load_scenario(
+                "real-time", UNCERTIFIED | {"qos.epsilon": 1e-6, "station.max_transmit_power": "5 kW"}
+            )
+        )
     assert 1e-6 < float(re.search(r"is (\S+)\.$", str(caught.value))[1]) < 0.01

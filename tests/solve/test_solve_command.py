@@ -67,9 +67,9 @@ def test_a_terminal_gets_a_bar_that_stays_out_of_the_json(tmp_path):
 
 def test_the_summary_tells_money_energy_service_and_the_result(hpcgreen, stored):
     done, result = hpcgreen(*SOLVE, "--out", stored, "--quiet"), xr.open_zarr(stored).load()
-    earned = (result["user_revenue"] + result["sales_revenue"] - result["purchase_cost"]).item()
-    assert f"earns {earned:.2f} EUR" in done.out
-    assert f"{result['energy_bought'].item() / 1000:.1f} kWh from the grid" in done.out
+    bill, said = (result["purchase_cost"] - result["sales_revenue"]).item(), " ".join(done.out.split())
+    assert f"energy bill is {bill:.2f} EUR" in said
+    assert f"{result['energy_bought'].item() / 1000:.3g} kWh from the mains" in said
     assert "The constraint holds" in done.out and str(stored) in done.out
     assert not done.err
 
@@ -114,7 +114,11 @@ def test_overwrite_never_touches_what_is_not_a_result(hpcgreen, kind):
         ({"solver.method": "fixed"}, 2, "solver.multiplier"),
         ({"users.tariff": "1e306 EUR/h"}, 2, "overflow"),
         ({"grid.cells": 10**6}, 2, "of memory, and the limit is"),
-        ({"battery.capacity": "1e-6 Wh"}, 2, "time steps, and the limit is 10,000,000"),
+        (
+            {"battery.capacity": "1e-6 Wh", "grid.scheme": "central"},
+            2,
+            "time steps, and the limit is 10,000,000",
+        ),
         (WEAK, 3, "infeasible: at 2024-04-09 09:00"),
     ],
 )
@@ -155,8 +159,8 @@ def test_a_promise_that_cannot_be_verified_gives_status_3_each_time(hpcgreen):
 
 def test_a_method_that_promises_nothing_ends_well_though_the_constraint_fails(hpcgreen):
     done = hpcgreen(*SOLVE, "--set", "solver.method=unconstrained", *as_options(WEAK))
-    assert "does not hold; the method unconstrained does not promise it" in done.out
-    assert "Even full power falls short" in done.out
+    assert "the method unconstrained does not promise it" in (said := " ".join(done.out.split()))
+    assert "Even full power falls short" in said
 
 
 @needs_provider_data
@@ -169,7 +173,7 @@ def test_a_real_day_is_solved_from_the_providers_files(tmp_path):
         market.buy = {{ file = '{prices}', column = "Deutschland/Luxemburg", add = "150 EUR/MWh" }}
         market.sell = {{ file = '{prices}', column = "Deutschland/Luxemburg" }}
     """)
-    found = run_json("solve", "day.toml", cwd=tmp_path)
+    found = run_json("solve", "day.toml", "--set", "solver.step=15 min", cwd=tmp_path)
     assert (
         found["constraint_met"] and xr.open_zarr(tmp_path / "day.zarr")["violation_upper_bound"].max() <= 0.11
     )

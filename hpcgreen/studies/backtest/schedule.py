@@ -14,15 +14,18 @@ import numpy as np
 
 from hpcgreen.errors import InputError
 from hpcgreen.model.site import Site
+from hpcgreen.model.timeline import decision_times
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series_input import resolve_series
 from hpcgreen.studies.backtest.knowledge import Window
 from hpcgreen.studies.backtest.record import Record
-from hpcgreen.studies.backtest.windows import inline_series
+from hpcgreen.studies.backtest.windows import inline_series, part_of
 
 _MOST_DAYS = 3660
+_WIND = "renewable.actual"
 
 
 class Stretch(NamedTuple):
@@ -156,6 +159,17 @@ class Schedule:
             known, seen = window.known()
             return Plan(self._stretch(number, window), known, seen, window.inputs(known))
 
+    def _wind_to_digest(self, number: int, planned: Scenario) -> list[float]:
+        """Rounded as release 1.0 did, so that its results are still known by their digests."""
+        whole, start = self.scenario, self._skipped + float(self.edges[number])
+        series, written = whole.renewable.actual, whole.as_given(_WIND)
+        assert series is not None
+        if isinstance(written, dict) and "file" in written:
+            series = resolve_series(_WIND, written, planned.horizon, whole.solar)
+        elif isinstance(written, dict):
+            series = part_of(_WIND, series, start, planned.horizon.length, whole.solver.step)
+        return series(decision_times(planned)[: self.steps[number]]).clip(0, 1).tolist()
+
     def _survey(self) -> dict[str, str]:
         """Check every plan's series, note what is simulated, and give a digest of each series."""
         record, lists = self.record, dict[str, _ListDigest]()
@@ -165,7 +179,9 @@ class Schedule:
                 random = [driver.name for driver in Site(window.truth()).random]
             self.simulated += [name for name in random if name not in self.simulated]
             for key in SERIES_KEYS:
-                if key in ACTUAL_OF.values() and key in record.values:
+                if key == _WIND and key in record.values:
+                    lists.setdefault(key, _ListDigest()).add(self._wind_to_digest(number, window.given))
+                elif key in ACTUAL_OF.values() and key in record.values:
                     lists.setdefault(key, _ListDigest()).add(
                         record.values[key][first : first + steps].tolist()
                     )

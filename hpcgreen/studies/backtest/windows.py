@@ -24,7 +24,7 @@ def inline_series(scenario: Scenario) -> dict[str, Series]:
     return {key: series for key in inline if (series := attrgetter(key)(scenario))}
 
 
-def _part(key: str, series: Series, start: float, length: float, step: float) -> Series:
+def part_of(key: str, series: Series, start: float, length: float, step: float) -> Series:
     end = start + length
     if series.interpolation == "polynomial":
         # The solver reads its inputs at the decision times and halfway between them.
@@ -47,7 +47,7 @@ def moved(scenario: Scenario, start: float, applied: float) -> Scenario:
     horizon, step = scenario.horizon, scenario.solver.step
     length = max(horizon.length, applied)
     series: dict[str, Any] = {
-        key: in_currency(_part(key, series, start, length, step).written(), scenario.currency)
+        key: in_currency(part_of(key, series, start, length, step).written(), scenario.currency)
         for key, series in inline_series(scenario).items()
         if key not in ACTUAL_OF.values()
     }

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.objective import money_earned
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.tables import PRICED_DEVICES
+from hpcgreen.studies.backtest.results import FORECAST_ONLY
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.equipment import yearly_figures
 from hpcgreen.studies.campaign.journal import Outcome
@@ -20,6 +22,10 @@ from hpcgreen.studies.estimate import Estimate, check_solvable
 
 def estimate_run(campaign: Campaign, run: int, this_machine: bool = True) -> Estimate:
     """Raises what would stop it."""
+    if options := campaign.file.backtest:
+        from hpcgreen.studies.backtest.study import estimate_backtest
+
+        return estimate_backtest(campaign.scenario(run), **options)
     out = Path() if campaign.file.keep_results else None
     return check_solvable(campaign.scenario(run), this_machine=this_machine, out=out)
 
@@ -48,12 +54,33 @@ def _solve(outcome: Outcome, scenario: Scenario, out: Path | None, labelled: set
     return result.attrs
 
 
+def _backtest(
+    outcome: Outcome, scenario: Scenario, options: Mapping[str, Any], out: Path | None, labelled: set[str]
+) -> dict[str, Any]:
+    """Keeps the totals of the scenario's own policy. Its profiles would be a year long for each run."""
+    from hpcgreen.studies.backtest.study import run_backtest
+
+    started = time.perf_counter()
+    result = run_backtest(scenario, out=out, threads=scenario.run.threads or 1, **options)
+    outcome.scalars["seconds"] = time.perf_counter() - started
+    own = result.drop_dims(("time", "day", "plan")).isel(policy=0)
+    _collect(outcome, own.drop_vars(("policy_score", "extra_cost", "extra_cost_standard_error")), labelled)
+    outcome.scalars["forecast_only_score"] = float(result["policy_score"].sel(policy=FORECAST_ONLY))
+    outcome.labels["forecast_only_score"] = labels("forecast_only_score", scenario.currency)
+    return result.attrs
+
+
 def carry_out(
     outcome: Outcome, scenario: Scenario, campaign: Campaign, out: Path | None, labelled: set[str]
 ) -> dict[str, Any]:
     """Fills in the outcome, and gives the attributes of the run's own result."""
-    attributes, battery = _solve(outcome, scenario, out, labelled), scenario.battery
-    hours, final_charge = scenario.horizon.length, outcome.profiles["charge_mean"][-1]
+    if options := campaign.file.backtest:
+        attributes = _backtest(outcome, scenario, options, out, labelled)
+        hours, final_charge = outcome.scalars["hours"], outcome.scalars["final_charge"]
+    else:
+        attributes = _solve(outcome, scenario, out, labelled)
+        hours, final_charge = scenario.horizon.length, outcome.profiles["charge_mean"][-1]
+    battery = scenario.battery
     initial, money = battery.capacity * battery.initial_charge, money_earned(outcome.scalars)
     net_money = money + outcome.scalars["terminal_worth"] - terminal_price(scenario) * initial
     own = {

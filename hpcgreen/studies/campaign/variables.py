@@ -28,6 +28,7 @@ _DECLARED = {
     "qos.epsilon": ("1", "allowed violation probability"),
     "seconds": ("s", "wall time of the run"),
     "hours": ("h", "time that the run's totals cover"),
+    "forecast_only_score": ("1", "a backtest's score for planning that trusts the forecast"),
     "battery_capacity": ("Wh", "battery's capacity"),
     "solar_capacity": ("W", "panels' capacity"),
     "generator_capacity": ("W", "generator's capacity"),

@@ -19,10 +19,16 @@ _SCALARS = ("grid_value", "cost", "cost_standard_error", "max_violation", "const
 
 def exchanged_value(scenario: Scenario, result: xr.Dataset) -> float:
     """u(0, ·) at the mean initial state with charge and renewable share exchanged, as the tables have it."""
-    fading, renewable, charge = (result[axis].values for axis in ("fading", "renewable", "charge"))
-    mean_fading = min(fading[0] + scenario.fading.shape, fading[-1])
-    point = mean_fading, scenario.battery.initial_charge, result["forecast"].values[0]
-    return interpn((fading, renewable, charge), result["value"].values[0], point).item()
+    start, clip = result["value"].isel(time=0), scenario.renewable.clip
+    point = {
+        "fading": min(result["fading_floor"].item() + scenario.fading.shape, result["fading"].values[-1]),
+        "renewable": scenario.battery.initial_charge,
+        "charge": float(scenario.renewable.forecast(0.0).clip(clip, 1 - clip)),
+    }
+    axes = [str(axis) for axis in start.dims]  # with no wind there is none for it
+    return interpn(
+        [result[axis].values for axis in axes], start.values, [point[axis] for axis in axes]
+    ).item()
 
 
 def _row(run: Run) -> dict[str, Any]:
