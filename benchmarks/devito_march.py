@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import devito
 import numpy as np
 from devito import Eq
-from hpcgreen.hjb.coefficients import build_coefficients, fading_rates
-from hpcgreen.model.inputs import full_battery_worth
 from scipy.special import wrightomega
 
 from benchmarks.devito_scheme import NEVER, control_step, linear_step
+from hpcgreen.hjb.explicit import build_coefficients
 from hpcgreen.hjb.grid import build_grid
+from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
 
 devito.configuration["log-level"] = "ERROR"
@@ -67,7 +67,8 @@ class _Compiled:
 class DevitoMarch:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, build_grid(scenario)
-        self._coefficients = build_coefficients(scenario, self._grid)
+        self._coefficients = build_coefficients(self._grid)
+        self._midway = Site(scenario, self._grid.site.timeline._replace(lag=self._grid.site.hours / 2))
         planes, rows, row = self._grid.shape
         mesh = devito.Grid((planes, rows * row), dtype=np.float64)
         self._u = devito.TimeFunction(name="u", grid=mesh, space_order=(0, ((1, 1), (row, row))))
@@ -85,20 +86,36 @@ class DevitoMarch:
         self._linear = _Compiled([linear_step(self._u, self._tables, row)])
         self._control = _Compiled(control_step(self._u, self._tables, constants))
 
+    def _moment(self, interval: int) -> dict[str, float]:
+        """The coefficients of a decision step. Powers of the radio are what it transmits."""
+        site, station = self._midway, self._scenario.station
+        now, flows = site.tables.steps[interval], [offer.flow for offer in site.offers]
+        prices = dict(zip(flows, site.tables.offers[interval]["price"], strict=True))
+        return {name: now[name] for name in ("revenue", "threshold", "threshold_reach", "per_wh_in")} | {
+            "gain": now["gain"] * station.power_scaling,
+            "scaling": station.power_scaling,
+            "offset": station.offset_power,
+            "max_power": station.max_transmit_power,
+            "grid": prices["grid_power"],
+            "sell": prices["sold_power"],
+            "grid_curvature": now["curvature"],
+            "grid_elasticity": 0.5 / now["curvature"],
+        }
+
     def _fill_tables(self, interval: int, multiplier: float) -> None:
         grid, coefficients, battery = self._grid, self._coefficients, self._scenario.battery
-        moment, hours = coefficients.moments[interval], coefficients.hours / coefficients.steps[interval]
-        _, rows, row = grid.shape
+        moment, hours = self._moment(interval), grid.site.hours / coefficients.steps[interval]
+        (_, rows, row), nodes = grid.shape, grid.coordinates()
         wind, charge = (
-            np.repeat(grid.renewable, row) * moment["renewable_capacity"],
+            np.repeat(nodes["renewable"], row) * self._scenario.renewable.capacity,
             np.tile(grid.charge, rows),
         )
         intake = np.minimum(battery.max_charge_power * np.minimum((1 - charge) / battery.taper, 1), wind)
         discharge = battery.max_discharge_power * np.minimum(charge / battery.taper, 1)
-        gain = moment["gain"] * grid.fading
+        gain = moment["gain"] * nodes["fading"]
         needed, marginal = moment["threshold_reach"] / gain, gain * moment["revenue"] / moment["scaling"]
         columns = (
-            *(hours * rates for rates in fading_rates(self._scenario, grid)),
+            *(hours * coefficients.fading_down, hours * coefficients.fading_up),
             *(1 / gain, np.log(marginal), 1 / marginal, np.exp(-gain * moment["max_power"])),
             *(needed, NEVER * (needed > moment["max_power"])),
             np.repeat(hours * coefficients.renewable_down[interval], row),
@@ -115,21 +132,19 @@ class DevitoMarch:
     def solve(self, multiplier: float) -> tuple[np.ndarray, float]:
         """u(0, ·), and the processor seconds inside Devito's loops. The tables come free."""
         grid, coefficients, now, seconds = self._grid, self._coefficients, 0, 0.0
-        final = -full_battery_worth(self._scenario) * grid.charge
-        self._u.data[0] = np.tile(final, (*grid.shape[:2], 1)).reshape(len(grid.excess), -1)
+        final = -grid.site.full_battery_worth * grid.charge
+        self._u.data[0] = np.tile(final, (*grid.shape[:2], 1)).reshape(grid.planes, -1)
         for interval in reversed(range(len(coefficients.steps))):
             self._fill_tables(interval, multiplier)
-            moment, cells = coefficients.moments[interval], len(grid.charge) - 1
+            moment, cells = self._moment(interval), len(grid.charge) - 1
             steps, controls = int(coefficients.steps[interval]), int(coefficients.control_steps[interval])
             constants = {name: moment[name] for name in OF_MOMENT} | {
-                "per_wh": moment["charge_per_wh_in"] * cells,
+                "per_wh": moment["per_wh_in"] * cells,
                 "price": multiplier,
                 "credit": moment["revenue"] + multiplier * self._scenario.qos.epsilon,
-                "hours": coefficients.hours / controls,
+                "hours": grid.site.hours / controls,
             }
-            controlled_after = [
-                -(-(2 * control + 1) * steps // (2 * controls)) for control in range(controls)
-            ]
+            controlled_after = coefficients.controlled(interval)
             for index, count in enumerate(np.diff([0, *controlled_after, steps]).tolist()):
                 seconds += self._linear.seconds_for(now, count, {})
                 now += count
@@ -139,7 +154,9 @@ class DevitoMarch:
         return np.array(self._u.data[now % 2]).reshape(grid.shape), seconds
 
 
-def _least_cost(moment: np.void, gain: np.ndarray, bus_power: np.ndarray, multiplier: float) -> np.ndarray:
+def _least_cost(
+    moment: dict[str, float], gain: np.ndarray, bus_power: np.ndarray, multiplier: float
+) -> np.ndarray:
     """By fading and node, if the bus gives this much for the station and for sale."""
     distinct, places = np.unique(bus_power, return_inverse=True)
     covered = (distinct - moment["offset"]) / moment["scaling"]

@@ -1,6 +1,6 @@
-"""The default scheme in Devito, for the usual case: Gaussian users, η = 2 and positive prices.
+"""The scheme `central` in Devito, for the usual case: Gaussian users, η = 2 and positive prices.
 
-It has the product's tricks: each (renewable, charge) plane is one flat loop; the Hamiltonian is minimised in
+It is tuned by hand for that case: each (renewable, charge) plane is one flat loop; the Hamiltonian is minimised in
 the same few steps, without a branch, from tabulated costs and a logarithm for each cell face.
 """
 

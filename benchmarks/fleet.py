@@ -102,15 +102,13 @@ def main() -> None:
             1000 * (each.processor_seconds - one.processor_seconds) / (rows - 1)
             for rows, each in zip(counts[1:], (few, many), strict=True)
         ]
-        print(
-            f"each row after the first: {each_row[0]:.0f} ms of {counts[1]}, {each_row[1]:.0f} ms of {counts[2]}"
-        )
+        print(f"each further row: {each_row[0]:.0f} ms of {counts[1]}, {each_row[1]:.0f} ms of {counts[2]}")
         out, pause = folder / "killed.zarr", (many.seconds - one.seconds) / 40
         kills = [kill_after(sources[2], out, counts[2] * third // 3, pause) for third in (1, 2)]
         measure(sources[2], out)
         is_equal = have_equal_bits(out, sources[2].with_suffix(".zarr"))
         print(
-            f"killed after {kills[0]} and {kills[1]} rows, then resumed: {'equal' if is_equal else 'OTHER'} bits"
+            f"killed after {kills[0]} and {kills[1]} rows, resumed: {'equal' if is_equal else 'OTHER'} bits"
         )
     if not is_equal:
         raise SystemExit(1)

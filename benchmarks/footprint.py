@@ -26,12 +26,8 @@ def main() -> None:
             patch.dict(os.environ, HOME=cache, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache),
         ):
             first = measure_solve("site", TINY)
-        print(
-            f"A tiny solve that has to compile takes {first.seconds:.1f} s and {first.peak_bytes / 1e6:.0f} MB."
-        )
-    print(
-        f"From the cache it takes {min(measure_solve('site', TINY).seconds for _ in range(3)):.2f} s, start to end.\n"
-    )
+        print(f"A tiny solve that compiles takes {first.seconds:.1f} s and {first.peak_bytes / 1e6:.0f} MB.")
+    print(f"From the cache it takes {min(measure_solve('site', TINY).seconds for _ in range(3)):.2f} s.\n")
     base = BACKWARD_ONLY | {"grid.cells": 16 if quick else 32, "horizon.length": "12 h"}
     variants = {
         f"{base['grid.cells']} cells, 12 h": {},

@@ -22,7 +22,7 @@ def timed(example: str, settings: dict) -> tuple[xr.Dataset, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    size = QUICK if parser.parse_args().quick else {}
+    size = QUICK if parser.parse_args().quick else {"grid.cells": 10, "solver.certify": False}
     for method in METHODS:  # so that no timing counts the loading of kernels
         timed("site", QUICK | {"solver.method": method})
     rows = []

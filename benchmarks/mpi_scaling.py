@@ -35,7 +35,7 @@ MULTIPLIER = 0.5  # EUR/h
 
 
 class Costs(NamedTuple):
-    """Seconds a node: of a decision, which threads share, and of the rest of a decision step; of an update."""
+    """Seconds a node: of a decision, which threads share; of the rest of its step; of an update."""
 
     decision: float
     transition: float

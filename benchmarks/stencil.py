@@ -1,8 +1,8 @@
 """The backward solve and the simulation of `site`, in units of a bare linear 7-point stencil.
 
 Both run on one thread. The stencil has constant weights and covers the same grid for the same number of
-steps; the solve includes its coefficients and tables. Targets: a solve in 4 times the stencil, and a step
-of a path in 120 of its node updates.
+steps; the solve includes its coefficients, tables and decisions. The default scheme takes far fewer steps than
+`central`, so each of them weighs more: compare the seconds too.
 """
 
 import argparse
@@ -10,15 +10,15 @@ import math
 
 import numba
 import numpy as np
-from hpcgreen.hjb.coefficients import build_coefficients
 
 from benchmarks.timing import backward_solve, best_of_each
 from hpcgreen import load_scenario
 from hpcgreen.cli.output import print_table
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.simulation.ensemble import Sample, build_course
+from hpcgreen.hjb.march import time_steps
 from hpcgreen.simulation.forward import simulate
+from hpcgreen.simulation.sample import Sample
 from hpcgreen.studies.solve import run_solve
 
 
@@ -53,41 +53,41 @@ def time_solve(settings: dict, repeats: int) -> tuple[list[str], float]:
     """A row of the table, and the stencil's seconds for one node update."""
     scenario = load_scenario("site", settings)
     grid = build_grid(scenario)
-    steps = int(build_coefficients(scenario, grid).steps.sum())
+    steps = time_steps(grid)
     solve, stencil = best_of_each(
         [lambda: backward_solve(scenario), lambda: bare_stencil(grid.shape, steps)], repeats
     )
     updates = math.prod(grid.shape) * steps
-    label = f"{scenario.grid.scheme}, {scenario.grid.cells[0]} cells, {scenario.horizon.length:g} h"
+    label = f"{scenario.grid.scheme}, {grid.cells['charge']} cells, {scenario.horizon.length:g} h"
     figures = (solve, stencil, 1e9 * solve / updates, 1e9 * stencil / updates, solve / stencil)
     return [label, f"{steps:,}", *(f"{figure:.2f}" for figure in figures)], stencil / updates
 
 
 def seconds_a_path_step(settings: dict, paths: int) -> float:
-    """Of a verification of the pointwise policy on the default grid, with all its statistics."""
-    scenario = load_scenario("site", settings)
-    solved, course = run_solve(scenario, None), build_course(scenario)
+    """Of a verification on the default grid, with all its statistics."""
+    fixed = {"solver.method": "fixed", "solver.multiplier": "0.2 EUR/h", "solver.verification_paths": 16}
+    scenario = load_scenario("site", settings | fixed | {"solver.certify": False})
+    solved, grid = run_solve(scenario, None), build_grid(scenario)
     values, multiplier = solved["value"].values, solved["multiplier"].values
     sample = Sample(Purpose.VERIFICATION, 0, paths)
-    (seconds,) = best_of_each([lambda: simulate(course, values, multiplier, sample, range(sample.blocks))], 3)
-    return seconds / (paths * len(course.times))
+    (seconds,) = best_of_each([lambda: simulate(values, grid, multiplier, sample, range(sample.blocks))], 2)
+    return seconds / (paths * len(multiplier))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two hours, and no grid of 64 cells")
+    parser.add_argument("--quick", action="store_true", help="two hours")
     quick = parser.parse_args().quick
-    horizon = {"horizon.start": "2024-04-09 08:00", "horizon.length": "2 h"} if quick else {}
+    horizon = {"horizon.start": "2024-04-09 08:00", "horizon.length": f"{2 if quick else 6} h"}
     backward_solve(load_scenario("site", horizon))
     bare_stencil((3, 3, 3), 1)
 
-    central, node_update = time_solve(horizon | {"grid.cells": 32}, 3)
-    rows = [central, time_solve(horizon | {"grid.cells": 32, "grid.scheme": "upwind"}, 2)[0]]
-    if not quick:
-        rows.append(time_solve({"grid.cells": 64}, 1)[0])
+    spline, node_update = time_solve(horizon | {"grid.cells": 32}, 3)
+    others = ({"grid.cells": 64}, {"grid.cells": 32, "grid.scheme": "central"})
+    rows = [spline, *(time_solve(horizon | settings, 2)[0] for settings in others)]
     header = ["backward solve", "steps", "solve (s)", "stencil (s)", "ns a node", "stencil's", "ratio"]
     print_table(header, rows)
-    path_step = seconds_a_path_step(horizon, 20_480)
+    path_step = seconds_a_path_step(horizon, 4096)
     print(
         f"\nA step of a path takes {1e9 * path_step:.1f} ns: "
         f"{path_step / node_update:.0f} of the stencil's node updates at 32 cells."

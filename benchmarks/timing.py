@@ -25,8 +25,8 @@ def best_of_each(works: Sequence[Callable[[], object]], repeats: int) -> list[fl
 
 def backward_solve(scenario: Scenario) -> np.ndarray:
     """From the scenario to u(0, ·) on one thread: grid, coefficients, tables and all steps."""
-    with March(scenario, build_grid(scenario)) as march:
+    with March(grid := build_grid(scenario)) as march:
         march.start()
-        for interval in reversed(range(len(march.coefficients.steps))):
+        for interval in reversed(range(len(grid.site.times) - 1)):
             march.step_back(interval, MULTIPLIER)
         return march.value.copy()

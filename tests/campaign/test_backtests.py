@@ -27,6 +27,7 @@ def test_a_fleet_has_each_sites_own_backtest_and_ranks_them(tmp_path):
 def test_sizing_by_backtests_finds_the_battery_that_carries_a_dear_spell(tmp_path):
     sizes = {"battery.capacity": {"values": ["1 kWh", "5 kWh", "10 kWh"]}}
     prices = {"investment.battery_price": "500 EUR/kWh", "investment.battery_life": "10 year"}
+    prices |= {"investment.discount_rate": 0.08}
     source = write(tmp_path, **KEYS, set=prices, sampling={"design": "grid", "parameters": sizes})
     assert "Best: battery.capacity = 5 kWh" in run_command(source)
     assert Parsed(write_report(source.with_suffix(".zarr"))).figures
