@@ -1,7 +1,7 @@
 """The scheme `central` in Devito, for the usual case: Gaussian users, η = 2 and positive prices.
 
-It is tuned by hand for that case: each (renewable, charge) plane is one flat loop; the Hamiltonian is minimised in
-the same few steps, without a branch, from tabulated costs and a logarithm for each cell face.
+It is tuned for that case: each (renewable, charge) plane is one flat loop, and the Hamiltonian is minimised
+in a few steps, without a branch, from tabulated costs and a logarithm for each cell face.
 """
 
 from types import SimpleNamespace

@@ -1,8 +1,8 @@
 """The backward solve and the simulation of `site`, in units of a bare linear 7-point stencil.
 
 Both run on one thread. The stencil has constant weights and covers the same grid for the same number of
-steps; the solve includes its coefficients, tables and decisions. The default scheme takes far fewer steps than
-`central`, so each of them weighs more: compare the seconds too.
+steps; the solve includes its coefficients, tables and decisions. The default scheme takes far fewer steps
+than `central`, so each of them weighs more: compare the seconds too.
 """
 
 import argparse

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario file, or a bundled example: site, paper, printed.")
+    str, Argument(metavar="SCENARIO", help="A scenario file, or an example that `init` lists.")
 ]
 ResultPath = Annotated[Path, Argument(metavar="RESULT", help="A result that hpcgreen stored.")]
 Out = Annotated[

@@ -12,7 +12,9 @@ MARK = "<!-- The rest is generated: python -m hpcgreen.store.reference docs/resu
 def _lines() -> Iterator[str]:
     yield "| variable | dimensions | unit | meaning |\n|---|---|---|---|"
     for name, (dimensions, units, long_name) in DECLARATIONS.items():
-        yield f"| `{name}` | {', '.join(dimensions)} | {units} | {long_name} |"
+        if not name.endswith("_band"):
+            band = ", `_band`" * (name.replace("_mean", "_band") in DECLARATIONS and name.endswith("_mean"))
+            yield f"| `{name}`{band} | {', '.join(dimensions)} | {units} | {long_name} |"
     yield ""
 
 

@@ -38,3 +38,7 @@ def test_relative_links_resolve(page):
 def test_the_readme_links_to_every_page():
     readme, *others = PAGES
     assert {page.resolve() for page in others} <= {file for file, _ in relative_links(readme)}
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 24_000
