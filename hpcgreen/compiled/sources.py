@@ -16,7 +16,7 @@ _NUMERICAL = ("compiled", "model", "hjb", "simulation")
 _IMPORT = re.compile(rb"\n[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)")
 _FOR_TYPES_ONLY = re.compile(rb"\nif TYPE_CHECKING:\r?\n(?:[ \t].*\n|\r?\n)*")
 # A module that takes only these from `compiled` has no means to make a kernel or an overload.
-_PLAIN_NAMES = re.compile(rb"\nfrom [\w.]+ import (?:Floats|Purpose)(?=\r?\n)")
+_PLAIN_NAMES = re.compile(rb"\nfrom [\w.]+ import (?:Floats(?:, aligned_table)?|Purpose)(?=\r?\n)")
 _COMMENT = re.compile(rb"#.*")
 _NAME = re.compile(r"[\w.]+")
 

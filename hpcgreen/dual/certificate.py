@@ -167,7 +167,11 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     paths = _solved_paths(bench, solution, float(tally.turnover.mean()), max(-penalty, 0.0))
     # A violation that none of these few paths met would still have its price.
     unseen = prices.max() / len(paths.cost) * bool(site.random)
-    by_lagrangian = math.hypot(_error(paths.lagrangian), verification.error_of(prices), unseen)
+    penalty_error, lagrangian_error = (
+        verification.error_of(prices),
+        math.hypot(_error(paths.lagrangian), unseen),
+    )
+    by_lagrangian = math.hypot(lagrangian_error, penalty_error)
     booked = tally.costs[:BOOKED_PATHS]
     estimates = [(_error(tally.costs), tally.costs.mean())]
     for estimate in (
@@ -184,9 +188,10 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     books = bench.on_every_rank(keep_books, (solution.multiplier, sample, weights), "Keeping the books")
     totals = {part: books.means[part][:-1].sum() * site.hours for part in (*COST_PARTS, "lost_revenue")}
     at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
-    upper = cost + penalty if bench.scenario.solver.method == "fixed" else max(cost, cost + penalty)
+    # The policy minimises the Lagrangian, so the martingale steadies that more than either of its two parts.
+    is_direct = penalty_error > 0 and lagrangian_error < math.hypot(error, penalty_error)
+    lagrangian = float(paths.lagrangian.mean() if is_direct else cost + penalty)
+    upper = lagrangian if bench.scenario.solver.method == "fixed" else max(cost, lagrangian)
     certificate = _certificate(bench, paths, upper, at_stake)
     saving = saving_over_rules(site, sample, tally.costs)
-    return Assessment(
-        float(cost), error, float(cost + penalty), at_stake, books, certificate, len(paths.cost), saving
-    )
+    return Assessment(float(cost), error, lagrangian, at_stake, books, certificate, len(paths.cost), saving)

@@ -163,17 +163,20 @@ def _wish_in_cell(bus: Bus, step: Step, draw: Draw, cell: Lanes, discharges: Mas
 def _scan(bus: Bus, step: Step, draw: Draw, low: Lanes, high: Lanes) -> Lanes:
     """The best flow lands on a node, or is one at which the step's cost has a kink.
 
-    Where that cost also bends between its kinks, each cell adds a wish to discharge and one to charge.
+    Where that cost also bends between its kinks, each cell adds its wish; the cell of rest has one to
+    discharge and one to charge.
     """
     cell, last = floor(_landing(bus, step, high)), _landing(bus, step, low)
     specials, tie_breaker = 3 + 3 * bus.present, bus.now.thrift * step.hours
-    wishes = 2 if draw.varies or bus.now.rising >= 0 else 0
+    bends = draw.varies or bus.now.rising >= 0
     best, least, number, turn = low, spread(_INFINITY), 0, 0
     while number < specials or any_lane(cell < last):
+        holds_rest = (cell < step.position) & (cell + 1.0 > step.position)
         if number < specials:
             outflow = _special_flow(bus, draw, number, low, high)
-        elif turn < wishes:
-            outflow, turn = _wish_in_cell(bus, step, draw, cell, spread(turn) < 0.5), turn + 1
+        elif bends and (turn == 0 or (turn == 1 and any_lane(holds_rest))):
+            wish = _wish_in_cell(bus, step, draw, cell, (cell < step.position) ^ (turn == 1))
+            outflow, turn = where(holds_rest | (turn == 0), wish, 0.0), turn + 1
         else:
             cell, turn = cell + 1.0, 0
             outflow = _outflow_to(bus, step, cell)

@@ -19,10 +19,10 @@ def ours():
 def test_our_own_policy_gets_the_figures_of_its_solve(ours):
     found = evaluate(ours, load_policy(ours))
     assert found["constraint_met"] and found["paths"] == ours["verification_paths"]
-    assert found["cost"].item() == pytest.approx(ours["cost"].item(), abs=1e-9)
+    for name in ("cost", "gap", "lower_bound"):
+        assert found[name].item() == pytest.approx(ours[name].item(), abs=1e-9)
     # The same violations, by an estimate that may switch between its two forms at another risk.
     np.testing.assert_allclose(found["violation_probability"], ours["violation_probability"], atol=0.01)
-    assert abs(found["gap_share"] - ours["gap_share"]) < 1e-3 and found["lower_bound"] == ours["lower_bound"]
 
 
 @pytest.mark.parametrize("kind", ["a generator and no fading", "a reserve"])

@@ -111,13 +111,14 @@ def evaluate(
     controller = Controller(policy, site, clip)
     sample = _sample(site, ours, paths, controller.takes_arrays)
     run = _run(site, controller, sample)
-    extra = run.costs - simulate(own.values, own.grid, own.multiplier, sample, range(sample.blocks)).costs
+    own_run = simulate(own.values, own.grid, own.multiplier, sample, range(sample.blocks))
+    extra = run.costs - own_run.costs
     error = extra.std(ddof=1) / math.sqrt(len(extra)) if len(extra) > 1 else 0.0
     # Our own cost is known far better than these paths show, and the two costs move together.
     cost, violations = float(ours["cost"]) + extra.mean(), _violations(site, run.sums)
-    lagrangian = (
-        cost + (ours["grid_multiplier"].values * (violations.probability - epsilon)).sum() * site.hours
-    )
+    more_often = (run.sums["violated"] - own_run.sums["violated"]).sum(axis=1) / sample.paths
+    charged = (ours["grid_multiplier"].values * more_often).sum() * site.hours
+    lagrangian = float(ours["lagrangian"]) + extra.mean() + charged
     gap = (lagrangian if solver.method == "fixed" else max(cost, lagrangian)) - float(ours["lower_bound"])
     stake, allowed = float(ours["stake"]), (1 + solver.tolerance) * epsilon
     if run.corrected_share:
