@@ -163,11 +163,11 @@ class Schedule:
         """Rounded as release 1.0 did, so that its results are still known by their digests."""
         whole, start = self.scenario, self._skipped + float(self.edges[number])
         series, written = whole.renewable.actual, whole.as_given(_WIND)
-        assert series is not None
         if isinstance(written, dict) and "file" in written:
             series = resolve_series(_WIND, written, planned.horizon, whole.solar)
-        elif isinstance(written, dict):
+        elif series and isinstance(written, dict):
             series = part_of(_WIND, series, start, planned.horizon.length, whole.solver.step)
+        assert series is not None
         return series(decision_times(planned)[: self.steps[number]]).clip(0, 1).tolist()
 
     def _survey(self) -> dict[str, str]:
