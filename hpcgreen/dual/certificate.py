@@ -37,7 +37,8 @@ _CELLS_BUDGET = 0.3
 _SMOOTH_MARGIN, _ROUGH_MARGIN = 1.0, 2.0
 _IMPLAUSIBLE = 4.0  # standard errors
 _ROUNDING = 1e-9
-_SEARCH_ERROR = 1e-5  # of the stake: the minimiser stops short of the very best landing
+# Of the stake. The minimiser stops short of the very best landing, by up to 3e-5 where HiGHS can tell.
+_SEARCH_ERROR = 1e-4
 
 
 class Certificate(NamedTuple):

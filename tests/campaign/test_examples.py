@@ -74,9 +74,7 @@ def test_the_fleet_runs_sites_of_every_kind(solved):
 
 
 def test_more_panels_cost_more_to_own_and_no_more_to_run(solved):
-    dataset, _ = solved(
-        "sizing", {"grid.cells": 40, "horizon.start": "2024-04-09 04:00", "horizon.length": "6 h"}
-    )
+    dataset, _ = solved("sizing", {"grid.cells": 40, "horizon.length": "14 h", "solver.step": "30 min"})
     by_size = {name: dataset[f"yearly_{name}_cost"].values.reshape(4, 4) for name in ("capital", "operating")}
     assert (np.diff(by_size["capital"]) > 0).all()
     assert (by_size["operating"][:, -1] < by_size["operating"][:, 0]).all()

@@ -39,7 +39,9 @@ def test_the_page_names_every_attribute_and_xarray_needs_nothing_else(solved):
     page, result = (ROOT / "docs" / "results.md").read_text(encoding="utf-8"), xr.open_zarr(solved)
     assert [name for name in result.attrs if f"`{name}`" not in page] == []
     for name, variable in result.variables.items():
-        assert (variable.dims, variable.attrs["units"], variable.attrs["long_name"]) == DECLARATIONS[name]
+        dimensions = ("time", "…", "charge") if name == "value" else variable.dims
+        assert (dimensions, variable.attrs["units"], variable.attrs["long_name"]) == DECLARATIONS[name]
+    assert result["value"].dims == ("time", "fading", "renewable", "charge")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Made-up stand-ins for the files that the manual has its reader download, in the providers' layouts."""
+"""Made-up stand-ins for the files that users download, in the providers' layouts."""
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,23 @@ def _write(path, columns, encoding):
     pd.DataFrame(columns).to_csv(
         path, sep=";", decimal=",", float_format="%.2f", index=False, encoding=encoding
     )
+
+
+def _wind(folder, start):
+    times = _local_times(start, "15min")
+    forecast = 0.35 + 0.2 * np.sin(np.arange(len(times)) / 37)
+    random = np.random.default_rng(times[0].year)
+    (actual,) = simulate(forecast[None], forecast[0], 0.02, 3.0, 0.25, random, 2)
+    for kind, shares in (("Prognose", forecast), ("Hochrechnung", actual)):
+        columns = {
+            "Datum": times.strftime("%d.%m.%y"),
+            "Von": times.strftime("%H:%M"),
+            "bis": times.shift(1).strftime("%H:%M"),
+            "MW": 22430 * shares,
+            "Onshore MW": 21000 * shares,
+            "Offshore MW": 1430 * shares,
+        }
+        _write(folder / f"Windenergie_{kind}_{times[0].year}.csv", columns, "utf-8")
 
 
 def _sun(folder, start):
@@ -47,6 +64,7 @@ def _prices(path, start):
 
 
 def write_downloads(folder):
+    _wind(folder, "2023-04-01")
     _sun(folder, "2023-04-01")
     _sun(folder, "2024-04-01")
     _prices(folder / "prices.csv", "2024-04-01")

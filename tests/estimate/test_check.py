@@ -1,7 +1,7 @@
 """What `check` says of a site, and its figures against those of the solve."""
 
-import os
 import subprocess
+import sys
 
 import pytest
 
@@ -91,11 +91,12 @@ def test_memory_disk_and_steps_are_those_of_a_solve_whose_grid_outweighs_the_pro
     small = {"horizon.length": "20 min", "solver.method": "unconstrained", "solver.verification_paths": 32}
     out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [200, 120, 80]})
     invoke("solve", "site", *as_options(small), "--out", tmp_path / "compiled.zarr")
-    with subprocess.Popen([HPCGREEN, "solve", "site", *options, "--out", out, "--quiet"]) as solve:
-        _, status, usage = os.wait4(solve.pid, 0)
+    # A child's peak starts at its parent's size, so a small process stands between.
+    measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=2); "
+    measure += "print(1024 * r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    solve = [HPCGREEN, "solve", "site", *options, "--out", out, "--quiet"]
+    peak = int(subprocess.check_output([sys.executable, "-c", measure, *solve]))
     expected, found = invoke("check", "site", *options, "--json").json, invoke("status", out, "--json").json
-    assert status == 0 and expected["time_steps"] == found["time_steps"]
-    assert (
-        expected["memory_bytes"] == pytest.approx(1024 * usage.ru_maxrss, rel=0.3) and usage.ru_maxrss > 3.5e5
-    )
+    assert expected["time_steps"] == found["time_steps"]
+    assert expected["memory_bytes"] == pytest.approx(peak, rel=0.3) and peak > 3.5e8
     assert expected["disk_bytes"] == pytest.approx(sum(f.stat().st_size for f in out.rglob("*")), rel=0.1)

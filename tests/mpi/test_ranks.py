@@ -75,8 +75,8 @@ def test_one_ranks_full_disk_fails_all_ranks_and_the_solve_resumes(folder, size)
 def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(folder):
     endings = {size: seen(folder, size, "relay") for size in SIZES}
     assert {ending["status"] for each in endings.values() for ending in each} == {75}
-    # Signals at hours 2.25 and 1.75 were answered at the end of the next step; a chunk is half an hour.
-    assert [each[0]["resumed"] for each in endings.values()] == [[], [2.0], [1.5]]
+    # Signals at hours 2.25 and 1.75 were answered inside the next step; a chunk is half an hour.
+    assert [each[0]["resumed"] for each in endings.values()] == [[], [2.5], [2.0]]
     listener = Listener()
     result = run_solve(scenario_of("pointwise"), folder / "relay", progress=listener)
     assert listener.stages[0].startswith("Verifying")

@@ -73,7 +73,7 @@ def test_sobol_indices_stand_beside_their_parameters(tmp_path):
     names = [label.get_text() for label in axes.get_yticklabels()]
     bars = [bar for each in axes.containers if each.get_label().startswith("In all") for bar in each]
     totals = [bar.get_width() for bar in sorted(bars, key=lambda bar: bar.get_y())]
-    stored = xr.open_zarr(out)["sobol_total"].sel(output="cost", parameter=names).values.ravel()
+    stored = xr.open_zarr(out)["sobol_total"].sel(output="net_cost", parameter=names).values.ravel()
     assert names == ["users.max", "battery.initial_charge"]
     np.testing.assert_allclose(totals, stored)
 
@@ -108,7 +108,8 @@ def test_a_backtest_is_set_against_its_baselines(results):
         xr.open_zarr(results / "backtest.zarr").load(),
         backtest.build_page(results / "backtest.zarr"),
     )
-    figures, costs = charts(page), test["cost"].to_series()
+    # With no generator, cycle charging is the rule itself, and is not shown.
+    figures, costs = charts(page), test["cost"].to_series().drop("cycle-charging")
     assert set(figures) == {"saving", "totals", "days", "operation", "conditions"}
     assert [row[0] for row in table(page, "The policies' totals")] == list(costs.index)
     assert (

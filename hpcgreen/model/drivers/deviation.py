@@ -97,7 +97,8 @@ class Factor(Deviation):
 
     def start_below(self, levels: Floats) -> tuple[Floats, Floats]:
         _, centre, noise = self._first
-        scores = (np.log(levels) - centre) / noise
+        with np.errstate(divide="ignore"):  # nothing lies below the level 0
+            scores = (np.log(levels) - centre) / noise
         return ndtr(scores), self.starting_law().mean * ndtr(scores - noise)
 
     def transition(self, time: Times, states: Floats) -> Law:
