@@ -5,6 +5,7 @@ unsigned integers and `Mask` truths; a scalar beside them is spread over all lan
 take a flat index into a C-contiguous array and check no bounds, so arrays are padded to `WIDTH`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -32,7 +33,7 @@ def padded(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     buffer = np.zeros(size + 8)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(shape)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, spread, store
 from hpcgreen.model.cost_to_come import READ_AT_ONCE, TERMS
 
 # From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
@@ -134,7 +134,7 @@ def _fit(values: Floats, linear: bool, curves: Floats) -> None:
 
 
 def empty_curves(rows: int, cells: int) -> Floats:
-    return np.zeros(rows * cells * TERMS + READ_AT_ONCE)[:-READ_AT_ONCE].reshape(rows, cells, TERMS)
+    return aligned_zeros(rows * cells * TERMS + READ_AT_ONCE)[:-READ_AT_ONCE].reshape(rows, cells, TERMS)
 
 
 def fit_curves(values: Floats, linear: bool, out: Floats | None = None) -> Floats:

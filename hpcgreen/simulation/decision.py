@@ -28,7 +28,7 @@ from hpcgreen.model.choice import CHOICE_ROWS, DARK, DRAW, OUTFLOW, RATE, RUNS, 
 from hpcgreen.model.cost_to_come import TERMS, Curves, value_at
 from hpcgreen.model.devices.battery import power_limits
 from hpcgreen.model.devices.demand import demand_at
-from hpcgreen.model.landing import Plan, Step
+from hpcgreen.model.landing import Plan, Step, either
 from hpcgreen.model.modes import best_plans, is_dark
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, RUNNING, Tables
@@ -45,11 +45,17 @@ def _keep_cheaper(
     options: Floats, first: int, path: int, plan: Plan, mode: int, start: Lanes, hours: float
 ) -> None:
     at, stride = first * options.shape[1] + path, options.shape[1]
-    total = plan.total + start
-    taken = (total < load(options, at + _TOTAL * stride)) | (mode == 0)
-    fields = (DRAW, plan.draw), (OUTFLOW, plan.outflow), (RUNS, spread(mode)), (_TOTAL, total)
-    for row, value in (*fields, (RATE, plan.rate + start * (1.0 / hours))):
-        store(options, at + row * stride, where(taken, value, load(options, at + row * stride)))
+    plan = Plan(plan.total + start, plan.rate + start * (1.0 / hours), plan.draw, plan.outflow)
+    runs = spread(0.0)
+    if mode:
+        total, rate = load(options, at + _TOTAL * stride), load(options, at + RATE * stride)
+        off = Plan(total, rate, load(options, at + DRAW * stride), load(options, at + OUTFLOW * stride))
+        plan, runs = either(plan.total < total, plan, off), where(plan.total < total, 1.0, 0.0)
+    store(options, at + _TOTAL * stride, plan.total)
+    store(options, at + RATE * stride, plan.rate)
+    store(options, at + DRAW * stride, plan.draw)
+    store(options, at + OUTFLOW * stride, plan.outflow)
+    store(options, at + RUNS * stride, runs)
 
 
 @kernel

@@ -15,8 +15,8 @@ from hpcgreen.simulation.outlook import Values, outlooks_of
 from hpcgreen.simulation.sample import Sample
 from hpcgreen.simulation.tally import SUMS
 
-# So many blocks stay in a core's cache from one stage to the next.
-_BLOCKS_AN_ENSEMBLE = 2
+# Enough that the calls from Python weigh little, and few enough to stay in a core's cache.
+_BLOCKS_AN_ENSEMBLE = 6
 # An ensemble runs through a stretch of times before the next has its turn, or the threads meet.
 _NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 15, 16
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, floor, load, minimum, spread, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, floor, gather_pairs, load, spread, store, where
 from hpcgreen.hjb.expectation import Transitions
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.interpolation import fit_curves
@@ -110,16 +110,19 @@ def find_corners(outlook: Outlook, states: Floats, path: int, scratch: Floats) -
     corners = 1
     for axis in range(len(outlook.axes)):
         row, count, stride, is_discrete = outlook.axes[axis]
-        state, nodes, position = load(states, row * states.shape[1] + path), outlook.nodes[axis], spread(0.0)
-        for cell in range(count - 1):
-            position += clip((state - nodes[cell]) * (1.0 / (nodes[cell + 1] - nodes[cell])), 0.0, 1.0)
-        below = position if is_discrete else minimum(floor(position), count - 2.0)
+        state, nodes, below = load(states, row * states.shape[1] + path), outlook.nodes[axis], spread(0.0)
+        for node in range(1, count - 1):
+            below += where(state >= nodes[node], 1.0, 0.0)
+        left, right = gather_pairs(nodes, 0, below)
+        above = clip((state - left) / (right - left), 0.0, 1.0)
+        if is_discrete:
+            below, above = below + above, spread(0.0)
         for at in range(0, 2 * WIDTH * corners, 2 * WIDTH):
             weight, place = load(scratch, at), load(scratch, at + WIDTH) + below * stride
-            store(scratch, at, weight * (1.0 - (position - below)))
+            store(scratch, at, weight * (1.0 - above))
             store(scratch, at + WIDTH, place)
             if not is_discrete:
-                store(scratch, at + 2 * WIDTH * corners, weight * (position - below))
+                store(scratch, at + 2 * WIDTH * corners, weight * above)
                 store(scratch, at + 2 * WIDTH * corners + WIDTH, place + stride)
         corners *= 1 if is_discrete else 2
     return corners
