@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test test-oldest lint
+.PHONY: install demo test test-long test-oldest lint
 
 install: $(INSTALLED)
 
@@ -15,9 +15,9 @@ demo: install
 	$(BIN)/hpcgreen solve site --out demo.zarr --overwrite
 
 # Tests start hundreds of processes, each of which would compile the source where bytecode is not kept.
-test: install
+test test-long: install
 	$(BIN)/python -m compileall -q hpcgreen
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "$(if $(filter test,$@),not )long" $(ARGS)
 
 # In an environment of its own, with each dependency at its lower bound.
 .venv-oldest/installed: pyproject.toml .ci/oldest.py

@@ -79,6 +79,7 @@ def test_other_inputs_on_the_same_result_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGTERM, 75), (signal.SIGKILL, -signal.SIGKILL)])
+@pytest.mark.long
 def test_a_stopped_backtest_resumes_to_the_bit(station, whole, tmp_path, sent, status):
     out = tmp_path / "out.zarr"
     command = [HPCGREEN, "backtest", station, "--days", str(DAYS), "--paths", str(PATHS), "--out", out]
@@ -99,6 +100,7 @@ def test_a_stopped_backtest_resumes_to_the_bit(station, whole, tmp_path, sent, s
     assert watcher.written == written, "a saved plan was solved again"
 
 
+@pytest.mark.long
 def test_two_ranks_give_the_same_bits(station, tmp_path):
     run("backtest", station, "--days", 2, "--paths", PATHS, "--out", tmp_path / "two.zarr", ranks=2)
     assert_same_result(xr.open_zarr(tmp_path / "two.zarr"), backtest(tmp_path / "one.zarr", 2))

@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager
 
 import psutil
+import pytest
 
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.campaign.journal import journal_path, read_journal
@@ -42,6 +43,7 @@ def wait_for_runs(process, out, count):
         time.sleep(0.02)
 
 
+@pytest.mark.long
 def test_a_campaign_survives_kills_of_a_worker_and_of_itself(tmp_path):
     runs = 120
     source, out = sampled(tmp_path, runs), tmp_path / "out.zarr"

@@ -94,6 +94,7 @@ def test_check_counts_the_solves_of_a_sobol_design():
 
 
 @pytest.mark.parametrize(("design", "runs_a_sample"), [("random", 1), ("sobol", 4)])
+@pytest.mark.long
 def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_path, monkeypatch):
     source = sampled(tmp_path, 2, design)
     few, many = load_campaign(source), load_campaign(source, {"sampling.runs": 4})

@@ -59,6 +59,7 @@ def test_a_wrong_shard_is_refused(text):
         parse_shard(text)
 
 
+@pytest.mark.long
 def test_shards_that_start_at_once_replace_another_result_and_complete_their_own(whole, tmp_path):
     source, out = whole[0], tmp_path / "out.zarr"
     run_campaign(load_campaign(source, {"sampling.runs": 1, "qos.epsilon": 0.2}), out)
@@ -141,6 +142,7 @@ def test_a_shard_with_a_failed_run_says_so_in_its_status(tmp_path):
 
 
 @pytest.mark.parametrize("shards", [1, 2])
+@pytest.mark.long
 def test_a_run_that_met_a_full_disk_is_tried_again_and_an_infeasible_one_is_not(shards, tmp_path):
     variants = {"weak": OUT_OF_REACH, "base": {}, "big": {"battery.capacity": "20 kWh"}}
     campaign = load_campaign(write(tmp_path, variants=variants, keep_results=True))

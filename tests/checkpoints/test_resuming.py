@@ -135,6 +135,7 @@ def test_threads_change_no_bit_of_a_real_site(name, monkeypatch):
     assert_same_result(run_solve(real_site(name), None, threads=3), solved_alone(name))
 
 
+@pytest.mark.long
 def test_sigkill_at_random_moments_and_between_rounds(tmp_path):
     seed = random.randrange(2**32)
     command = [sys.executable, "-m", "tests.checkpoints.killer", str(tmp_path), str(seed)]
@@ -144,6 +145,7 @@ def test_sigkill_at_random_moments_and_between_rounds(tmp_path):
     assert len(kills) == 2 + len(REFINED) + 2 and min(kills.values()) >= 3
 
 
+@pytest.mark.long
 def test_a_second_run_is_refused_and_sigterm_ends_the_first_with_75(tmp_path):
     settings = SETTINGS | {"grid.cells": [40, 30, 30]}
     scenario, words = hpcgreen.load_scenario("site", settings), ["solve", "site", *as_options(settings)]

@@ -35,6 +35,7 @@ def test_a_run_without_a_launcher_never_loads_mpi(tmp_path):
     assert "hpcgreen.parallel.mpi" in done.stderr and "mpi4py" not in done.stderr
 
 
+@pytest.mark.long
 def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
     ladder = Ladder(hpcgreen.load_scenario("site", SETTINGS), (3, 6, 12), "fading")
     expected = run_refine(ladder, tmp_path / "serial.zarr")
@@ -73,6 +74,7 @@ def test_a_launcher_that_mpi_does_not_see_is_refused(tmp_path, environment, reme
     assert remedy in message
 
 
+@pytest.mark.long
 def test_ranks_in_different_folders_are_refused(tmp_path):
     in_own_folder = f'mkdir {tmp_path}/$PMI_RANK && cd {tmp_path}/$PMI_RANK && exec "$@"'
     done = start("sh", "-c", in_own_folder, "sh", HPCGREEN, "solve", "site", *OPTIONS, ranks=2)
@@ -84,6 +86,7 @@ def test_ranks_in_different_folders_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("ranks", "failing", "said"), [(3, "1 2", ["hpcgreen: rank 1: no room"]), (2, "0 1", [])]
 )
+@pytest.mark.long
 def test_an_unforeseen_failure_ends_the_job_and_is_shown_once(tmp_path, ranks, failing, said):
     program = (
         "import os, hpcgreen.cli.main, hpcgreen.studies.solve\n"
@@ -96,6 +99,7 @@ def test_an_unforeseen_failure_ends_the_job_and_is_shown_once(tmp_path, ranks, f
     assert done.stderr.count("Traceback") == done.stderr.count("OverflowError: no room") == 1
 
 
+@pytest.mark.long
 def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_path):
     scenario, out = hpcgreen.load_scenario("site", LONGER), tmp_path / "run.zarr"
     expected, words = hpcgreen.solve(scenario), ["solve", "site", *as_options(LONGER), "--out", out]
@@ -118,6 +122,7 @@ def test_a_job_is_stopped_then_loses_a_rank_then_resumes_to_the_same_bits(tmp_pa
     assert_same_result(hpcgreen.solve(scenario, out), expected)
 
 
+@pytest.mark.long
 def test_sixteen_ranks_on_few_cores_give_the_serial_bits(tmp_path):
     settings = SETTINGS | {"grid.cells": [5, 4, 18], "horizon.length": "2 h"}
     expected = hpcgreen.solve(hpcgreen.load_scenario("site", settings))

@@ -20,7 +20,7 @@ from tests.network.hosts import INTERFACE
 from tests.support import BIN, HPCGREEN, SHORT, as_options
 from tests.tasks import wait_until
 
-pytestmark = pytest.mark.xdist_group("network")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("network")]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 SETTINGS = SHORT | {"grid.cells": [24, 12, 10], "solver.tolerance": 0.3}
 

@@ -39,6 +39,7 @@ def test_with_no_constraint_the_exchanged_value_is_within_2_percent_of_the_publi
 
 
 @both_series
+@pytest.mark.long
 def test_on_the_papers_8_intervals_the_energy_consumed_is_within_7_percent_of_the_published(files):
     rows = rows_of(files, PUBLISHED_CONSUMED, "paper-8", 4096)
     consumed = {case: row["energy_w_day"]["consumed"] for case, row in rows.items()}

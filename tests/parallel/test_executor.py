@@ -112,6 +112,7 @@ def test_a_killed_worker_costs_only_its_tasks_and_each_worker_gets_a_shared_valu
     assert len(workers) == len(set(workers)) == 3
 
 
+@pytest.mark.long
 def test_a_task_that_always_kills_its_worker_fails_alone(local):
     outcomes = dict(local.map_unordered(tasks.die_at_one, range(6)))
     assert isinstance(outcomes.pop(1), HpcgreenError)

@@ -102,6 +102,7 @@ def test_python_takes_a_client_whose_worker_has_threads():
     assert_same_result(spread, hpcgreen.solve(scenario))
 
 
+@pytest.mark.long
 def test_ranks_on_the_grid_and_workers_on_the_paths_give_the_serial_bits(tmp_path):
     alone = hpcgreen.solve(hpcgreen.load_scenario("site", CASES["paper"]), tmp_path / "alone.zarr")
     words = ["solve", "site", *as_options(CASES["paper"]), "--workers", 2]

@@ -60,6 +60,7 @@ def test_where_only_the_fading_matters_the_gamma_law_is_met(epsilon, shape):
 
 
 @pytest.mark.parametrize("epsilon", [1e-2, 1e-3])
+@pytest.mark.long
 def test_plain_paths_agree(epsilon):
     solved, paths = Solved(epsilon, {}), 1 << 21
     plain, result = solved.frequency(paths, tilted=False), solved.result
@@ -72,6 +73,7 @@ def test_plain_paths_agree(epsilon):
 
 
 @pytest.mark.parametrize("epsilon", [0.1, 1e-3, 1e-6])
+@pytest.mark.long
 def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
     solved, seeds = Solved(epsilon, {}), 120
     truth = solved.frequency(1 << 21, tilted=epsilon < 1e-4)

@@ -62,6 +62,7 @@ def test_a_level_starts_from_the_last_ones_multiplier(study):
     assert fine["history_dual_value"][0] == started["history_dual_value"][0] != cold["history_dual_value"][0]
 
 
+@pytest.mark.long
 def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
     changes = {"solver.method": "unconstrained", "solver.verification_paths": 100, "solver.certify": False}
     changes["grid.scheme"] = "central"  # whose order along the charge is known

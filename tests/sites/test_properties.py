@@ -10,7 +10,9 @@ from tests.sites.random_sites import random_site, scenario_of
 from tests.sites.short import COARSE, at_a_price
 
 pytestmark = pytest.mark.xdist_group("properties")
-on_each_site = pytest.mark.parametrize("seed", range(100, 108))
+# 103 has a radio, a generator and many axes.
+SEEDS = [pytest.param(seed, marks=[pytest.mark.long] * (seed == 103)) for seed in range(100, 108)]
+on_each_site = pytest.mark.parametrize("seed", SEEDS)
 QUICK = COARSE | at_a_price(0.2) | {"solver.step": "30 min", "solver.verification_paths": 32}
 MONEY = ("cost", "grid_value", "lagrangian", "lower_bound", "stake", "purchase_cost", "fuel_cost")
 

@@ -12,8 +12,8 @@ from tests.sites.programme import best_plan
 
 pytestmark = pytest.mark.xdist_group("references")
 EXPECTED = json.loads(Path(__file__).with_name("expected.json").read_text())
-# Five axes take too long for a test.
-on_each_site = pytest.mark.parametrize("name", ["macro", "weak-grid", "load-shedding", "backup"])
+FIVE_AXES = pytest.param("real-time", marks=pytest.mark.long)
+on_each_site = pytest.mark.parametrize("name", ["macro", "weak-grid", "load-shedding", "backup", FIVE_AXES])
 
 
 @functools.cache
@@ -38,6 +38,7 @@ def test_the_bound_lies_below_the_dual_value_and_close_to_it(name):
     assert found["gap_share"] <= (0.005 if name == "macro" else 0.02)
 
 
+@pytest.mark.long
 def test_load_shedding_costs_what_the_mixed_integer_programme_does():
     best, found = best_plan(load_scenario("load-shedding"), gap=0.005), solved("load-shedding")
     assert found["lower_bound"] <= best.cost and best.bound <= found["cost"] <= 1.005 * best.cost
@@ -45,6 +46,7 @@ def test_load_shedding_costs_what_the_mixed_integer_programme_does():
     assert found["hours_dark"] == 0
 
 
+@pytest.mark.long
 def test_backup_keeps_its_promise_for_less_than_a_fixed_reserve_and_explains_its_gap():
     result = solve(load_scenario("backup"))
     assert result["constraint_met"] and result["max_violation_bound"] <= 0.011

@@ -56,6 +56,7 @@ def test_a_job_requeues_itself_a_bounded_number_of_times():
     assert "requeueing" in log and "max_requeues is used up" in log
 
 
+@pytest.mark.long
 def test_slurm_itself_signals_a_job_before_its_walltime():
     # SLURM looks at walltimes every half minute.
     profile = Profile(time="10 min", save_time="595 s", max_requeues=0)
@@ -84,6 +85,7 @@ def test_mpi_starts_on_two_nodes_whatever_lies_in_the_heap():
     assert printed.split() == [b"2", b"2"]
 
 
+@pytest.mark.long
 def test_a_worker_job_that_reaches_its_walltime_is_replaced():
     with open_executor(cluster=write_profile()) as executor:
         [folder] = Path().glob(".hpcgreen-dask-*")

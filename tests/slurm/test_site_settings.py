@@ -61,6 +61,7 @@ def test_a_job_requeues_although_the_controller_is_busy_at_first():
     assert len(Path("busy/squeue.calls").read_text()) == 3
 
 
+@pytest.mark.long
 def test_waiting_outlasts_a_busy_controller_and_says_why_a_job_is_pending(monkeypatch):
     job = queue.sbatch(script.plain_script(Profile(options=["--begin=now+6"]), "name", ["true"]))
     monkeypatch.setenv("PATH", path_on_which_they_fail_twice("squeue"))

@@ -29,7 +29,7 @@ from tests.slurm_support import AWKWARD, job_field, jobs, release_when_requeued,
 from tests.support import CASES, HPCGREEN, ROOT, SHORT, as_options, run
 from tests.tasks import wait_until
 
-pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
+pytestmark = [pytest.mark.long, pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
 
 TWO_NODES = 'nodes = 2\nmpi = "pmi2"\nsetup = ["export UCX_TLS=self,sm"]'
 # Long enough to be still running when a signal arrives.

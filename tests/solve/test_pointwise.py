@@ -61,6 +61,7 @@ def simulate_plainly(scenario, policy, floor):
 @pytest.mark.parametrize(
     ("case", "scheme"), [("paper", "upwind"), ("site", "central"), ("printed", "spline")]
 )
+@pytest.mark.long
 def test_the_constraint_is_met_in_few_solves_at_the_reference_cost(case, scheme):
     scenario = load_scenario(CASES / f"{case}.toml", {"grid.scheme": scheme, "solver.certify": False})
     result, reference = solve(scenario), EXPECTED[case]["pointwise"]["cost"]

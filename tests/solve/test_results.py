@@ -149,6 +149,7 @@ def test_curtailing_saves_what_selling_at_a_negative_price_would_cost():
     assert saved == pytest.approx(0.5 * 80e-6 * selling["energy_sold"].item(), rel=0.01)
 
 
+@pytest.mark.long
 def test_a_stored_solve_holds_neither_its_time_steps_nor_its_history_in_memory(tmp_path):
     def peak_and_result(name, settings):
         settings |= {"solver.method": "unconstrained", "solver.verification_paths": 16, "grid.cells": 20}

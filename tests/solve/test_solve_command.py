@@ -164,6 +164,7 @@ def test_a_method_that_promises_nothing_ends_well_though_the_constraint_fails(hp
 
 
 @needs_provider_data
+@pytest.mark.long
 def test_a_real_day_is_solved_from_the_providers_files(tmp_path):
     wind = PROVIDER_DATA / "50hertz" / "Windenergie_Prognose_2024.csv"
     prices = PROVIDER_DATA / "smard" / "Gro_handelspreise_202301010000_202501010000_Stunde.csv"
