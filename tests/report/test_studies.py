@@ -112,7 +112,7 @@ def test_a_backtest_is_set_against_its_baselines(results):
     figures, costs = charts(page), test["cost"].to_series().drop("cycle-charging")
     assert set(figures) == {"saving", "totals", "days", "operation", "conditions"}
     assert [row[0] for row in table(page, "The policies' totals")] == list(costs.index)
-    assert f"{costs['rule'] - costs['pointwise']:.2f}\N{NO-BREAK SPACE}EUR" in page.answer[0]
+    assert f"the plans save {costs['rule'] - costs['pointwise']:.2f} ±" in page.answer[0]
     widths = [bar.get_width() for bar in figures["totals"].axes[0].patches]
     np.testing.assert_allclose(widths, costs - costs["pointwise"], atol=1e-9)
     ahead = drawn(figures["days"].axes[1], "rule")[1][-1]
