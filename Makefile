@@ -12,7 +12,7 @@ $(INSTALLED): pyproject.toml
 	touch $@
 
 demo: install
-	$(BIN)/hpcgreen solve site --out demo.zarr --overwrite
+	$(BIN)/hpcgreen solve weak-grid --out demo.zarr --overwrite
 
 # Tests start hundreds of processes, each of which would compile the source where bytecode is not kept.
 test test-long: install

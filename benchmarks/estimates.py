@@ -39,7 +39,7 @@ SPREAD: list[tuple[str, dict[str, Any]]] = [
     ("macro", {"grid.cells": 24}),
     ("macro", HALF_DAY | FAILING),
     ("macro", {"solver.step": "1 h"}),
-    ("weak-grid", {"grid.cells": {"charge": 600, "solar": 16}, "horizon.length": "24 h"}),
+    ("weak-grid", {"grid.cells.charge": 600, "grid.cells.solar": 16, "horizon.length": "24 h"}),
     ("weak-grid", {"solver.certify": False, "users.noise.spread": 0.1, "horizon.length": "24 h"}),
     ("load-shedding", {"grid.cells": 3000}),
     ("backup", {"grid.cells": 100, "horizon.length": "24 h"}),

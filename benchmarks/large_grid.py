@@ -17,9 +17,7 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=128, help="along each axis")
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--folder", type=Path, default=Path(), help="where the result lies meanwhile")
-    parser.add_argument(
-        "--example", default="paper", help="`paper` has the upwind scheme, `site` the default"
-    )
+    parser.add_argument("--example", default="paper")
     arguments = parser.parse_args()
     cells = 16 if arguments.quick else arguments.cells
     warm_up(arguments.example, arguments.folder)
