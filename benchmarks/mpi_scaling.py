@@ -25,8 +25,6 @@ from hpcgreen.hjb.expectation import Transitions
 from hpcgreen.hjb.interpolation import along
 from hpcgreen.hjb.march import March
 from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.needs.effort import typical_effort
-from hpcgreen.studies.needs.seconds import solve_seconds
 from hpcgreen.studies.needs.size import Size, site_of
 
 GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
@@ -141,13 +139,9 @@ def efficiency_table(costs: dict[str, Costs], network: Network) -> None:
             f"{share:.0%}" if ranks <= cells + 1 else "-"
             for share, (ranks, _) in zip(shares, shapes, strict=True)
         ]
-        one, many = (solve_seconds(size, typical_effort(size), ranks) for ranks in (1, CORES[0]))
-        rows.append([f"{example}, {cells} cells", *figures, f"{one / many / CORES[0]:.0%}"])
+        rows.append([f"{example}, {cells} cells", *figures])
     print(f"\nPREDICTED efficiency of a backward solve on ranks x threads, from {network}")
-    print_table(
-        ["", *(f"{ranks} x {threads}" for ranks, threads in shapes), f"whole solve, {CORES[0]} x 1"], rows
-    )
-    print("The last is by the model of `check`: in a forward march every rank reads the whole grid.")
+    print_table(["", *(f"{ranks} x {threads}" for ranks, threads in shapes)], rows)
 
 
 def main() -> None:
