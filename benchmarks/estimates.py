@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import least_squares
 
 from benchmarks.launching import measure_solve
 from hpcgreen.cli.output import print_table
@@ -78,7 +78,7 @@ def show(cases: list[dict[str, Any]]) -> None:
 
 
 def fitted_costs(cases: list[dict[str, Any]]) -> dict[str, float]:
-    """To the least relative error. A cost on which the cases say little stays near its present value."""
+    """To the least error in the logarithm. A cost that the cases hardly show stays near its value."""
     rows = []
     for case in cases:
         size = Size(site_of(load_scenario(case["example"], case["settings"])))
@@ -86,9 +86,11 @@ def fitted_costs(cases: list[dict[str, Any]]) -> dict[str, float]:
         rows.append(
             [cost * counts[name] * case["slowness"] / case["seconds"] for name, cost in COSTS.items()]
         )
-    holding = 0.1
-    matrix = np.vstack([rows, holding * np.eye(len(COSTS))])
-    factors, _ = nnls(matrix, np.append(np.ones(len(rows)), np.full(len(COSTS), holding)))
+    holding = 0.12
+    fit = least_squares(
+        lambda logs: np.append(np.log(rows @ np.exp(logs)), holding * logs), np.zeros(len(COSTS))
+    )
+    factors = np.exp(fit.x)
     return {
         name: float(f"{cost * factor:.2g}")
         for (name, cost), factor in zip(COSTS.items(), factors, strict=True)

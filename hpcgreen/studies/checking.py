@@ -15,6 +15,7 @@ from hpcgreen.studies.campaign.figures import estimate_run
 from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
 from hpcgreen.studies.estimate import Estimate, estimate_of, solvable_size
 from hpcgreen.studies.needs.remedies import backtest_pointer
+from hpcgreen.studies.needs.seconds import COSTS
 from hpcgreen.studies.tightening import gap_wanted
 
 _RUNS_TRIED = 20
@@ -46,7 +47,7 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
         "kind": "campaign",
         "solves": runs,
         "disk_bytes": runs * each,
-        "seconds": runs * float(np.mean([estimate.seconds for estimate in estimates])),
+        "seconds": COSTS["start"] + runs * float(np.mean([each.seconds_as_a_run for each in estimates])),
         "notes": [
             *campaign.reference.notes(),
             *(f"Run {run} will fail: {campaign.named(str(error), run)}" for run, error in failures),

@@ -17,7 +17,7 @@ from hpcgreen.store.values import stored_bytes
 from hpcgreen.studies.needs.effort import typical_effort
 from hpcgreen.studies.needs.room import Room, disk_limit, free_disk, memory_limit
 from hpcgreen.studies.needs.room import readable_bytes as readable_bytes
-from hpcgreen.studies.needs.seconds import solve_seconds
+from hpcgreen.studies.needs.seconds import COSTS, solve_seconds
 from hpcgreen.studies.needs.size import SAMPLED_STEPS, Size, site_of
 from hpcgreen.studies.needs.space import disk_bytes, memory_bytes
 
@@ -32,6 +32,11 @@ class Estimate(NamedTuple):
     memory_bytes: int  # of each rank
     disk_bytes: int
     seconds: float
+
+    @property
+    def seconds_as_a_run(self) -> float:
+        """A campaign's runs share the program's start."""
+        return self.seconds - COSTS["start"]
 
 
 def require_disk_for_all(scenario: Scenario, needed: float, outs: Sequence[Path]) -> None:

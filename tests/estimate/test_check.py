@@ -6,9 +6,13 @@ import sys
 import pytest
 
 from hpcgreen import load_scenario
+from hpcgreen.parallel.pace import slowness
+from hpcgreen.studies.campaign.figures import estimate_run
+from hpcgreen.studies.campaign.loading import load_campaign
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.needs.effort import typical_effort
 from hpcgreen.studies.needs.size import SAMPLED_STEPS, Size, site_of
+from tests.campaign.tiny import sampled
 from tests.stored.archives import invoke
 from tests.support import HPCGREEN, as_options
 
@@ -100,3 +104,9 @@ def test_memory_disk_and_steps_are_those_of_a_solve_whose_grid_outweighs_the_pro
     assert expected["time_steps"] == found["time_steps"]
     assert expected["memory_bytes"] == pytest.approx(peak, rel=0.3) and peak > 3.5e8
     assert expected["disk_bytes"] == pytest.approx(sum(f.stat().st_size for f in out.rglob("*")), rel=0.1)
+
+
+def test_a_campaign_of_tiny_runs_is_not_charged_a_start_for_each(tmp_path):
+    source = sampled(tmp_path, 1000)
+    alone = estimate_run(load_campaign(source), 0).seconds
+    assert invoke("check", source, "--json").json["seconds"] / slowness() < 1000 * alone / 4

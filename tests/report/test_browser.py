@@ -62,7 +62,7 @@ def seen(pages, tmp_path_factory):
     if browser is None:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is not installed")
     frames = (
-        f'<iframe name="{kind} {width}" width="{width}" src="{page.as_uri()}" onload="measure(this)"></iframe>'
+        f'<iframe name="{kind} {width}" width={width} src="{page.as_uri()}" onload="measure(this)"></iframe>'
         for kind, page in pages.items()
         for width in (DESK, PHONE)
     )

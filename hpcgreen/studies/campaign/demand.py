@@ -49,7 +49,7 @@ def _costs(campaign: Campaign, runs: Iterable[int]) -> dict[int, Cost]:
     for run in map(int, runs):
         with suppress(HpcgreenError):
             estimate = estimate_run(campaign, run, this_machine=False)
-            costs[run] = Cost(estimate.memory_bytes, estimate.seconds)
+            costs[run] = Cost(estimate.memory_bytes, estimate.seconds_as_a_run)
     return costs
 
 

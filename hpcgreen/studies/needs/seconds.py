@@ -12,21 +12,21 @@ from hpcgreen.studies.needs.size import Size
 
 # In seconds of one core.
 COSTS = {
-    "start": 0.8,
-    "backward times": 1e-4,
-    "stored nodes": 6e-9,
-    "stencil updates": 0.5e-9,
-    "products": 0.3e-9,
-    "smooth decisions": 30e-9,
-    "scanned landings": 3e-9,
-    "forward times": 1e-4,
-    "outlook nodes": 8e-9,
-    "draws": 10e-9,
-    "blended cells": 1e-9,
-    "census groups": 100e-9,
-    "hindsight times": 3e-4,
-    "hindsight nodes": 10e-9,
-    "booked paths": 100e-9,
+    "start": 2.3,
+    "backward times": 9.1e-4,
+    "stored nodes": 3.6e-9,
+    "stencil updates": 2.5e-9,
+    "products": 1.6e-10,
+    "smooth decisions": 3.6e-8,
+    "scanned landings": 1.3e-9,
+    "forward times": 1.2e-5,
+    "outlook nodes": 4.0e-9,
+    "draws": 1.5e-9,
+    "blended cells": 5.9e-11,
+    "census groups": 1.5e-7,
+    "hindsight times": 6.6e-4,
+    "hindsight nodes": 3.8e-9,
+    "booked paths": 9.2e-8,
 }
 # Every rank does all of these, and one thread does them.
 _SERIAL = {"start", "backward times", "forward times", "outlook nodes", "census groups", "hindsight times"}
