@@ -32,6 +32,8 @@ from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.backtest.tracks import Track
 from hpcgreen.studies.backtest.variables import profiles_of
 from hpcgreen.studies.estimate import Estimate, check_solvable
+from hpcgreen.studies.needs.seconds import COSTS, plan_seconds
+from hpcgreen.studies.needs.size import Size, site_of
 from hpcgreen.studies.solve import open_resources
 from hpcgreen.studies.weighting import matching_weights
 
@@ -96,14 +98,15 @@ def estimate_backtest(
     """From its first plan alone."""
     _require_paths(paths)
     schedule = Schedule(scenario, 1, warm_up)
-    one = check_solvable(schedule.plan(0).scenario, this_machine=False, out=None)
+    planned = schedule.plan(0).scenario
+    one, plans = check_solvable(planned, this_machine=False, out=None), 24 * days / scenario.horizon.apply
     policies, steps = len(causal_policies(scenario)) + 1, round(24 * days / scenario.solver.step)
     replays = policies * steps * (_STEP + paths * bool(schedule.simulated) * _PATH_STEP)
     result = 8 * steps * (policies * len(profiles_of(scenario)) + 16)
     return one._replace(
         memory_bytes=one.memory_bytes + 2 * result,
         disk_bytes=2 * result,
-        seconds=2 * one.seconds * 24 * days / scenario.horizon.apply + replays,
+        seconds=COSTS["start"] + 2 * plans * plan_seconds(Size(site_of(planned))) + replays,
     )
 
 

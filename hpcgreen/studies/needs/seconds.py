@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcgreen.dual.certificate import hindsight_factors
 from hpcgreen.simulation.tally import BLOCK
-from hpcgreen.studies.needs.effort import Effort
+from hpcgreen.studies.needs.effort import Effort, typical_effort
 from hpcgreen.studies.needs.size import Size
 
 # In seconds of one core.
@@ -99,3 +99,11 @@ def solve_seconds(size: Size, effort: Effort, ranks: int = 1, threads: int = 1) 
     cores = ranks * (1 + _WORTH_OF_A_THREAD * (threads - 1))
     counts = operations(size, effort)
     return sum(COSTS[name] * count / (1 if name in _SERIAL else cores) for name, count in counts.items())
+
+
+def plan_seconds(size: Size) -> float:
+    """Of a backtest's plan, which has no certificate or books, and no paths where nothing can fail."""
+    effort = typical_effort(size)._replace(booked_paths=0, hindsight_paths=0)
+    if not size.scenario.has_radio and not size.site.can_fall_short:
+        effort = effort._replace(marches=[], censuses=0)
+    return solve_seconds(size, effort) - COSTS["start"]
