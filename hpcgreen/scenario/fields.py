@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
@@ -40,8 +41,14 @@ class Measure:
         return None
 
 
+_PURE_NUMBER = Measure()
+
+
 def measure_of(field: FieldInfo) -> Measure:
-    return next((item for item in field.metadata if isinstance(item, Measure)), Measure())
+    for item in field.metadata:
+        if isinstance(item, Measure):
+            return item
+    return _PURE_NUMBER
 
 
 def _choices(annotation: Any) -> dict[str, str]:
@@ -71,7 +78,7 @@ def _as_meant(text: str, field: FieldInfo) -> Any:
 def setting(default: Any, description: str, measure: Measure | None = None, **bounds: Any) -> Any:
     """A key with its default as a user would write it (`...` if it has none), and pydantic's bounds."""
     field = Field(default, description=description, **bounds)
-    field.metadata.append(measure or Measure())
+    field.metadata.append(measure or _PURE_NUMBER)
     return field
 
 
@@ -80,6 +87,12 @@ def quantity(
 ) -> Any:
     """A key that is written with a unit and held as a float in `unit`."""
     return setting(default, description, Measure(unit, example or default), **bounds)
+
+
+@cache
+def _declared(section: type[BaseModel], name: str) -> tuple[FieldInfo, Measure]:
+    """Kept, as a campaign checks every key for each of its runs."""
+    return (field := section.model_fields[name]), measure_of(field)
 
 
 class Section(BaseModel):
@@ -98,9 +111,8 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _read_units(cls, value: Any, info: ValidationInfo) -> Any:
-        field = cls.model_fields[str(info.field_name)]
-        measure = measure_of(field)
-        if isinstance(value, str):
+        field, measure = _declared(cls, info.field_name)
+        if isinstance(value, str) and (measure.auto or not measure.unit):
             value = _as_meant(value, field)
         if value is None or measure.is_series or (measure.auto and value == AUTO):
             return value
