@@ -30,8 +30,8 @@ def examples(names: list[str], short: dict[str, str]) -> None:
     print_table(["", "cost", "lower bound", "stake", "saving", "gap (%)", "seconds", "MB"], rows)
 
 
-def at_random(count: int, hours: int) -> None:
-    for seed in range(count):
+def at_random(seeds: range, hours: int) -> None:
+    for seed in seeds:
         began = time.perf_counter()
         try:
             result = solve(scenario_of(random_site(seed, hours), {"run.threads": 1}))
@@ -67,11 +67,12 @@ def main() -> None:
     parser.add_argument("--part", choices=("examples", "random", "ratios"), action="append")
     parser.add_argument("--example", choices=EXAMPLES, action="append")
     parser.add_argument("--sites", type=int, default=12, help="how many to draw")
+    parser.add_argument("--first", type=int, default=0, help="skip so many of them")
     arguments = parser.parse_args()
     short = {"horizon.length": "2 h", "horizon.apply": "2 h"} if arguments.quick else {}
     parts = {
         "examples": partial(examples, arguments.example or list(EXAMPLES), short),
-        "random": partial(at_random, arguments.sites, 2 if short else 24),
+        "random": partial(at_random, range(arguments.first, arguments.sites), 2 if short else 24),
         "ratios": partial(ratios, short),
     }
     for name in arguments.part or parts:

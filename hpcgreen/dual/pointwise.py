@@ -18,6 +18,8 @@ from hpcgreen.store.journal import Entry
 _PASS_PATHS, _PASS_VIOLATIONS = 2048, 50
 # Of the multiplier's sum: a change that is always small enough, and the most that ever is.
 _SETTLED, _NEARLY_SETTLED = 0.01, 0.05
+# A move back by more than this share of the last one is a swing.
+_SWING = 0.8
 # As shares of the gap that is aimed at: what aiming below ε may cost, and an unsettled λ.
 _CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
@@ -50,22 +52,29 @@ def _one_pass(bench: Workbench, grid_multiplier: Floats, number: int) -> dict[st
     }
 
 
-def _is_settled(bench: Workbench, last_pass: Entry) -> bool:
+def _is_settled(bench: Workbench, last_pass: Entry, step: float) -> bool:
     """The dual value is flat at its top, so an error in λ costs about its square."""
-    change, worth = last_pass["change"], last_pass["threshold"].sum() * bench.epsilon * bench.site.hours
+    change = step * last_pass["change"]
+    worth = last_pass["threshold"].sum() * bench.epsilon * bench.site.hours
     is_cheap = change**2 * worth <= _UNSETTLED_BUDGET * bench.gap_aimed_at * last_pass["turnover"]
     return bool(change <= (_NEARLY_SETTLED if is_cheap else _SETTLED))
 
 
 def settle_passes(bench: Workbench, first_multiplier: Floats) -> tuple[Floats, list[Entry]]:
     """A radio's λ, and what each pass found; the last one's `threshold` goes with that λ's value function."""
-    passes: list[Entry] = []
+    passes, grid_multiplier = list[Entry](), np.append(first_multiplier[:-1], 0.0)
+    step, earlier = 1.0, np.zeros_like(grid_multiplier)
     while True:
-        grid_multiplier = np.append((passes[-1]["threshold"] if passes else first_multiplier)[:-1], 0.0)
         number = len(passes) + 1
         passes.append(bench.recall(f"pass-{number}", partial(_one_pass, bench, grid_multiplier, number)))
-        if _is_settled(bench, passes[-1]) or number == bench.scenario.solver.max_passes:
+        wished = np.append(passes[-1]["threshold"][:-1], 0.0)
+        move = wished - grid_multiplier
+        # Where the policy jumps, as with a generator, whole steps would swing between two λ for ever.
+        if (move * earlier).sum() < 0 and np.abs(move).sum() > _SWING * np.abs(earlier).sum():
+            step /= 2
+        if _is_settled(bench, passes[-1], step) or number == bench.scenario.solver.max_passes:
             return grid_multiplier, passes
+        grid_multiplier, earlier = step * wished + (1 - step) * grid_multiplier, move
 
 
 def _final_threshold(bench: Workbench, sample: Sample, caution: Caution) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import functools
 import pytest
 
 from hpcgreen import solve
+from hpcgreen.dual import pointwise
 from tests.sites.random_sites import random_site, scenario_of
 from tests.sites.short import COARSE, at_a_price
 
@@ -67,3 +68,13 @@ def test_almost_sure_violates_only_where_it_must(kind):
     found = solved(kind, "almost-sure")
     assert found["max_violation"] <= solved(kind, "pointwise")["max_violation_bound"]
     assert solved(kind, "unconstrained")["lower_bound"] <= most(found)
+
+
+def test_a_multiplier_that_swings_settles_in_shorter_steps_and_at_a_higher_dual_value(monkeypatch):
+    few = {"solver.paths": 512, "solver.verification_paths": 512, "solver.tolerance": 1.5}
+    cells = {"grid.cells": {"charge": 20, "fading": 4, "renewable": 2}, "solver.certify": False}
+    damped = solve(scenario := scenario_of(random_site(2, 24), few, cells))
+    monkeypatch.setattr(pointwise, "_SWING", float("inf"))
+    swinging = solve(scenario)
+    assert damped["hjb_solves"] < swinging["hjb_solves"] == scenario.solver.max_passes
+    assert damped["grid_value"] > swinging["history_dual_value"].max()
