@@ -11,7 +11,9 @@ from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.ranks import SERIAL
-from hpcgreen.studies.estimate import check_solvable, estimate_of
+from hpcgreen.studies.estimate import check_solvable
+from hpcgreen.studies.needs.effort import typical_effort
+from hpcgreen.studies.needs.seconds import solve_seconds
 from hpcgreen.studies.needs.size import Size
 
 # A scenario that names neither a gap nor cells aims at this, within so many rounds and seconds of one core.
@@ -85,8 +87,12 @@ def next_cells(
             check_solvable(bench.scenario, bench.ranks.size, out=out, cells=grid.cells | finer)
         except InputError as error:
             return f"{wish}, and {str(error).partition('. ')[0]}"
-        alone = estimate_of(Size(grid.site, grid.cells | finer))
-        is_long = not is_asked and alone.seconds > _DEFAULT_SECONDS
+        effort = typical_effort(size := Size(grid.site, grid.cells | finer))
+        # A narrower gap takes at least as many paths to show as this one did.
+        paths = max(effort.hindsight_paths, int(data["certificate_paths"]))
+        is_long = (
+            not is_asked and solve_seconds(size, effort._replace(hindsight_paths=paths)) > _DEFAULT_SECONDS
+        )
         return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
 
     if held_up := bench.ranks.on_root(obstacle):
