@@ -12,6 +12,7 @@ from tests.docs.pages import PAGES, tokens
 from tests.support import BIN, launcher
 
 _RUN = ("sh", "python")
+_QUICK = ("README", "tutorial", "commands")
 _SHOWN = ("console", "text", "toml", "json")
 
 
@@ -51,8 +52,11 @@ def run_page(page, environment):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if any(block[0] in _RUN for block in blocks(page))],
-    ids=lambda page: page.stem,
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.long] * (page.stem not in _QUICK))
+        for page in PAGES
+        if any(block[0] in _RUN for block in blocks(page))
+    ],
 )
 def test_the_commands_of_a_page_run(page, downloads, environment, tmp_path, monkeypatch):
     for file in downloads:

@@ -57,9 +57,10 @@ def test_the_real_files_give_the_values_of_an_independent_implementation():
 
 def test_the_exchanged_point_takes_the_wind_for_the_charge_and_the_charge_for_the_wind():
     axes = {"fading": np.linspace(1, 7, 5), "renewable": np.linspace(0, 1, 4), "charge": np.linspace(0, 1, 3)}
-    result = xr.Dataset({"forecast": ("time", [0.146]), "fading_floor": 1.0}, axes)
-    value = 0 * result["forecast"] + 100 * result["fading"] + 10 * result["renewable"] + result["charge"]
-    assert exchanged_value(load_scenario("paper"), result.assign(value=value)) == pytest.approx(405.146)
+    result = xr.Dataset({"start": ("time", [0.0]), "fading_floor": 1.0}, axes)
+    value = result["start"] + 100 * result["fading"] + 10 * result["renewable"] + result["charge"]
+    scenario = load_scenario("paper", {"renewable.forecast": 0.146})
+    assert exchanged_value(scenario, result.assign(value=value)) == pytest.approx(405.146)
 
 
 def test_prices_from_a_file_become_the_papers_polynomial_in_its_unit(tmp_path):

@@ -81,11 +81,11 @@ def test_the_largest_of_many_runs_is_found(tmp_path):
     # The weight changes no size, so the runs of its first value are like all.
     each = [check_solvable(campaign.scenario(run), this_machine=False, out=None) for run in range(100)]
     demand = demand_of(campaign, np.arange(600))
-    largest = [max(one.memory_bytes for one in each), max(one.seconds for one in each)]
+    largest = [max(one.memory_bytes for one in each), max(one.seconds_as_a_run for one in each)]
     assert np.max(list(demand.costs.values()), axis=0) == pytest.approx(largest, rel=0.02)
     assert len(demand.costs) < 100
     # Three standard errors of the sample's mean.
-    seconds = np.array([one.seconds for one in each])
+    seconds = np.array([one.seconds_as_a_run for one in each])
     assert 6 * demand.core_hours == pytest.approx(seconds.mean(), abs=3 * seconds.std() / 60**0.5)
 
 

@@ -13,7 +13,7 @@ from hpcgreen import run_campaign, write_report
 from tests.campaign.tiny import TOWER
 from tests.report.pages import Parsed
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("report")]
 DESK, PHONE = 1100, 360
 # A report runs no script, so a frame around it measures what the browser made of it.
 _MEASURING = """<!DOCTYPE html><pre id="seen"></pre><script>

@@ -115,5 +115,5 @@ def test_a_backtest_is_set_against_its_baselines(results):
     assert f"the plans save {costs['rule'] - costs['pointwise']:.2f} ±" in page.answer[0]
     widths = [bar.get_width() for bar in figures["totals"].axes[0].patches]
     np.testing.assert_allclose(widths, costs - costs["pointwise"], atol=1e-9)
-    ahead = drawn(figures["days"].axes[1], "rule")[1][-1]
-    assert ahead == pytest.approx(float(test["money"].sel(policy="rule") - test["money"][0]))
+    spent = np.sum(drawn(figures["days"].axes[0], "rule")[1])
+    assert spent == pytest.approx(-float(test["money"].sel(policy="rule")))
