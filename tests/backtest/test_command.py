@@ -106,6 +106,7 @@ def test_two_ranks_give_the_same_bits(station, tmp_path):
     assert_same_result(xr.open_zarr(tmp_path / "two.zarr"), backtest(tmp_path / "one.zarr", 2))
 
 
+@pytest.mark.long
 def test_a_plan_that_fails_its_verification_gives_status_3(station, tmp_path):
     few = ("--set", "solver.verification_paths=50")
     done = run("backtest", station, "--days", 1, *few, "--json", cwd=tmp_path, status=3)

@@ -34,6 +34,7 @@ def test_more_weight_on_money_earns_more_and_emits_more(solved):
     assert last["mean_cost"] == pytest.approx(-last["mean_money"] - dataset["terminal_worth"][-1].item())
 
 
+@pytest.mark.long
 def test_each_nine_is_kept_and_the_first_ones_cost_most(solved):
     dataset, _ = solved("reliability", DEFAULT_PATHS | {"solver.certify": False})
     assert (dataset["max_violation_bound"] <= 1.1 * 10.0 ** -np.arange(1, 7)).all()
@@ -46,6 +47,7 @@ def test_the_constraint_costs_something_and_less_than_never_violating(solved):
     assert (np.diff(dataset["cost"].values.reshape(6, 3)) > 0).all()
 
 
+@pytest.mark.long
 def test_randomized_runs_meet_the_constraint_by_both_methods(solved):
     _, summary = solved("paper-random", {"sampling.runs": 3, "methods": ["pointwise", "paper"]})
     assert {group["name"]: group["constraint_met"] for group in summary["groups"]} == {
@@ -54,6 +56,7 @@ def test_randomized_runs_meet_the_constraint_by_both_methods(solved):
     }
 
 
+@pytest.mark.long
 def test_an_input_with_no_effect_has_no_share_in_the_variance(solved, capsys):
     """The fee on bought power does not enter an objective of emissions alone."""
     overrides = {"sampling.runs": 4, "solver.method": "almost-sure", "objective.weight": 0}
@@ -66,6 +69,7 @@ def test_an_input_with_no_effect_has_no_share_in_the_variance(solved, capsys):
     assert said.count("not resolved") == 9 and "About sampling.runs =" in " ".join(said.split())
 
 
+@pytest.mark.long
 def test_the_fleet_runs_sites_of_every_kind(solved):
     dataset, summary = solved(
         "fleet", {"grid.cells": {"charge": 40, "solar": 4, "fading": 4}, "qos.epsilon": 0.1}
@@ -73,6 +77,7 @@ def test_the_fleet_runs_sites_of_every_kind(solved):
     assert np.isfinite(dataset["gap_share"]).all() and len(summary["sites"]) == 7
 
 
+@pytest.mark.long
 def test_more_panels_cost_more_to_own_and_no_more_to_run(solved):
     dataset, _ = solved("sizing", {"grid.cells": 40, "horizon.length": "14 h", "solver.step": "30 min"})
     by_size = {name: dataset[f"yearly_{name}_cost"].values.reshape(4, 4) for name in ("capital", "operating")}

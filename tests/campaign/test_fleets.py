@@ -145,6 +145,7 @@ def test_a_row_in_another_currency_is_not_added_to_the_others(tmp_path):
     assert np.isnan(found["cost"][1]) and "KES" in found["message"].values[1]
 
 
+@pytest.mark.long
 def test_python_takes_pandas_objects_and_a_dask_client_and_writes_a_page(tmp_path):
     load = pd.Series(3.0, pd.date_range("2024-04-09", periods=6, freq="h"))
     load.attrs["unit"] = "kW"

@@ -89,6 +89,7 @@ def test_shards_in_any_order_with_a_stop_between(whole, tmp_path):
     assert_same(out, whole[1])
 
 
+@pytest.mark.long
 def test_other_shards_and_a_whole_command_carry_on_where_some_shards_ended(whole, tmp_path):
     out = tmp_path / "out.zarr"
     few, campaign = load_campaign(whole[0], {"sampling.runs": 2}), load_campaign(whole[0])
@@ -102,6 +103,7 @@ def test_other_shards_and_a_whole_command_carry_on_where_some_shards_ended(whole
     assert_same(out, whole[1])
 
 
+@pytest.mark.long
 def test_only_its_fellows_may_join_a_running_shard(whole, tmp_path):
     campaign, out = load_campaign(whole[0]), tmp_path / "out.zarr"
     other, longer = (load_campaign(whole[0], {key: 20}) for key in ("sampling.seed", "sampling.runs"))

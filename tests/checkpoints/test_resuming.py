@@ -115,6 +115,7 @@ def test_what_a_crash_tore_is_computed_again(scenario, expected, tmp_path, file,
 
 
 @pytest.mark.parametrize("name", SITES)
+@pytest.mark.long
 def test_a_real_site_that_is_stopped_in_stage_after_stage_ends_with_the_same_bits(name, tmp_path):
     whole, scenario = Listener(), real_site(name)
     expected = run_solve(scenario, None, progress=whole)

@@ -22,6 +22,7 @@ def solved(settings, example="site"):
 
 
 @pytest.mark.parametrize("case", ["base", "B", "E"])
+@pytest.mark.long
 def test_meets_its_tolerance_on_the_papers_cases_with_no_tuning(case):
     result, epsilon = solved(CASES[case] | PAPERS_GRID, "paper"), CASES[case].get("qos.epsilon", 0.1)
     chosen = result.isel(iteration=result["chosen_iteration"].item())

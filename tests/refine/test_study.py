@@ -102,6 +102,7 @@ class StopsInSecondLevel(Listener):
             super().advance(units)
 
 
+@pytest.mark.long
 def test_a_stopped_study_resumes_inside_its_level(study, tmp_path):
     with deferred_stop(), pytest.raises(Stopped):
         run_refine(ladder(), tmp_path, progress=StopsInSecondLevel("Pass 1: backward", 5))
@@ -119,6 +120,7 @@ def test_a_stopped_level_can_be_finished_by_itself(study, tmp_path):
     assert_same_result(hpcgreen.solve(ladder().level(6), level_path(tmp_path, 6)), level_path(study, 6))
 
 
+@pytest.mark.long
 def test_a_finer_level_is_added_to_a_finished_study(study, tmp_path):
     run_refine(ladder(CELLS[:2]), tmp_path)
     listener = Listener()
@@ -176,6 +178,7 @@ def test_a_bad_ladder_names_its_option(text, axis):
         ladder(parse_cells(text), axis)
 
 
+@pytest.mark.long
 def test_a_metered_site_is_refined_along_its_own_axes_and_judged_in_its_own_money(tmp_path):
     site = {
         "horizon": {"start": "2024-04-09 09:00", "length": "3 h"},

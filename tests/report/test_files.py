@@ -70,6 +70,7 @@ def test_a_backtest_has_a_row_for_each_policy_and_time(results):
     np.testing.assert_allclose(columns.T, [rule["time"], rule["actual"], rule["charge_mean"]])
 
 
+@pytest.mark.long
 def test_figures_are_exported_in_each_format(results, tmp_path):
     starts = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
     formats = [f"--format={each}" for each in starts]

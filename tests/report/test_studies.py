@@ -63,6 +63,7 @@ def test_the_front_is_what_no_point_beats(points):
     assert sorted(points[index] for index in undominated(*np.array(points).T)) == sorted(unbeaten)
 
 
+@pytest.mark.long
 def test_sobol_indices_stand_beside_their_parameters(tmp_path):
     laws = {"battery.initial_charge": {"uniform": [0.4, 0.41]}, "users.max": {"uniform": [500, 2000]}}
     sampling = {"design": "sobol", "runs": 4, "parameters": laws}

@@ -56,6 +56,7 @@ def test_a_folder_with_an_open_file_frees_its_name(like_nfs):
         assert not folder.exists()
 
 
+@pytest.mark.long
 def test_a_campaign_ends_and_grows_while_a_reader_has_its_files_open(like_nfs):
     out = like_nfs / "out.zarr"
     command = ["campaign", INPUTS / "sobol.toml", "--workers", 0, "--out", out, "--json"]
@@ -67,6 +68,7 @@ def test_a_campaign_ends_and_grows_while_a_reader_has_its_files_open(like_nfs):
     assert xr.open_zarr(out).sizes["run"] == invoke("status", out, "--json").json["completed"] == 12
 
 
+@pytest.mark.long
 def test_a_result_that_a_reader_has_open_is_overwritten(like_nfs):
     out, scenario = like_nfs / "out.zarr", load_scenario(SMALL, {"battery.capacity": "5 kWh"})
     solve(SMALL, out)
