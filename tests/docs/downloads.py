@@ -18,37 +18,32 @@ def _write(path, columns, encoding):
     )
 
 
+def _forecast_and_actual(folder, source, times, forecast, alpha, date_format, megawatts):
+    """50Hertz's two files. `megawatts` gives each column's value at the share 1."""
+    random = np.random.default_rng(times[0].year)
+    (actual,) = simulate(forecast[None], forecast[0], alpha, 3.0, 0.25, random, 2)
+    stamps = {
+        "Datum": times.strftime(date_format),
+        "Von": times.strftime("%H:%M"),
+        "bis": times.shift(1).strftime("%H:%M"),
+    }
+    for kind, shares in (("Prognose", forecast), ("Hochrechnung", actual)):
+        powers = {name: most * shares for name, most in megawatts.items()}
+        _write(folder / f"{source}_{kind}_{times[0].year}.csv", stamps | powers, "utf-8")
+
+
 def _wind(folder, start):
     times = _local_times(start, "15min")
     forecast = 0.35 + 0.2 * np.sin(np.arange(len(times)) / 37)
-    random = np.random.default_rng(times[0].year)
-    (actual,) = simulate(forecast[None], forecast[0], 0.02, 3.0, 0.25, random, 2)
-    for kind, shares in (("Prognose", forecast), ("Hochrechnung", actual)):
-        columns = {
-            "Datum": times.strftime("%d.%m.%y"),
-            "Von": times.strftime("%H:%M"),
-            "bis": times.shift(1).strftime("%H:%M"),
-            "MW": 22430 * shares,
-            "Onshore MW": 21000 * shares,
-            "Offshore MW": 1430 * shares,
-        }
-        _write(folder / f"Windenergie_{kind}_{times[0].year}.csv", columns, "utf-8")
+    megawatts = {"MW": 22430, "Onshore MW": 21000, "Offshore MW": 1430}
+    _forecast_and_actual(folder, "Windenergie", times, forecast, 0.02, "%d.%m.%y", megawatts)
 
 
 def _sun(folder, start):
     times = _local_times(start, "15min")
     clear = np.maximum(np.sin((times.hour + times.minute / 60 - 7).to_numpy() * np.pi / 12), 0)
     forecast = 0.55 + 0.2 * np.sin(np.arange(len(times)) / 57)
-    random = np.random.default_rng(times[0].year)
-    (actual,) = simulate(forecast[None], forecast[0], 0.1, 3.0, 0.25, random, 2)
-    for kind, shares in (("Prognose", forecast), ("Hochrechnung", actual)):
-        columns = {
-            "Datum": times.strftime("%d.%m.%Y"),
-            "Von": times.strftime("%H:%M"),
-            "bis": times.shift(1).strftime("%H:%M"),
-            "MW": 13_000 * clear * shares,
-        }
-        _write(folder / f"Solarenergie_{kind}_{times[0].year}.csv", columns, "utf-8")
+    _forecast_and_actual(folder, "Solarenergie", times, forecast, 0.1, "%d.%m.%Y", {"MW": 13_000 * clear})
 
 
 def _prices(path, start):

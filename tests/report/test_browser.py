@@ -92,3 +92,10 @@ def test_chromium_draws_every_figure_and_nothing_spills_or_is_too_small(pages, s
     for natural, drawn, height in found["figures"].values():
         assert natural > 0 and drawn > 0.8 * width and height > 100
     assert found["overflow"] == 0 and found["smallest"] >= 13
+
+
+@pytest.mark.filterwarnings("ignore::hpcgreen.InputWarning")
+def test_on_a_desk_a_solves_figures_are_large(seen):
+    figures = seen[f"solve {DESK}"]["figures"]
+    assert "schedule" in figures
+    assert all(width > 900 and height > 200 for _, width, height in figures.values())
