@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from hpcgreen.data import laying
-from hpcgreen.data.file_series import FileSeries
-from hpcgreen.data.moments import read_moment
 from hpcgreen.data.reader import USUAL_ZONE, DataFile
+from hpcgreen.data.series import laying
+from hpcgreen.data.series.file_series import FileSeries
 from hpcgreen.data.summary import known_rows
+from hpcgreen.data.times.moments import read_moment
 from hpcgreen.errors import InputError
 
 

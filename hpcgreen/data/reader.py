@@ -11,24 +11,25 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from hpcgreen.data import laying, units
-from hpcgreen.data.added_dates import with_dates
-from hpcgreen.data.clock import Remarks, Zones
-from hpcgreen.data.column_units import choose_unit
-from hpcgreen.data.columns import choose_columns, keep_rows
-from hpcgreen.data.conventions import conventions, find_site
-from hpcgreen.data.duplicates import one_row_a_time
-from hpcgreen.data.file_series import FileSeries, Holds, utc_index
-from hpcgreen.data.intervals import interval_lengths
-from hpcgreen.data.numbers import parse_numbers
+from hpcgreen.data.formats.source import read_table
+from hpcgreen.data.formats.text import read_bytes
+from hpcgreen.data.providers.conventions import conventions, find_site
+from hpcgreen.data.series import laying
+from hpcgreen.data.series.duplicates import one_row_a_time
+from hpcgreen.data.series.file_series import FileSeries, Holds, utc_index
+from hpcgreen.data.series.intervals import interval_lengths
 from hpcgreen.data.settings import ReadSettings, spelled
-from hpcgreen.data.source import read_table
-from hpcgreen.data.table import Table
-from hpcgreen.data.text import read_bytes
-from hpcgreen.data.time_axis import read_time_axis
-from hpcgreen.data.time_columns import find_time_columns
-from hpcgreen.data.zone_names import find_zone
-from hpcgreen.data.zones import NEVER
+from hpcgreen.data.tables.columns import choose_columns, keep_rows
+from hpcgreen.data.tables.table import Table
+from hpcgreen.data.times.added_dates import with_dates
+from hpcgreen.data.times.clock import Remarks, Zones
+from hpcgreen.data.times.time_axis import read_time_axis
+from hpcgreen.data.times.time_columns import find_time_columns
+from hpcgreen.data.times.zone_names import find_zone
+from hpcgreen.data.times.zones import NEVER
+from hpcgreen.data.values import units
+from hpcgreen.data.values.column_units import choose_unit
+from hpcgreen.data.values.numbers import parse_numbers
 from hpcgreen.errors import InputError, InputWarning
 
 USUAL_ZONE = "Europe/Berlin"

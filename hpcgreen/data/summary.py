@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.file_series import FileSeries, list_gaps, utc_index
+from hpcgreen.data.series.file_series import FileSeries, list_gaps, utc_index
 from hpcgreen.errors import InputWarning
 
 _ISO = "%Y-%m-%dT%H:%M:%SZ"

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
-from hpcgreen.data.text import narrowed
+from hpcgreen.data.formats.text import narrowed
 from hpcgreen.scenario.units import format_quantity, parse_quantity
 
 AUTO = "auto"

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from hpcgreen.data.text import read_text
+from hpcgreen.data.formats.text import read_text
 from hpcgreen.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent

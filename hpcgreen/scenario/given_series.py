@@ -9,7 +9,7 @@ import numpy as np
 from hpcgreen.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcgreen.data.table import Table
+    from hpcgreen.data.tables.table import Table
 
 
 def has_dates(value: Any) -> bool:
@@ -49,8 +49,8 @@ class GivenSeries:
         return f"pandas Series {self.digest[:12]}"
 
     def table(self) -> "Table":
-        from hpcgreen.data.metadata import Metadata
-        from hpcgreen.data.table import Table
+        from hpcgreen.data.tables.metadata import Metadata
+        from hpcgreen.data.tables.table import Table
 
         times = np.datetime_as_string(self.times, timezone="UTC" if self.has_zone else "naive").tolist()
         values = ["" if np.isnan(value) else value for value in self.values.tolist()]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationInfo, field_validator
 
-from hpcgreen.data.moments import parse_moment
-from hpcgreen.data.zone_names import zone_keys
+from hpcgreen.data.times.moments import parse_moment
+from hpcgreen.data.times.zone_names import zone_keys
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import Section, quantity, setting
 from hpcgreen.scenario.units import parse_quantity

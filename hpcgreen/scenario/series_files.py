@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data import laying, panels, turbine, units
-from hpcgreen.data.conventions import Site
-from hpcgreen.data.file_series import FileSeries
+from hpcgreen.data.providers.conventions import Site
 from hpcgreen.data.reader import DataFile
+from hpcgreen.data.series import laying
+from hpcgreen.data.series.file_series import FileSeries
 from hpcgreen.data.settings import ReadSettings
+from hpcgreen.data.values import units
+from hpcgreen.data.weather import panels, turbine
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.given_series import GivenSeries
 from hpcgreen.scenario.horizon import Horizon

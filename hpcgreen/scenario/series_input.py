@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcgreen.data import turbine, units
+from hpcgreen.data.values import units
+from hpcgreen.data.weather import turbine
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import Measure, measure_of, plain_number
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon

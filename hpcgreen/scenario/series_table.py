@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from hpcgreen.data import turbine
 from hpcgreen.data.settings import ReadSettings
+from hpcgreen.data.weather import turbine
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import Section, quantity, setting
 from hpcgreen.scenario.given_series import GivenSeries

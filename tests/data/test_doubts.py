@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from hpcgreen.data.text import read_text
-from hpcgreen.data.units import find_unit
+from hpcgreen.data.formats.text import read_text
+from hpcgreen.data.values.units import find_unit
 from hpcgreen.errors import InputError, InputWarning
 from tests.data.writing import hourly, times
 

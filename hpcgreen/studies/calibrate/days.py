@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.zone_names import find_zone
+from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
 from hpcgreen.studies.calibrate.sources import CLIP, Reading, Rows, Source, as_shares, common_axis, read_rows
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from hpcgreen.data.zone_names import find_zone
+from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
 from hpcgreen.studies.calibrate import wording
 from hpcgreen.studies.calibrate.chain import MOST_CHANGE, ChainLaw, changes, cut_lengths, fit_mains

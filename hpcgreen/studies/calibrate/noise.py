@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hpcgreen.data.zone_names import find_zone
+from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
 from hpcgreen.scenario import currency
 from hpcgreen.studies.calibrate import wording

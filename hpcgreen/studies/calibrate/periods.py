@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.zone_names import find_zone
+from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
 from hpcgreen.studies.calibrate.fitting import Estimate, standard_error
 from hpcgreen.studies.calibrate.sources import Rows, common_axis

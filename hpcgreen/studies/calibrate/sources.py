@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.laying import lay
 from hpcgreen.data.reader import DataFile
+from hpcgreen.data.series.laying import lay
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.scenario.given_series import GivenSeries, has_dates
 from hpcgreen.scenario.site_tables import Renewable

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hpcgreen.data.cells import Cell, tidy, unpack
+from hpcgreen.data.formats.cells import Cell, tidy, unpack
+from hpcgreen.data.formats.text import read_bytes
 from hpcgreen.data.settings import ReadSettings
-from hpcgreen.data.text import read_bytes
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.keys import SERIES_KEYS
 from hpcgreen.scenario.overrides import parse_settings

@@ -1,0 +1,1 @@
+"""What one provider's or one standard's files need."""

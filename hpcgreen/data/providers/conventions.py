@@ -1,0 +1,101 @@
+"""What a provider documents about its files and the files do not spell out, and where the site is."""
+
+import re
+from typing import NamedTuple
+
+from hpcgreen.data.providers.weather_files import EPW_MISSING
+from hpcgreen.data.tables.metadata import Metadata
+from hpcgreen.data.tables.table import Table
+from hpcgreen.data.values import units
+from hpcgreen.errors import InputError
+
+_SAYS_ENDS = r"(?:hour|interval|period)[ -]ending|(?:at|marks?|is|are) the end of (?:the|each|its) "
+_RADIATION = re.compile(r"radiation|irradiance")
+
+
+class Conventions(NamedTuple):
+    zone: str | None = None
+    marks_end: bool = False
+    instant: float | None = None
+    """Seconds from a row's time to the moment of its reading; None where a row is its interval's mean."""
+    missing: float | None = None
+    unit: str | None = None
+
+
+class Site(NamedTuple):
+    """Angles are in degrees, the azimuth clockwise from north; `installed` is in W, the height in m."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
+    installed: float | None = None
+    wind_height: float | None = None
+
+
+def conventions(table: Table, column: int) -> Conventions:
+    said, name = table.metadata, units.without_unit(table.names[column]) or table.names[column]
+    if said.search(r"^EPW\b"):
+        return Conventions(instant=_pvgis_offset(said), missing=EPW_MISSING.get(name))
+    if said.search("^TMY3,"):
+        return Conventions(missing=-9900)
+    if _is_pvgis(table):
+        unit = "W" if name == "P" else "m/s" if name == "WS10m" else "W/m2" if name[0] == "G" else None
+        return Conventions("UTC", instant=_pvgis_offset(said) or 0, unit=unit)
+    if said.search(r"^Source: NSRDB"):
+        unit = "m/s" if name == "Wind Speed" else "W/m2" if name[-3:] in ("GHI", "DNI", "DHI") else None
+        return Conventions(instant=0, unit=unit)
+    if said.search(r"Time reference: True solar"):
+        raise InputError("the times are true solar time, which no clock shows: download it in universal time")
+    if said.search(r"Summarization \(integration\) period"):
+        return Conventions(unit="Wh/m2" if re.search(r"TOA|[GBD][HN]I", name) else None)
+    if said.search(r"NASA/POWER"):
+        return Conventions(_nasa_zone(said), missing=-999)
+    if said.number("utc_offset_seconds") is not None:
+        # Open-Meteo gives radiation as the mean of the interval before, and the rest as readings.
+        is_mean = bool(_RADIATION.search(name)) and not re.search("instant|sum", name)
+        return Conventions(marks_end=is_mean, instant=None if is_mean else 0)
+    if "SETTLEMENTDATE" in table.names and {"REGION", "REGIONID"} & set(table.names):
+        # Australia's market keeps Brisbane's clock in every state.
+        return Conventions("UTC+10", True, unit={"RRP": "AUD/MWh", "TOTALDEMAND": "MW"}.get(name))
+    if name == "MW" and "LMP_TYPE" in table.names:
+        # California's operator calls its column of prices so.
+        return Conventions(unit="USD/MWh")
+    return Conventions(marks_end=bool(said.search(_SAYS_ENDS)))
+
+
+def is_typical_year(said: Metadata) -> bool:
+    return bool(said.search(r"typical (?:meteorological )?year|\bTMY|^month,? ?year$|months_selected"))
+
+
+def _is_pvgis(table: Table) -> bool:
+    return bool(re.fullmatch(r"\d{8}:\d{4}", str(table.columns[0][0])))
+
+
+def _pvgis_offset(said: Metadata) -> float | None:
+    hours = said.number("irradiance[ _]time[ _]offset")
+    return None if hours is None else 3600 * hours
+
+
+def _nasa_zone(said: Metadata) -> str | None:
+    if not said.search(r"(?:in|time_standard:) LST\b"):
+        return None
+    if (longitude := said.number("longitude")) is None:
+        raise InputError("the times are local solar time, but the header's longitude is gone: restore it")
+    return f"UTC{round(longitude / 15):+d}"
+
+
+def find_site(table: Table) -> Site:
+    said = table.metadata
+    longitude, latitude = said.number("longitude|long|lon"), said.number("latitude|lat")
+    if longitude and said.search(r"long\w* \(deg W\)"):
+        longitude = -longitude
+    azimuth = said.number("array azimuth|azimuth|azim")
+    if azimuth is not None and _is_pvgis(table):
+        azimuth += 180
+    kilowatts = said.number(r"nominal power of the PV system|peak_power|DC system size")
+    if said.search("renewables.ninja") or "electricity" in table.names:
+        kilowatts = said.number("capacity")
+    tilt = said.number("array tilt|slope|tilt")
+    wind_height = 10 if said.search(r"^(?:EPW|TMY3)\b") else 2 if said.search("^Source: NSRDB") else None
+    return Site(latitude, longitude, tilt, azimuth, kilowatts and 1000 * kilowatts, wind_height)

@@ -1,0 +1,1 @@
+"""Rows to one value for each interval of time."""

@@ -1,0 +1,1 @@
+"""A table's dates, clocks and zones to UTC."""

@@ -1,0 +1,147 @@
+"""A table's date and time columns, read as the wall-clock times that they show."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgreen.data.settings import ReadSettings
+from hpcgreen.data.tables.distinct import Distinct
+from hpcgreen.data.tables.table import Table
+from hpcgreen.data.times import stamps
+from hpcgreen.data.times.date_order import day_of, find_date_order
+from hpcgreen.data.times.hour_numbers import closes_its_day, read_numbers
+from hpcgreen.data.times.numbered_times import DAY, HOUR, Numbered
+from hpcgreen.data.times.time_columns import TimeColumns
+from hpcgreen.data.times.zone_names import is_zone, numbered_zone
+from hpcgreen.errors import InputError
+
+
+@dataclass(frozen=True)
+class WallTimes:
+    seconds: np.ndarray
+    """Since 1970 on the file's clock."""
+    zones: np.ndarray
+    """Each row's zone as written, or an empty text."""
+    lengths: np.ndarray
+    """Each row's end less its start in seconds, NaN where the file gives no end."""
+    closing_zone: str
+    """The zone that follows every interval's end, and so speaks for the whole column."""
+    ends_at_24: bool = False
+    """Whether the days have a 24:00 and no 00:00."""
+    numbered: Numbered | None = None
+
+
+def read_wall_times(
+    table: Table,
+    roles: TimeColumns,
+    says_end: bool,
+    settings: ReadSettings,
+    notes: list[str],
+    cautions: list[str],
+) -> WallTimes:
+    written = Distinct.of(table, roles.date)
+    pairs = list(map(stamps.split_stamp, written.texts))
+    if None in pairs:
+        raise InputError(f"{written.place(pairs.index(None))} is not a date: correct or remove the line")
+    dates, intervals = written.split([pair for pair in pairs if pair])
+    if roles.clock is not None:
+        intervals = Distinct.of(table, roles.clock)
+    tight = roles.clock is not None or _has_tight_intervals(intervals.texts)
+    spelled_out = intervals.texts if roles.counts else map(stamps.spell_hours, intervals.texts)
+    clocks, ends = intervals.split([stamps.split_interval(text, tight) for text in spelled_out])
+    if roles.end is not None:
+        ends = Distinct.of(table, roles.end)
+    # Most ends are the next row's start, and so are split already.
+    known = dict(zip(written.texts, pairs, strict=True))
+    end_pairs = [known.get(text) or stamps.split_stamp(text) or ("", text) for text in ends.texts]
+    end_dates, end_clocks = ends.split(end_pairs)
+
+    order = _usual_order(table.labels[roles.date], dates.texts[0])
+    order = find_date_order(dates, end_dates.texts, len(clocks.texts) > 1, order, settings, notes)
+    days = np.array([day_of(text, order) for text in dates.texts], dtype=np.int64)[dates.codes]
+    numbered = None
+    if roles.clock is None and all(re.fullmatch(r"\d\d?[*X]?", text) for text in clocks.texts):
+        roles = roles._replace(counts="hour")
+    if roles.counts:
+        says_end = settings.time_marks == "end" or (not settings.time_marks and (says_end or roles.marks_end))
+        seconds, numbered = read_numbers(table, roles, clocks, days, says_end, settings, notes, cautions)
+        zones = np.full(len(days), "", dtype=object)
+    else:
+        seconds, zones = _read_clocks(clocks, roles)
+        seconds = np.where(closes_its_day(days, seconds), DAY, seconds)
+    if roles.zone is not None:
+        zones = np.where(zones == "", _read_zones(Distinct.of(table, roles.zone), cautions), zones)
+
+    end_days = np.array([day_of(text, order) if text else None for text in end_dates.texts], dtype=float)
+    days_apart = end_days[end_dates.codes] - days
+    parsed = [stamps.parse_clock(text) for text in end_clocks.texts]
+    lengths = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes] - seconds
+    lengths = np.where(np.isnan(days_apart), lengths % DAY, lengths + DAY * days_apart)
+    if numbered and numbered.is_period:
+        lengths[:] = numbered.step
+    closing = {clock.zone for clock in parsed if clock}
+    if len(closing) > 1 and "" not in closing and (zones == "").all():
+        # Such as CET in winter and CEST in summer: together they name the region.
+        closing = {"/".join(sorted(closing))}
+    wall = days * DAY + seconds
+    _mend_starts(wall, lengths, table, cautions)
+    ends_at_24 = not numbered and seconds.max() == DAY and seconds.min() > 0
+    return WallTimes(
+        wall, zones, lengths, closing.pop() if len(closing) == 1 else "", bool(ends_at_24), numbered
+    )
+
+
+def _usual_order(label: str, date: str) -> str | None:
+    if said := re.search(r"(dd\W?mm|mm\W?dd)\W?yy", label, re.IGNORECASE):
+        return "dmy" if said[0][0] in "dD" else "mdy"
+    # ENTSO-E, which alone calls an interval an MTU, always writes the day first.
+    return "dmy" if "." in date or label.startswith("MTU") else None
+
+
+def _read_clocks(clocks: Distinct, roles: TimeColumns) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's seconds from midnight, and its zone."""
+    if roles.clock is None:
+        # A spreadsheet drops the time of day at midnight.
+        texts = [text or "0:00" for text in clocks.texts]
+    else:
+        texts = [f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text for text in clocks.texts]
+    # The order of the rows tells autumn's two hours apart, whichever of them bears this mark.
+    parsed = [stamps.parse_clock(text.removesuffix(" DST")) for text in texts]
+    if None in parsed:
+        raise InputError(
+            f"{clocks.place(parsed.index(None))} is not a time of day: write 13:15, 1:15 PM or 13:15+02:00"
+        )
+    seconds = np.array([clock.seconds for clock in parsed if clock])
+    zones = np.array([clock.zone for clock in parsed if clock], dtype=object)
+    return seconds[clocks.codes], zones[clocks.codes]
+
+
+def _read_zones(named: Distinct, cautions: list[str]) -> np.ndarray:
+    zones = []
+    for code, text in enumerate(named.texts):
+        if re.fullmatch(r"[+-]?\d+(\.\d+)?", text) and not re.fullmatch(r"[+-]\d{4}", text):
+            text = numbered_zone(float(text)) or text
+        if text.lower() in ("local", "lst", "lt"):
+            cautions.append(f"the zone {named.place(code)} does not say where: check `timezone`")
+            text = ""
+        if text and not is_zone(text):
+            raise InputError(f"{named.place(code)} is not a time zone: write it as UTC, CEST or +02:00")
+        zones.append(text)
+    return np.array(zones, dtype=object)[named.codes]
+
+
+def _has_tight_intervals(texts: list[str]) -> bool:
+    """`00:00-01:00` is an interval, not an offset, where what follows the hyphen moves on with the start."""
+    return len({stamps.split_interval(text, tight=True)[1] for text in texts[:50]}) > 2
+
+
+def _mend_starts(wall: np.ndarray, lengths: np.ndarray, table: Table, cautions: list[str]) -> None:
+    """A start that is an hour late, after its own end, while that end and both neighbours agree."""
+    step = lengths[2:]
+    late = (wall[1:-1] == wall[:-2] + step + HOUR) & (wall[2:] == wall[:-2] + 2 * step)
+    for row in (np.flatnonzero(late & ((lengths[1:-1] + HOUR) % DAY == step)) + 1).tolist():
+        cautions.append(
+            f"line {table.lines[row]} starts after its end, and is taken to start an hour earlier"
+        )
+        wall[row], lengths[row] = wall[row] - HOUR, lengths[row + 1]

@@ -1,0 +1,1 @@
+"""A column's numbers, and their unit."""

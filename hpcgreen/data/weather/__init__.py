@@ -1,0 +1,1 @@
+"""From sunlight and wind speed to the output of panels and turbines."""
