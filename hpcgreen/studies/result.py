@@ -70,7 +70,7 @@ def _booked(site: Site, books: Books) -> dict[str, Any]:
 def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[str, Any]:
     """By the names that `store.variables` declares."""
     site, scenario, violations = grid.site, grid.site.scenario, solution.verification.violations
-    multiplier, certificate = solution.grid_multiplier, assessment.certificate._asdict()
+    certificate = assessment.certificate._asdict()
     dark = assessment.books.means["dark"] if scenario.has_radio else violations.probability
     return {
         "time": site.times,
@@ -81,7 +81,7 @@ def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[
         **({"fading_floor": site.drivers["fading"].offset} if scenario.has_radio else {}),
         **_booked(site, assessment.books),
         "multiplier": solution.multiplier,
-        "grid_multiplier": np.append(multiplier[:-1], multiplier[-1] or multiplier[-2]),
+        "grid_multiplier": solution.grid_multiplier,
         "violation_probability": violations.probability,
         "violation_lower_bound": violations.lower,
         "violation_upper_bound": violations.upper,

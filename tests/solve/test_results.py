@@ -166,3 +166,10 @@ def test_a_stored_solve_holds_neither_its_time_steps_nor_its_history_in_memory(t
     many, fast = peak_and_result("fast", {"fading.reversion": "12 / h"})
     assert fast["time_steps"] > 5 * slow["time_steps"]
     assert many < 1.2 * few and many < fast["value"].nbytes / 2
+
+
+def test_the_last_grid_multiplier_is_the_one_that_the_final_value_has():
+    priced = short({"solver.method": "fixed", "solver.multiplier": "5 EUR/h"})
+    free = short({"solver.method": "unconstrained"})
+    assert np.array_equal(priced["value"][-1], free["value"][-1])
+    assert priced["grid_multiplier"].values.tolist() == [5] * (priced.sizes["time"] - 1) + [0]
