@@ -9,7 +9,7 @@ import xarray as xr
 
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.backtest import charts
-from hpcgreen.report.backtest.replayed import Replayed
+from hpcgreen.report.backtest.replayed import Replayed, horizon_of
 from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve.findings import energy_bill, rule_text
@@ -30,7 +30,6 @@ from hpcgreen.report.wording import (
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT, RULE
-from hpcgreen.studies.stored import stored_scenario
 
 _BASELINES = {
     "almost-sure": "meeting the outage threshold whenever it is within reach",
@@ -195,7 +194,7 @@ def build_page(path: Path) -> Page:
                 charts.conditions_chart(test),
             ],
             "Plans": [_plans_table(dataset, test.scenario)],
-            "Settings": [scenario_table(dataset, "The first plan's scenario"), versions_table(dataset)],
+            "Settings": [scenario_table(dataset), versions_table(dataset)],
         },
     )
 
@@ -203,7 +202,7 @@ def build_page(path: Path) -> Page:
 def table_columns(path: Path) -> dict[str, np.ndarray]:
     """A row for each policy and time."""
     test = open_result(path, "backtest")
-    by_time = time_columns(stored_scenario(test).horizon, test["time"].values) | columns_along(test, "time")
+    by_time = time_columns(horizon_of(test), test["time"].values) | columns_along(test, "time")
     return {
         "policy": np.repeat(test["policy"].values, test.sizes["time"]),
         **{title: np.tile(values, test.sizes["policy"]) for title, values in by_time.items()},

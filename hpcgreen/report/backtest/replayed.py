@@ -1,6 +1,7 @@
 """A stored backtest. One of release 1.0 has no score, no hindsight and fewer totals."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -8,22 +9,30 @@ import xarray as xr
 
 from hpcgreen.report.equipment import Equipment
 from hpcgreen.report.wording import money
+from hpcgreen.scenario.horizon import Horizon
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
 from hpcgreen.studies.stored import stored_scenario
 
 
+def horizon_of(dataset: xr.Dataset) -> Horizon:
+    """The result's hours count from its start. The scenario starts earlier, with the warm-up."""
+    horizon = stored_scenario(dataset).horizon
+    start = datetime.fromisoformat(dataset.attrs["start"]).astimezone(horizon.start.tzinfo)
+    return horizon.model_copy(update={"start": start})
+
+
 @dataclass(frozen=True)
 class Replayed:
     dataset: xr.Dataset
-    scenario: Scenario
+    scenario: Scenario  # with the horizon of `horizon_of`
     has: Equipment
 
     @classmethod
     def at(cls, path: Path) -> "Replayed":
         dataset = open_result(path, "backtest").load()
-        scenario = stored_scenario(dataset)
+        scenario = stored_scenario(dataset).model_copy(update={"horizon": horizon_of(dataset)})
         has = Equipment.of(scenario)
         if not has.generator:  # the two rules are then one
             dataset = dataset.drop_sel(policy=[CYCLE_CHARGING], errors="ignore")
