@@ -6,6 +6,8 @@ chunks are also the checkpoint of a backward march: their checksums say which on
 """
 
 import math
+import os
+import shutil
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,6 +30,7 @@ _NUMBER = np.dtype("<f8")
 _CHUNK_BYTES = 4 << 20
 _FEWEST_CHUNKS, _MOST_CHUNKS = 8, 1500
 _MARK = "march"
+_WITH_WIND = ("fading", "renewable", "charge")
 # Chunks wait until each rank has one to write, but no longer than this.
 _CHECKPOINT_SECONDS = 30.0
 
@@ -41,6 +44,17 @@ def chunk_times(shape: tuple[int, ...]) -> int:
 def kept_times(times: int, every: int) -> list[int]:
     """Those at which a thinned value function is stored. From each, a march can reach the ones before."""
     return sorted({*range(0, times, every), times - 1})
+
+
+def value_variable(
+    values: Floats, dimensions: Sequence[str], currency: str, idle_wind: Floats | None
+) -> tuple:
+    """For a dataset in memory. With `idle_wind`, the values repeat along it, and take no more room."""
+    if idle_wind is not None:
+        times, fading, charge = values.shape
+        values = np.broadcast_to(values[:, :, None], (times, fading, len(idle_wind), charge))
+        dimensions = _WITH_WIND
+    return ("time", *dimensions), values, labels(VALUE, currency)
 
 
 def stored_bytes(result: Path) -> int:
@@ -109,7 +123,19 @@ class ValueFiles:
             sync(self.file(time))
         self._mapped = None
 
-    def declare(self, dimensions: Sequence[str], currency: str, keep_every: int = 1) -> None:
+    def _repeat_along_the_wind(self, chunk: int, nodes: int) -> None:
+        """Every node's chunk is a hard link to the same file, which costs neither time nor space."""
+        for node in range(nodes):
+            target = self.result / VALUE / f"c.{chunk}.0.{node}.0"
+            try:
+                os.link(self.file(chunk), target)
+            except OSError:  # a file system without hard links
+                sync(shutil.copyfile(self.file(chunk), target))
+        self.file(chunk).unlink()
+
+    def declare(
+        self, dimensions: Sequence[str], currency: str, keep_every: int = 1, idle_wind: Floats | None = None
+    ) -> None:
         """Make the chunks a zarr array. A time that is not kept has no chunk, and so reads as NaN."""
         import zarr.codecs
 
@@ -119,10 +145,17 @@ class ValueFiles:
             self._give_own_chunks(chunks)
         for leftover in {*(self.result / VALUE).iterdir()} - {*map(self.file, chunks)}:
             leftover.unlink(missing_ok=True)
+        shape, of_chunk = list(self.shape), [times, *self.shape[1:]]
+        if idle_wind is not None:
+            for chunk in chunks:
+                self._repeat_along_the_wind(chunk, len(idle_wind))
+            dimensions = _WITH_WIND
+            shape.insert(2, len(idle_wind))
+            of_chunk.insert(2, 1)
         zarr.create_array(
             self.result / VALUE,
-            shape=self.shape,
-            chunks=(times, *self.shape[1:]),
+            shape=tuple(shape),
+            chunks=tuple(of_chunk),
             dtype=_NUMBER,
             fill_value=np.nan,
             compressors=None,

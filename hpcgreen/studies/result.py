@@ -18,10 +18,12 @@ from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.feasibility import out_of_reach_probability
 from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned
 from hpcgreen.model.site import Site
+from hpcgreen.scenario.currency import MONEY
 from hpcgreen.simulation.books import BAND_QUANTILES, Books
 from hpcgreen.store.variables import ENERGIES, MEANS, PROFILES
 
 _LIBRARIES = ("numba", "numpy", "scipy", "xarray", "zarr")
+_FORMER_WIND_CELLS = 10
 _ASSESSED = ("cost", "cost_standard_error", "lagrangian", "stake", "gap_share", "certificate_paths")
 
 
@@ -44,6 +46,30 @@ def _left_out(site: Site) -> set[str]:
         ("mains",): scenario.has_mains,
     }
     return {name for names, is_there in has.items() if not is_there for name in names}
+
+
+def idle_wind_nodes(grid: Grid) -> Floats | None:
+    """Release 1.0 gave `value` an axis for the wind even where that is absent or certain.
+
+    Its scenarios keep that axis, along which `value` repeats. All others have none, as in release 1.1.
+    """
+    scenario = grid.site.scenario
+    battery, mains, cells = scenario.battery, scenario.mains, scenario.grid.cells
+    uses_later_keys = (
+        scenario.as_given("renewable.forecast") is None
+        or scenario.currency != MONEY
+        or isinstance(cells, dict)
+        or any(
+            (scenario.solar.capacity, battery.min_charge, battery.wear_cost, scenario.station.downtime_cost)
+        )
+        or (mains.charges_battery, mains.import_limit, mains.export_limit) != (False, None, None)
+        or not all(mains.available.values)
+        or scenario.qos.worst_outage < 1
+    )
+    if uses_later_keys or grid.dimensions != ("fading", "charge"):
+        return None
+    count = scenario.grid.cells_by_axis.get("renewable", _FORMER_WIND_CELLS)
+    return np.arange(count + 1) / count
 
 
 def _booked(site: Site, books: Books) -> dict[str, Any]:
@@ -75,6 +101,7 @@ def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[
     return {
         "time": site.times,
         **grid.coordinates(),
+        **({} if (wind := idle_wind_nodes(grid)) is None else {"renewable": wind}),
         "quantile": np.array(BAND_QUANTILES),
         **site.inputs,
         **({} if "renewable" in _left_out(site) else {"forecast": site.drivers["renewable"].expected}),

@@ -32,11 +32,11 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
-from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles
-from hpcgreen.store.variables import labels, variable
+from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles, value_variable
+from hpcgreen.store.variables import variable
 from hpcgreen.studies.advice import advice, warnings_of
 from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.result import result_data, versions
+from hpcgreen.studies.result import idle_wind_nodes, result_data, versions
 from hpcgreen.studies.tightening import next_cells
 
 if TYPE_CHECKING:
@@ -131,9 +131,10 @@ def _compute(
 
 
 def _store(out: Path, computed: _Computed, values: ValueFiles) -> None:
-    every = computed.grid.site.scenario.run.keep_every or 1
+    grid = computed.grid
+    every = grid.site.scenario.run.keep_every or 1
     with directory.write_errors(out):
-        values.declare(computed.grid.dimensions, computed.attributes["currency"], every)
+        values.declare(grid.dimensions, computed.attributes["currency"], every, idle_wind_nodes(grid))
     write_variables(
         out, computed.variables, computed.attributes | ({"keep_every": every} if every > 1 else {})
     )
@@ -203,7 +204,7 @@ def run_solve(
     is_done_or_solvable(scenario, None, overwrite, ranks)
     variables, attributes, held, grid = _compute(scenario, None, resources, first_multiplier)
     header = directory.header(KIND, scenario.inputs(), directory.COMPLETE)
-    value = ("time", *grid.dimensions), held, labels(VALUE, scenario.currency)
+    value = value_variable(np.asarray(held), grid.dimensions, scenario.currency, idle_wind_nodes(grid))
     return xr.Dataset(variables | {VALUE: value}, attrs=attributes | header)
 
 

@@ -18,11 +18,13 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.policy import Policy
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
-from hpcgreen.store.releases import NUMERICS, numerics_of
+from hpcgreen.store.releases import NUMERICS, has_our_numerics, numerics_of
 from hpcgreen.store.values import kept_times
 
 # Of the values' range. Another kind of processor rounds differently.
 _MOST_DRIFT = 1e-6
+# Of the stake, on average over the grid. Other numerics made the result with another minimiser.
+_MOST_DRIFT_BETWEEN_RELEASES = 5e-4
 
 
 def stored_scenario(dataset: xr.Dataset) -> Scenario:
@@ -47,9 +49,12 @@ class _CheckedValues:
 class _ThinnedValues(_CheckedValues):
     """A time that was not kept is marched to again, with all others between the two kept times around it."""
 
-    def __init__(self, value: xr.DataArray, every: int, grid: Grid, multiplier: np.ndarray) -> None:
+    def __init__(self, value: xr.DataArray, every: int, grid: Grid, dataset: xr.Dataset) -> None:
         super().__init__(value)
-        self._kept, self._grid, self._multiplier = kept_times(len(value), every), grid, multiplier
+        self._kept, self._grid = kept_times(len(value), every), grid
+        self._multiplier = _whole(dataset["grid_multiplier"])
+        is_ours = has_our_numerics(dataset.attrs)
+        self._mean_drift = 0.0 if is_ours else _MOST_DRIFT_BETWEEN_RELEASES * float(dataset["stake"])
         self._span: dict[int, np.ndarray] = {}
 
     def __getitem__(self, time: int) -> np.ndarray:
@@ -71,7 +76,8 @@ class _ThinnedValues(_CheckedValues):
                 march.step_back(interval, self._multiplier[interval])
                 span[interval] = march.value.copy()
         allowed = _MOST_DRIFT * np.ptp(stored) + 1e-12 * np.abs(stored).max()
-        if not np.abs(span.pop(first) - stored).max() <= allowed:
+        drift = np.abs(span.pop(first) - stored)
+        if not (drift.max() <= allowed or drift.mean() <= self._mean_drift):
             raise InputError(
                 "the times that run.keep_every dropped cannot be recomputed: the march does not arrive at "
                 "the stored values. Use the version of hpcgreen that made the result, or solve again"
@@ -95,10 +101,12 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
     # A grid that was refined to close the gap has other cells than the scenario names.
     grid = Grid(site, json.loads(dataset.attrs["cells"]) if "cells" in dataset.attrs else None)
     sizes = dict(zip(("time", *grid.dimensions), (len(site.times), *grid.shape), strict=True))
+    if "renewable" in dataset.dims and "renewable" not in sizes:  # along it the values only repeat
+        dataset = dataset.isel(renewable=0, drop=True)
     if "multiplier" not in dataset or "value" not in dataset or dict(dataset["value"].sizes) != sizes:
         raise InputError("a policy needs the whole result, and this dataset is a selection from it")
     value, every = dataset["value"].transpose(*sizes), int(dataset.attrs.get("keep_every", 1))
     values = _CheckedValues(value)
     if every > 1:
-        values = _ThinnedValues(value, every, grid, _whole(dataset["grid_multiplier"]))
+        values = _ThinnedValues(value, every, grid, dataset)
     return Policy(grid, values, _whole(dataset["multiplier"]))

@@ -25,7 +25,7 @@ def exchanged_value(scenario: Scenario, result: xr.Dataset) -> float:
         "renewable": scenario.battery.initial_charge,
         "charge": float(scenario.renewable.forecast(0.0).clip(clip, 1 - clip)),
     }
-    axes = [str(axis) for axis in start.dims]  # with no wind there is none for it
+    axes = [str(axis) for axis in start.dims]
     return interpn(
         [result[axis].values for axis in axes], start.values, [point[axis] for axis in axes]
     ).item()
