@@ -26,14 +26,19 @@ from tests.stored.archives import UNFINISHED, invoke, leaves, name_of, unpack
 from tests.stored.cases import INPUTS, arguments
 
 HERE = Path(__file__).parent
-_STORED = ("lossy", "paper", "negative", "refine", "campaign", "sobol", "backtest")
+LISTED = ("lossy", "paper", "negative", "refine", "campaign", "sobol", "backtest")
+LISTED += ("backup", "weak-grid", "tower", "rupees", "thinned", "past", "fleet", "sizing")
 _OTHERS = {
     "examples": "init",
     "copy": "init site",
     "scenario": "check small.toml",
     "campaign": "check campaign.toml",
     "run": "campaign campaign.toml --export-run 1",
-    "state": "act lossy.zarr --time 1 --charge 0.5 --renewable 0.2 --fading 3",
+    "state": "act lossy.zarr --time 1 --charge 0.5 --renewable 0.2 --fading 6",
+    "site": "act weak-grid.zarr --time 3 --charge 0.5 --solar 0.2",
+    "metered": "check weak-grid.toml",
+    "fleet": "check fleet.toml",
+    "zip": "export backup.zarr backup.zip",
     "table": "report lossy.zarr --csv --out table.csv",
     "script": "submit --cluster profile.toml --dry-run --json -- init",
     "file": "series prices.csv --column Belgien",
@@ -105,7 +110,7 @@ def _signature(name, function):
         yield f"python {name} takes {each.name}"
         if each.kind is not each.KEYWORD_ONLY:
             yield f"python {name} takes {each.name} in place {place}"
-        if each.default is not each.empty:
+        if each.default is not each.empty and " object at " not in repr(each.default):
             yield f"python {name} takes {each.name}={each.default!r}"
     variadic = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
     required = [each.name for each in parameters if each.default is each.empty and each.kind not in variadic]
@@ -126,8 +131,12 @@ def _python():
     for method in ("with_overrides", "resolved", "to_toml"):
         yield from _signature(f"scenario.{method}", getattr(scenario, method))
     # A caller may unpack the answer, or index it.
-    fields = policy(1, 0.5, 0.2, 3)._fields
-    yield from (f"python policy gives {name} in place {place}" for place, name in enumerate(fields, 1))
+    controls = policy(1, 0.5, 0.2, 6)
+    yield from (f"python policy gives {name} in place {at}" for at, name in enumerate(controls._fields, 1))
+    yield from (f"python policy gives {name}" for name in controls._asdict())
+    judged = hpcgreen.evaluate("lossy.zarr", policy, paths=64)
+    for name, item in judged.variables.items():
+        yield f"python evaluate gives {name}({', '.join(item.dims)}) in {item.attrs['units']}"
 
 
 def _printed(label, *words):
@@ -155,7 +164,7 @@ def behaviour(folder):
     write_downloads(folder)
     (folder / "profile.toml").touch()
     with contextlib.chdir(folder):
-        lines = [line for name in _STORED for line in _stored(name)]
+        lines = [line for name in LISTED for line in _stored(name)]
         lines += [line for label, words in _OTHERS.items() for line in _printed(label, *words.split())]
         lines += [f"exit on {label} {invoke(*words.split()).status}" for label, words in _FAILURES.items()]
         for archive in UNFINISHED:

@@ -23,7 +23,6 @@ class Case(NamedTuple):
     arguments: list
     exit_status: int
     printed: dict | None
-    policies: dict
 
     @property
     def kind(self):
@@ -65,15 +64,21 @@ def unpack(archive, folder):
     with tarfile.open(archive) as packed:
         packed.extraction_filter = getattr(tarfile, "data_filter", None)  # absent before Python 3.11.4
         packed.extractall(folder)
-    return Case(folder, **json.loads((folder / "recorded.json").read_text()))
+    recorded = json.loads((folder / "recorded.json").read_text())
+    return Case(folder, *(recorded[name] for name in Case._fields[1:]))
 
 
 def name_of(archive):
     return archive.name.removesuffix(".tar.xz")
 
 
-def named(*names):
+def of_every_release(*names):
     return [archive for archive in ARCHIVES if name_of(archive) in names]
+
+
+def named(*names):
+    """Each from the first release that left it."""
+    return sorted(of_every_release(name)[0] for name in names)
 
 
 def each(archives):

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -145,17 +146,23 @@ def test_nor_are_the_default_cells_along_the_axes_that_a_study_leaves(case, monk
 
 
 @each(UNFINISHED)
-def test_an_unfinished_one_is_resumed_only_where_that_is_exact(case, archive, tmp_path_factory):
-    if not has_our_numerics(case):
-        return assert_refused(case, saying=["cannot be resumed", "started by hpcgreen", "another --out"])
+def test_an_unfinished_one_is_finished_exactly_or_kept_whole_and_restarted(case, archive, tmp_path_factory):
     whole = unpack(
         archive.with_name(archive.name.removeprefix("unfinished-")), tmp_path_factory.mktemp("whole")
     )
-    assert case.repeat().status == whole.exit_status
-    resumed, expected = (xr.open_zarr(each.result, chunks=None) for each in (case, whole))
-    for name in {"cost", "grid_value", "multiplier", "value"} & set(expected):
-        xr.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9)
-    return None
+    expected = xr.open_zarr(whole.result, chunks=None)
+    if has_our_numerics(case):
+        assert case.repeat().status == whole.exit_status
+        resumed = xr.open_zarr(case.result, chunks=None)
+        for name in {"cost", "grid_value", "multiplier", "value"} & set(expected):
+            xr.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9)
+    else:
+        before = content(case.result)
+        assert_refused(case, saying=["cannot be resumed", "started by hpcgreen", "another --out"])
+        assert case.repeat("--out", "anew.zarr").status == whole.exit_status
+        anew = xr.open_zarr(case.folder / "anew.zarr", chunks=None)
+        assert anew.attrs["status"] == "complete" and content(case.result) == before
+        assert np.isfinite(anew["cost"]).sum() >= np.isfinite(expected["cost"]).sum() > 0
 
 
 @each(UNFINISHED)

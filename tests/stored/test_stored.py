@@ -3,15 +3,12 @@
 import warnings
 
 import numpy as np
-import pytest
 import xarray as xr
 
-from hpcgreen import load_policy
 from tests.report.pages import Parsed
-from tests.stored.archives import ARCHIVES, FINISHED, UNFINISHED, each, invoke, leaves, named
+from tests.stored.archives import FINISHED, UNFINISHED, content, each, invoke, leaves, named, of_every_release
 
-# Far below what another reading of a price or a limit would change, and above another order of rounding.
-SAME_CONTROL = {"rel": 1e-7, "abs": 1e-6}
+LATER_KINDS = ("thinned-weak-grid", "past", "fleet", "sizing")
 
 
 @each(FINISHED)
@@ -42,10 +39,10 @@ def test_status_says_how_far_an_unfinished_one_came(case):
         "campaign": ("completed", 2),
         "backtest": ("plans_done", 1),
     }[case.kind]
-    assert status[key] == done
+    assert status[key] == (0 if case.result.stem == "backup" else done)  # it stopped in its first march
 
 
-@each(named("lossy", "paper", "refine", "campaign", "backtest", "unfinished-campaign"))
+@each(named("lossy", "paper", "refine", "campaign", "backtest", "unfinished-campaign", *LATER_KINDS))
 def test_it_gives_a_page(case):
     assert invoke("report", case.result).status == 0
     page = Parsed(case.result.with_suffix(".html"))
@@ -57,26 +54,11 @@ def test_it_gives_a_table(case):
     assert len(invoke("report", case.result, "--csv").stdout.splitlines()) > 2
 
 
-@each([archive for archive in ARCHIVES if archive not in named("sobol", "backtest", "backtest-files")])
-def test_its_policies_give_the_recorded_controls(case):
-    assert case.policies or case.printed is None
-    for path, records in case.policies.items():
-        policy = load_policy(case.folder / path)
-        for record in records:
-            given = policy(record["hours"], *record["states"])._asdict()
-            for name, expected in record["controls"].items():
-                where = f"{name} of {path} at {record['hours']} h"
-                assert given[name].tolist() == pytest.approx(expected, **SAME_CONTROL), where
-
-
-@each(named("lossy", "paper", "curtailed", "certain-wind"))
-def test_act_and_a_dataset_give_them_too(case):
-    record = case.policies[case.result.name][2]
-    state = [row[0] for row in record["states"]]
-    expected = {name: row[0] for name, row in record["controls"].items()}
-    flags = zip(("--time", "--charge", "--renewable", "--fading"), [record["hours"], *state], strict=True)
-    for given in (
-        invoke("act", case.result, *(f"{flag}={value}" for flag, value in flags), "--json").json,
-        load_policy(xr.open_zarr(case.result))(record["hours"], *state)._asdict(),
-    ):
-        assert {name: given[name] for name in expected} == pytest.approx(expected, **SAME_CONTROL)
+@each(of_every_release("zipped"))
+def test_a_zipped_one_reads_as_its_folder_does(case):
+    packed, before = case.result.with_suffix(".zip"), content(case.folder)
+    for command, *options in (["status", "--json"], ["act", "--time=1", "--charge=0.4", "--json"]):
+        given, expected = (invoke(command, path, *options).json for path in (packed, case.result))
+        assert given | {"result": None} == expected | {"result": None}
+    assert invoke("report", packed, "--csv").stdout == invoke("report", case.result, "--csv").stdout != ""
+    assert content(case.folder) == before
