@@ -18,9 +18,10 @@ from zarr.core.buffer import Buffer, default_buffer_prototype
 
 from hpcgreen.errors import InputError
 from hpcgreen.store.archives import Packed, files_of
-from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, work_folder
+from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, read_whole, work_folder
 from hpcgreen.store.files import discard, sync, write_atomically, write_errors
 from hpcgreen.store.releases import how_to_finish
+from hpcgreen.store.watched import WatchedStore
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,7 +50,7 @@ def _store(path: Path) -> Any:
     files = files_of(path)
     if isinstance(files, Packed):
         return zarr.storage.MemoryStore(cast(Any, _Buffers(files)), read_only=True)
-    return path
+    return WatchedStore(path)
 
 
 def _chunk_bytes(array: Path) -> int:
@@ -159,5 +160,10 @@ def open_result(path: Path, kind: str | None = None) -> "xr.Dataset":
     """Open a complete result lazily."""
     import xarray as xr
 
-    require_complete(path, kind)
-    return xr.open_zarr(_store(path), chunks=None)
+    def opened() -> xr.Dataset:
+        require_complete(path, kind)
+        return xr.open_zarr(_store(path), chunks=None)
+
+    dataset = read_whole(path, opened)
+    dataset.encoding["source"] = str(path.absolute())
+    return dataset

@@ -4,19 +4,45 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
-from hpcgreen.errors import HpcgreenError
+from hpcgreen.errors import HpcgreenError, InputError
 
-TRASH = ".trash"
+METADATA, TRASH = "zarr.json", ".trash"
+_MOST_READINGS = 5
+Found = TypeVar("Found")
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE)
 
 
 def nearest_existing(path: Path) -> Path:
     return next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
+
+
+def stamp(file: Path) -> tuple[int, ...] | None:
+    """It changes whenever the file is written or replaced."""
+    try:
+        status = file.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def read_steadily(files: Sequence[Path], read: Callable[[], Found]) -> Found:
+    """What `read` gives or raises while none of the files changes."""
+    for _ in range(_MOST_READINGS):
+        before = {file: stamp(file) for file in files}
+        try:
+            found = read()
+        except Exception:
+            if not (changed := [file for file in files if stamp(file) != before[file]]):
+                raise
+        else:
+            if not (changed := [file for file in files if stamp(file) != before[file]]):
+                return found
+    raise InputError(f"{changed[0]} keeps changing while it is read: try again, or work on a copy")
 
 
 def draft_of(path: Path) -> Path:
@@ -25,7 +51,10 @@ def draft_of(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Readers see the old content or the new, whenever the writer dies. A failed draft is removed."""
+    """Readers see the old content or the new, whenever the writer dies. A failed draft is removed.
+
+    This is for the one writer of a claimed folder. Elsewhere use `publishing`.
+    """
     draft = draft_of(path)
     try:
         with draft.open("w+b") as file:
@@ -63,7 +92,7 @@ def discard(path: Path) -> None:
         path.unlink(missing_ok=True)
         return
     with suppress(OSError):  # first, so that a kill leaves no part of a result that is marked complete
-        (path / "zarr.json").unlink()
+        (path / METADATA).unlink()
     shutil.rmtree(path, ignore_errors=True)
     if path.exists():
         (path.parent / TRASH).mkdir(exist_ok=True)

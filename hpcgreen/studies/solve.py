@@ -1,7 +1,6 @@
 """The main job: from a scenario to a verified policy, stored or in memory."""
 
 import json
-import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -32,6 +31,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
+from hpcgreen.store.replacement import Target
 from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles, value_variable
 from hpcgreen.store.variables import variable
 from hpcgreen.studies.advice import advice, warnings_of
@@ -144,11 +144,12 @@ def is_done_or_solvable(scenario: Scenario, out: Path | None, overwrite: bool, r
     """Whether `out` already holds the answer. Refuses what cannot be solved before anything is written."""
 
     def check() -> bool:
-        if out is not None and directory.require_claimable(out, KIND, scenario.inputs(), overwrite):
+        target = None if out is None else Target(out, KIND, scenario.inputs(), overwrite)
+        if target and target.is_done():
             return True
         if out is None and ranks.size > 1:
             raise InputError("under MPI the value function is shared through the result: give an `out`")
-        check_solvable(scenario, ranks.size, out=out)
+        check_solvable(scenario, ranks.size, out=target.place().folder if target else None)
         return False
 
     return ranks.on_root(check)
@@ -166,21 +167,22 @@ def solve_into(
     if is_done_or_solvable(scenario, out, overwrite, ranks):
         return
     with ExitStack() as stack:
-        claim = directory.claim(out, KIND, scenario.inputs(), overwrite)
-        if ranks.on_root(lambda: stack.enter_context(claim)):
-            return
+        target = Target(out, KIND, scenario.inputs(), overwrite)
+        folder, is_complete = ranks.on_root(lambda: stack.enter_context(target.claim()))
         try:
-            computed = _compute(scenario, out, resources, first_multiplier)
+            computed = None if is_complete else _compute(scenario, folder, resources, first_multiplier)
         except InfeasibleError:
             # There is nothing to resume, and the folder would stand in the way of the next try.
             ranks.on_root(stack.close)
-            ranks.on_root(lambda: shutil.rmtree(out, ignore_errors=True))
+            ranks.on_root(lambda: target.abandon(folder))
             raise
-        files = computed.values
-        assert isinstance(files, ValueFiles)
-        resources.progress.begin("Writing the result", 1)
-        files.sync(ranks)
-        ranks.on_root(lambda: _store(out, computed, files))
+        if computed:
+            files = computed.values
+            assert isinstance(files, ValueFiles)
+            resources.progress.begin("Writing the result", 1)
+            files.sync(ranks)
+            ranks.on_root(lambda: _store(folder, computed, files))
+        ranks.on_root(stack.close)  # no rank may read `out` before the new result is in its place
 
 
 def run_solve(

@@ -19,6 +19,8 @@ from hpcgreen.scenario.overrides import parse_settings
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.files import nearest_existing
+from hpcgreen.store.replacement import Target
+from hpcgreen.store.swapping import successor_of
 from hpcgreen.studies.campaign.shards import WHOLE, running_shard, shard_numbers
 
 if TYPE_CHECKING:
@@ -52,7 +54,9 @@ class Command(NamedTuple):
     @property
     def checked_out(self) -> Path:
         """Nothing can be said of a result that an earlier job is still writing."""
-        is_unsettled = self.is_later and (directory.is_running(self.out) or running_shard(self.out))
+        is_unsettled = self.is_later and (
+            directory.is_running(self.out) or any(map(running_shard, (self.out, successor_of(self.out))))
+        )
         return self.out / "unsettled" if is_unsettled else self.out
 
     @property
@@ -88,9 +92,7 @@ def _require_solvable(scenario: Scenario, profile: Profile) -> None:
 
 def _check_solve(command: Command, profile: Profile) -> None:
     scenario = command.scenario()
-    if not directory.require_claimable(
-        command.checked_out, command.name, scenario.inputs(), command.overwrites
-    ):
+    if not Target(command.checked_out, command.name, scenario.inputs(), command.overwrites).is_done():
         _require_solvable(scenario, profile)
 
 

@@ -94,14 +94,18 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Print the controls that a solved policy chooses in a state. Leave out what the site lacks."""
+    from hpcgreen.store.directory import read_whole
     from hpcgreen.studies.stored import load_policy
 
-    policy = load_policy(result)
-    scenario, runs = policy.scenario, _switch("generator", generator)
-    hours, deviation = scenario.horizon.hours_from(time), _deviation(price, scenario.currency)
-    seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
-    controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
-    decided = policy.decision_time(hours)
+    def decide() -> tuple["Controls", "Scenario", float, bool]:
+        policy = load_policy(result)
+        scenario, runs = policy.scenario, _switch("generator", generator)
+        hours, deviation = scenario.horizon.hours_from(time), _deviation(price, scenario.currency)
+        seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
+        controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
+        return controls, scenario, policy.decision_time(hours), runs
+
+    controls, scenario, decided, runs = read_whole(result, decide)
     if as_json:
         return print_json(controls._asdict() | {"decision_time": decided})
     return _print_controls(controls, scenario, decided, runs)

@@ -12,6 +12,7 @@ from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.store.replacement import Target
 from hpcgreen.store.values import kept_times
 from hpcgreen.studies import solve
 from hpcgreen.studies.estimate import check_solvable, require_disk_for_all
@@ -31,19 +32,25 @@ def _is_done(ladder: Ladder, out: Path) -> bool:
     return stored == ladder.cells and attributes["status"] == directory.COMPLETE
 
 
+def _target(ladder: Ladder, out: Path, overwrite: bool) -> Target:
+    return Target(out, KIND, ladder.inputs(), overwrite, partial(_is_done, ladder))
+
+
 def levels_left(ladder: Ladder, out: Path, overwrite: bool) -> list[int] | None:
     """The cells of the levels still to solve; None if the study is complete. Refuses an unfit `out`."""
-    directory.require_claimable(out, KIND, ladder.inputs(), overwrite)
-    if overwrite or not directory.holds(out, KIND):
+    (target := _target(ladder, out, overwrite)).is_done()
+    folder, is_new = target.place()
+    if is_new or not directory.holds(folder, KIND):
         return list(ladder.cells)
-    if _is_done(ladder, out):
+    if _is_done(ladder, folder) and folder == out:
         return None
-    return [cells for cells in ladder.cells if not is_solved(level_path(out, cells))]
+    return [cells for cells in ladder.cells if not is_solved(level_path(folder, cells))]
 
 
 def _is_done_or_solvable(ladder: Ladder, out: Path, overwrite: bool, ranks: int) -> bool:
     """Checks all levels at once, so that the finest is not refused after hours on the others."""
     left, needed, kept = levels_left(ladder, out, overwrite), 0.0, 0.0
+    out = _target(ladder, out, overwrite).place().folder
     try:
         for cells in left or ():
             subject = f"the level of {cells} cells"
@@ -59,12 +66,14 @@ def _is_done_or_solvable(ladder: Ladder, out: Path, overwrite: bool, ranks: int)
     return left is None
 
 
-def _open(stack: ExitStack, ladder: Ladder, out: Path, overwrite: bool) -> None:
-    stack.enter_context(directory.claim(out, KIND, ladder.inputs(), overwrite))
-    _is_done(ladder, out)  # again, now that no other run can change it
+def _open(stack: ExitStack, ladder: Ladder, out: Path, overwrite: bool) -> Path:
+    """Gives the folder to write to."""
+    folder, _ = stack.enter_context(_target(ladder, out, overwrite).claim())
+    _is_done(ladder, folder)  # again, now that no other run can change it
     header = directory.header(KIND, ladder.inputs(), directory.INCOMPLETE)
-    with directory.write_errors(out):
-        directory.write_attributes(out, header | {"cells": ladder.cells, "axis": ladder.axis})
+    with directory.write_errors(folder):
+        directory.write_attributes(folder, header | {"cells": ladder.cells, "axis": ladder.axis})
+    return folder
 
 
 def run_refine(
@@ -81,17 +90,18 @@ def run_refine(
         progress.say(f"{out} is already complete")
         return open_result(out, KIND)
     with ExitStack() as stack:
-        ranks.on_root(lambda: _open(stack, ladder, out, overwrite))
-        resources = stack.enter_context(solve.open_resources(ladder.scenario, ranks, progress, **source))
-        multiplier = None
-        for number, cells in enumerate(ladder.cells, 1):
-            progress.say(f"Level {number} of {len(ladder.cells)}: {cells} cells")
-            level = solve.run_solve(
-                ranks.on_root(partial(ladder.level, cells)),
-                level_path(out, cells),
-                first_multiplier=multiplier,
-                **resources._asdict(),
-            )
-            multiplier = level["multiplier"].values
-        ranks.on_root(lambda: write_dataset(out, assemble(ladder, out)))
+        folder = ranks.on_root(lambda: _open(stack, ladder, out, overwrite))
+        with solve.open_resources(ladder.scenario, ranks, progress, **source) as resources:
+            multiplier = None
+            for number, cells in enumerate(ladder.cells, 1):
+                progress.say(f"Level {number} of {len(ladder.cells)}: {cells} cells")
+                level = solve.run_solve(
+                    ranks.on_root(partial(ladder.level, cells)),
+                    level_path(folder, cells),
+                    first_multiplier=multiplier,
+                    **resources._asdict(),
+                )
+                multiplier = level["multiplier"].values
+        ranks.on_root(lambda: write_dataset(folder, assemble(ladder, folder)))
+        ranks.on_root(stack.close)  # no rank may read `out` before the new result is in its place
     return open_result(out, KIND)
