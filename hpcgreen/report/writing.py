@@ -13,7 +13,8 @@ from hpcgreen.report.content import Page
 from hpcgreen.report.rendering import PAGE_MARK, figure_bytes, page_bytes
 from hpcgreen.report.spreadsheet import csv_text
 from hpcgreen.report.style import SETTINGS
-from hpcgreen.store.directory import read_attributes, write_atomically
+from hpcgreen.store.directory import read_attributes, read_whole
+from hpcgreen.store.publishing import publishing
 
 _KINDS = ("solve", "refine", "campaign", "backtest")
 
@@ -29,7 +30,8 @@ def _reporter(result: Path) -> ModuleType:
 def _write(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, content)
+        with publishing(path) as file:
+            file.write(content)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
 
@@ -87,7 +89,7 @@ def write_report(
     progress.begin("Drawing the report", 1)
     # Matplotlib's defaults first, so that a user's own settings cannot ask for LaTeX or spoil the layout.
     with matplotlib.style.context(["default", SETTINGS]):
-        page = reporter.build_page(result)
+        page = read_whole(result, lambda: reporter.build_page(result))
         _write(out, page_bytes(page, result))
         return _export(page, figures, formats or ["png"]) if figures else []
 
@@ -96,7 +98,8 @@ def table_text(result: Path, hourly: bool = False) -> str:
     reporter = _reporter(result)
     if hourly and not hasattr(reporter, "hourly_columns"):
         raise InputError(f"--hourly is for the plan of a solve, and {result} is not one: use --csv")
-    return csv_text(reporter.hourly_columns(result) if hourly else reporter.table_columns(result))
+    columns = reporter.hourly_columns if hourly else reporter.table_columns
+    return csv_text(read_whole(result, lambda: columns(result)))
 
 
 def write_table(result: Path, out: Path, hourly: bool = False) -> None:

@@ -10,7 +10,7 @@ from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import archives, directory
 from hpcgreen.store.datasets import open_result, require_complete
-from hpcgreen.store.files import replacing
+from hpcgreen.store.publishing import publishing
 
 
 def _parts(result: Path) -> list[str]:
@@ -76,22 +76,26 @@ def _require_fit(target: Path, result: Path, overwrite: bool) -> None:
 
 def export_result(result: Path, target: Path, overwrite: bool = False, progress: Progress = SILENT) -> None:
     """`target` appears whole or not at all."""
+    attributes = directory.read_attributes(result)
     require_complete(result)
     _require_fit(target, result, overwrite)
-    attributes, parts = directory.read_attributes(result), _parts(result)
+    parts = _parts(result)
     for part in parts[1:]:
         require_complete(result / part)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(target) as file:
+        with publishing(target, overwrite) as file:
             _WRITERS[target.suffix.lower()](result, parts, file, progress)
-            file.flush()
-            os.fsync(file.fileno())
             if directory.read_attributes(result) != attributes:
                 raise HpcgreenError(
                     f"a run changed {result} during the export: wait for it, and export again"
                 )
     except (OSError, KeyError) as error:
+        if isinstance(error, FileExistsError) and os.path.lexists(target):
+            raise InputError(
+                f"{target} exists, as another command has just written it: choose another name, or add "
+                "--overwrite"
+            ) from None
         reason = getattr(error, "strerror", None) or f"{error} is gone"
         raise HpcgreenError(
             f"exporting {result} to {target} failed: {reason}. Neither was changed."

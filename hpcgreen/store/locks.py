@@ -24,7 +24,8 @@ from hpcgreen.errors import InputError
 from hpcgreen.parallel.in_process import raise_if_stopped
 
 LOCK = ".lock"
-_LEASE = re.compile(rf"{re.escape(LOCK)}-(?P<machine>[0-9a-f]+)-(?P<process>[0-9]{{1,9}})-[0-9a-f]+")
+_OWNER = re.compile(r"-(?P<machine>[0-9a-f]+)-(?P<process>[0-9]{1,9})-[0-9a-f]+$")
+_LEASE = re.compile(re.escape(LOCK) + _OWNER.pattern)
 _LEASE_SECONDS, _RENEWAL_SECONDS = 60.0, 2.0
 _TRIES, _PAUSE_SECONDS = 10, 0.05
 # 524 is the kernel's own ENOTSUPP, which Cray's DVS lets out.
@@ -50,9 +51,14 @@ def _machine() -> str:
     return hashlib.sha256("".join(marks).encode()).hexdigest()[:12]
 
 
-def _is_alive(lease: Path) -> bool | None:
-    """Whether its process lives; None if that is on another machine."""
-    owner = _LEASE.fullmatch(lease.name)
+def own_name(prefix: str) -> str:
+    """A name that no other file has, and that tells which process made it."""
+    return f"{prefix}-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+
+
+def is_alive(file: Path) -> bool | None:
+    """Whether the process that gave it its `own_name` lives; None if that is on another machine."""
+    owner = _OWNER.search(file.name)
     if owner is None or owner["machine"] != _machine():
         return None
     import psutil
@@ -73,7 +79,7 @@ def _leases(path: Path) -> dict[Path, float]:
 
 
 def _has_ended(lease: Path, age: float) -> bool:
-    return age > _LEASE_SECONDS or _is_alive(lease) is False
+    return age > _LEASE_SECONDS or is_alive(lease) is False
 
 
 def is_running(path: Path) -> bool:
@@ -101,7 +107,7 @@ def _outlast_leases(path: Path) -> None:
         for lease, renewed in leases.items():
             if _has_ended(lease, now - renewed):
                 lease.unlink(missing_ok=True)
-            elif _is_alive(lease) or first_seen.setdefault(lease, renewed) != renewed:
+            elif is_alive(lease) or first_seen.setdefault(lease, renewed) != renewed:
                 tries_left -= 1
         if tries_left <= 0:
             raise _busy(path)
@@ -126,7 +132,7 @@ def _leased(path: Path) -> Iterator[None]:
     """Each run shows its lease before it looks for others, so of two at least one steps back."""
     while True:
         _outlast_leases(path)
-        lease = path / f"{LOCK}-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+        lease = path / own_name(LOCK)
         lease.touch()
         if set(_leases(path)) == {lease}:
             break
