@@ -19,6 +19,8 @@ from hpcgreen.store.releases import (
 
 Data = dict[str, Any]
 _CELLS = "grid.cells"
+# A backtest's digests: of the values that it takes from each series, and of those that new rows cannot alter.
+USED, SETTLED = "data used", "data settled"
 _REFINED_AXES = ("charge", "renewable", "fading")
 
 
@@ -106,6 +108,8 @@ def _of_refine(stored: Data, given: Data, former: int | None) -> dict[str, str]:
 
 def _of_campaign(stored: Data, given: Data, former: int | None) -> dict[str, str]:
     """A variant is stored as its changes to the first, and what is a change depends on the defaults."""
+    for each in (stored, given):
+        each.pop("data files", None)  # each run answers for the part of them that it used
     was, now = stored.pop("scenario"), given.pop("scenario")
     found = {f"scenario.{key}": line for key, line in _of_scenario(was, now, former).items()}
     for name in [name for name in stored["variants"] if name in given["variants"]]:
@@ -125,8 +129,18 @@ def _of_backtest(stored: Data, given: Data, former: int | None) -> dict[str, str
     from hpcgreen.scenario.keys import TABLES
 
     was, now = ({name: each.pop(name) for name in TABLES if name in each} for each in (stored, given))
+    # Releases up to 1.1 had a digest of all rows in reach, whether or not they were used.
+    counted, other = (USED, "over all days") if USED in stored else ("over all days", USED)
+    for each in (stored, given):
+        each.pop(other, None)
+        each.pop(SETTLED, None)
+    digests = [each.get(counted, {}) for each in (stored, given)]
+    for key in digests[0].keys() & digests[1].keys() if counted == USED else ():
+        table, name = key.split(".")
+        series = [each.get(table, {}).get(name) for each in (was, now)]
+        if table in was and any(isinstance(each, dict) for each in series):  # its digest speaks for it
+            was[table][name] = series[1]
     # A series that only one side has is a matter of the scenario, where it may be a newer key's default.
-    digests = [each.get("over all days", {}) for each in (stored, given)]
     for key in digests[0].keys() ^ digests[1].keys():
         for side in digests:
             side.pop(key, None)

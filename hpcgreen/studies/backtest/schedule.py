@@ -20,9 +20,12 @@ from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series_input import resolve_series
+from hpcgreen.simulation.rules import mains_can_be_off
+from hpcgreen.store.inputs import SETTLED, USED
 from hpcgreen.studies.backtest.knowledge import Window
 from hpcgreen.studies.backtest.record import Record
 from hpcgreen.studies.backtest.windows import inline_series, part_of
+from hpcgreen.studies.data_used import sources, values_used
 
 _MOST_DAYS = 3660
 _WIND = "renewable.actual"
@@ -122,6 +125,7 @@ class Schedule:
                 self.steps.append(_steps_in(round(end - start, 12), step))
                 self.record.read(self.record.index(self._skipped + start), self.steps[-1])
         self.simulated: list[str] = []  # the random drivers that have no actual
+        self._forecasts = dict[int, dict[str, bytes]]()  # each plan's digests, by key
         self._digests = self._survey()
 
     def __len__(self) -> int:
@@ -141,9 +145,23 @@ class Schedule:
         return self.edges[number] + self.scenario.solver.step * np.arange(self.steps[number])
 
     def _window(self, number: int) -> Window:
-        return Window(
+        """Its forecasts are read from their files anew, and must be those that were surveyed."""
+        window = Window(
             self.scenario, self.record, self._skipped + float(self.edges[number]), self.steps[number]
         )
+        given = window.given
+        found = {
+            key: hashlib.sha256(values_used(key, series, given)).digest()
+            for key in SERIES_KEYS
+            if key not in ACTUAL_OF.values() and (series := attrgetter(key)(given))
+        }
+        for key, digest in self._forecasts.setdefault(number, found).items():
+            if found.get(key) != digest:
+                raise InputError(
+                    f"{sources(self.scenario).get(key, key)} was changed while the backtest ran. Restore it "
+                    "and repeat the command to resume, or add --overwrite to start again."
+                )
+        return window
 
     def _stretch(self, number: int, window: Window) -> Stretch:
         days = np.searchsorted(self.day_edges, self.times(number) + TIME_TOLERANCE) - 1
@@ -193,7 +211,31 @@ class Schedule:
             digests[f"{key} before"] = hashlib.sha256(earlier.tobytes()).hexdigest()
         return digests
 
-    def inputs(self) -> dict[str, Any]:
+    def _digest(self, key: str, plans: int) -> str:
+        """Of all that the first plans take from a series."""
+        digest = hashlib.sha256(b"".join(self._forecasts[number].get(key, b"") for number in range(plans)))
+        if key in self.record.values:
+            digest.update(
+                self.record.values[key][: self.record.index(self._skipped + self.edges[plans])].data
+            )
+        if key == "mains.available":
+            digest.update(bytes([mains_can_be_off(self.scenario), self.scenario.has_mains]))
+        return digest.hexdigest()
+
+    def data_used(self) -> dict[str, str]:
+        return {key: self._digest(key, len(self)) for key in SERIES_KEYS if key in self._digests}
+
+    def _data_settled(self) -> str:
+        """A line runs on to the next row, so a row that is added changes the last plan's series."""
+        digests = []
+        for key in self.data_used():
+            series = attrgetter(key)(self.scenario)
+            is_open = key == "solar.ceiling" or (series and series.interpolation == "linear")
+            digests.append(self._digest(key, len(self) - bool(is_open)))
+        return hashlib.sha256("".join(digests).encode()).hexdigest()
+
+    def inputs(self, paths: int) -> dict[str, Any]:
         """What the answer depends on. The scenario itself holds its files' first horizon only."""
         counts = {"days": len(self.day_edges) - 1} | ({"warm_up": self.warm_up} if self.warm_up else {})
-        return self.scenario.inputs() | counts | {"over all days": self._digests}
+        digests = {"over all days": self._digests, USED: self.data_used(), SETTLED: self._data_settled()}
+        return self.scenario.inputs() | counts | digests | {"paths": int(paths), "plans": len(self)}

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,7 +24,10 @@ from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
+from hpcgreen.store.files import read_steadily
+from hpcgreen.store.replacement import Place, Target
 from hpcgreen.studies.backtest.assembly import assemble
+from hpcgreen.studies.backtest.extension import Extension, extension_of, keep_plans
 from hpcgreen.studies.backtest.hindsight import Hindsight, hindsight_paths
 from hpcgreen.studies.backtest.planning import is_held
 from hpcgreen.studies.backtest.policies import apply_plan, causal_policies, twin_of
@@ -31,6 +35,7 @@ from hpcgreen.studies.backtest.results import HINDSIGHT, KIND
 from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.backtest.tracks import Track
 from hpcgreen.studies.backtest.variables import profiles_of
+from hpcgreen.studies.data_used import data_files
 from hpcgreen.studies.estimate import Estimate, check_solvable
 from hpcgreen.studies.needs.seconds import COSTS, plan_seconds
 from hpcgreen.studies.needs.size import Size, site_of
@@ -105,9 +110,47 @@ def estimate_backtest(
     result = 8 * steps * (policies * len(profiles_of(scenario)) + 16)
     return one._replace(
         memory_bytes=one.memory_bytes + 2 * result,
-        disk_bytes=2 * result,
+        disk_bytes=3 * result,
         seconds=COSTS["start"] + 2 * plans * plan_seconds(Size(site_of(planned))) + replays,
     )
+
+
+class Checked(NamedTuple):
+    schedule: Schedule
+    target: Target | None
+    extension: Extension | None
+    is_done: bool
+
+
+def _target(schedule: Schedule, paths: int, out: Path, overwrite: bool) -> tuple[Target, Extension | None]:
+    """A longer backtest is the successor of the shorter one, which stays readable meanwhile."""
+    target = Target(out, KIND, schedule.inputs(paths), overwrite)
+    directory.require_ours_or_vacant(out)
+    try:
+        extension = None if overwrite else extension_of(out, schedule, paths)
+    except InputError:
+        if target.place().folder == out:
+            raise
+        return target, None  # an earlier --overwrite is resumed
+    return replace(target, overwrite=overwrite or extension is not None), extension
+
+
+def _claim(stack: ExitStack, target: Target, extension: Extension | None) -> tuple[Path, bool]:
+    def choose() -> Place:
+        if extension:
+            extension.require_unchanged()
+        return target.place()
+
+    folder, is_complete = stack.enter_context(target.claim(choose))
+    if extension and not is_complete:
+        extension.hand_over(folder)
+    return folder, is_complete
+
+
+def _store(folder: Path, dataset: xr.Dataset) -> None:
+    with directory.write_errors(folder):
+        keep_plans(folder)
+    write_dataset(folder, dataset)
 
 
 def check_backtest(
@@ -119,19 +162,22 @@ def check_backtest(
     ranks: int = 1,
     this_machine: bool = True,
     warm_up: int = 0,
-) -> tuple[Schedule, dict[str, Any], bool]:
-    """Refuse what would stop any plan, writing nothing. Gives the inputs too, and whether `out` is done."""
+) -> Checked:
+    """Refuse what would stop any plan, writing nothing."""
     _require_paths(paths)
     if out is None and ranks > 1:
         raise InputError("under MPI the value function is shared through the result: give an `out`")
-    schedule = Schedule(scenario, days, warm_up)
-    inputs = schedule.inputs() | {"paths": int(paths), "plans": len(schedule)}
-    is_done = out is not None and directory.require_claimable(out, KIND, inputs, overwrite)
+    schedule = read_steadily(data_files(scenario), lambda: Schedule(scenario, days, warm_up))
+    target, extension = (None, None) if out is None else _target(schedule, paths, out, overwrite)
+    if target and target.is_done():
+        return Checked(schedule, target, None, True)
+    folder = target.place().folder if target else None
+    left = range(extension.plans if extension else 0, len(schedule))
     # A later forecast from the past is no fault of the input, whatever it says.
-    for number in range(0 if is_done else 1 if scenario.past_keys else len(schedule)):
+    for number in left[:1] if scenario.past_keys else left:
         known = schedule.plan(number).scenario
-        check_solvable(known, ranks, this_machine, None if is_held(build_grid(known), ranks) else out)
-    return schedule, inputs, is_done
+        check_solvable(known, ranks, this_machine, None if is_held(build_grid(known), ranks) else folder)
+    return Checked(schedule, target, extension, False)
 
 
 def run_backtest(
@@ -149,21 +195,29 @@ def run_backtest(
 ) -> xr.Dataset:
     """Run or resume, on all ranks at once; in memory with no `out`. `source` says where workers come from."""
     check = partial(check_backtest, scenario, days, paths, out, overwrite, ranks.size, warm_up=warm_up)
-    schedule, inputs, is_done = ranks.on_root(check)
-    with ExitStack() as stack:
-        if out is not None:
-            claim = directory.claim(out, KIND, inputs, overwrite)
-            if is_done or ranks.on_root(lambda: stack.enter_context(claim)):
-                progress.say(f"{out} is already complete")
-                return open_result(out, KIND)
+    schedule, target, extension, is_done = ranks.on_root(check)
+
+    def follow(folder: Path | None) -> tuple[dict[str, Track], Resources]:
         with open_resources(scenario, ranks, progress, **source) as opened:
             resources = opened._replace(threads=threads or opened.threads)
-            tracks = _follow(schedule, int(paths), out, resources)
-        if out is None:
-            header = directory.header(KIND, inputs, directory.COMPLETE)
-            return _finish(schedule, tracks, None, resources).assign_attrs(header)
-        ranks.on_root(lambda: write_dataset(out, _finish(schedule, tracks, out, resources)))
-    return open_result(out, KIND)
+            return _follow(schedule, int(paths), folder, resources), resources
+
+    if target is None:
+        tracks, resources = follow(None)
+        header = directory.header(KIND, schedule.inputs(paths), directory.COMPLETE)
+        return _finish(schedule, tracks, None, resources).assign_attrs(header)
+    with ExitStack() as stack:
+        if not is_done:
+            folder, is_done = ranks.on_root(lambda: _claim(stack, target, extension))
+        if is_done:
+            progress.say(f"{out} is already complete")
+        else:
+            if extension:
+                progress.say(f"Extending {out}: {extension.plans} of {len(schedule)} plans are done")
+            tracks, resources = follow(folder)
+            ranks.on_root(lambda: _store(folder, _finish(schedule, tracks, folder, resources)))
+        ranks.on_root(stack.close)  # no rank may read `out` before the new result is in its place
+    return open_result(target.out, KIND)
 
 
 def backtest(
@@ -179,7 +233,7 @@ def backtest(
     """Plan day after day, apply each plan to what really came, and score that against the baselines.
 
     The `days` follow `warm_up` days that are history only. What has no actual is simulated on `paths` paths.
-    With `out` the result is stored there as zarr, and a repeated call resumes or gives the finished result.
+    With `out` the result is stored there as zarr, and a repeated call resumes it, or extends it to more days.
     `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
     """
     with launched_ranks() as ranks:
