@@ -38,6 +38,8 @@ def command(
     """Solve or backtest variants, samples or a table of sites, by default on all cores."""
     from hpcgreen.cli.campaign_summary import print_shard, print_summary
     from hpcgreen.scenario.overrides import parse_settings
+    from hpcgreen.store.directory import read_whole
+    from hpcgreen.studies.campaign.claiming import folder_of
     from hpcgreen.studies.campaign.loading import load_campaign
     from hpcgreen.studies.campaign.results import export_run
     from hpcgreen.studies.campaign.shards import parse_shard
@@ -65,7 +67,12 @@ def command(
             opener=opener,
             progress=progress,
         )
-    summary: dict[str, Any] = summarize(out, shard) | {"resumed": resumed}
+
+    def summarized() -> dict[str, Any]:
+        """A shard may have worked on the result's successor, which the last one moves into place."""
+        return summarize(folder_of(campaign, out, overwrite), shard)
+
+    summary: dict[str, Any] = read_whole(out, summarized) | {"result": str(out), "resumed": resumed}
     is_whole = summary["status"] == "complete" or "shard" not in summary
     if as_json:
         print_json(summary)

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from hpcgreen.errors import InputError
+from hpcgreen.scenario.conflicts import PLACE_KEYS
 from hpcgreen.scenario.document import Document, anchored, flatten
 from hpcgreen.scenario.keys import SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.file import CampaignFile
-from hpcgreen.studies.campaign.fingerprints import files_in, fingerprint
+from hpcgreen.studies.campaign.fingerprints import files_in
+
+DATA_FILES = "data files"
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Campaign:
     """`bases` holds each variant's scenario at its first valid sample; a run overrides what is sampled.
 
     `sites` holds the base scenario under "", and those that a table's rows name, with the common changes.
+    `fingerprints` are those of the files that the runs read for themselves, as they were at loading.
     """
 
     file: CampaignFile
@@ -29,6 +33,8 @@ class Campaign:
     sites: Mapping[str, Document]
     table_folder: Path
     bases: Mapping[str, Scenario] = field(default_factory=dict)
+    fingerprints: Mapping[str, str] = field(default_factory=dict)
+    surveyed: dict[tuple, Any] = field(default_factory=dict)  # spares `used_today` a second reading
 
     def site(self, run: int) -> Document:
         """The run's site as it is today, before its variant and what is sampled."""
@@ -46,12 +52,23 @@ class Campaign:
         varied = self.site(run).overlaid(self.file.variants[self.design.place(run)[1]], folder=self.folder)
         return varied.overlaid(self.design.overrides(run), folder=self.folder)
 
-    def scenario(self, run: int) -> Scenario:
+    def files_of(self, run: int) -> list[str]:
+        """The data files that the run reads for itself."""
+        try:
+            entries = self.document(run).entries.values() if self.fingerprints else ()
+        except InputError:
+            return []
+        files = files_in(entry.value for entry in entries)
+        return sorted({file for file in files if isinstance(file, str) and file in self.fingerprints})
+
+    def scenario(self, run: int, from_files: bool = False) -> Scenario:
+        """With `from_files` it takes no series from its base, which was read when the campaign was loaded."""
         if self.design.table:
             scenario = Scenario.from_document(self.document(run))
         else:
             base = self.bases[self.design.place(run)[1]]
-            scenario = base.with_overrides(self.design.overrides(run), self.folder)
+            document = base.document.overlaid(self.design.overrides(run), folder=self.folder)
+            scenario = Scenario.from_document(document, None if from_files else base)
         if scenario.currency != self.reference.currency:
             raise InputError(
                 f"its money is in {scenario.currency}, and the first run's in {self.reference.currency}: a "
@@ -108,10 +125,23 @@ class Campaign:
                 "parameters": json.loads(json.dumps(laws, default=repr)),
                 "parameter order": [parameter.key for parameter in design.parameters],
             },
-            "data files": sorted(set(map(fingerprint, files_in(self._series_read_anew())))),
+            DATA_FILES: sorted(
+                {
+                    self.fingerprints[each] if isinstance(each, str) else repr(each)
+                    for each in self.sources_read_anew
+                }
+            ),
             **file.backtest,
             **({"currency": self.reference.currency} if design.table else {}),
         }
+
+    @cached_property
+    def sources_read_anew(self) -> list[Any]:
+        return list(files_in(self._series_read_anew()))
+
+    @property
+    def reads_anew(self) -> bool:
+        return self.design.table is not None or bool(self.sources_read_anew)
 
     def _series_read_anew(self) -> Iterator[Any]:
         """The bases hold one horizon inline. A backtest reads on, as does a run that moves it or a series."""
@@ -119,6 +149,7 @@ class Campaign:
             yield from (base.as_given(key) for base in self.bases.values() for key in SERIES_KEYS)
         for parameter in self.design.parameters:
             keys = [key for key in SERIES_KEYS if parameter.key.startswith(("horizon.", f"{key}."))]
+            keys += [key for key in SERIES_KEYS if key.startswith("solar.") and parameter.key in PLACE_KEYS]
             yield from (base.as_given(key) for base in self.bases.values() for key in keys)
             for value in parameter.arguments:
                 yield anchored({"file": value} if parameter.key.endswith(".file") else value, self.folder)

@@ -1,11 +1,10 @@
 """Who may work on a campaign's result. A whole campaign holds it throughout; shards take short turns."""
 
-import json
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hpcgreen import __version__
 from hpcgreen.errors import InputError
@@ -13,7 +12,10 @@ from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
 from hpcgreen.store.releases import has_our_numerics
-from hpcgreen.studies.campaign import fleet, ledger
+from hpcgreen.store.replacement import Place, Target
+from hpcgreen.store.swapping import successor_of
+from hpcgreen.studies.campaign import changes, ledger
+from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.shards import WHOLE, Shard, running_shard
 
@@ -22,11 +24,12 @@ _CLEARED = "cleared"  # the kind of a result that the next claim empties
 _PAUSE_SECONDS = 0.1
 # A refusal may be for a turn that has just ended, so only several in a row are final.
 _REFUSALS = 8
+Claim = AbstractContextManager[tuple[Path, bool]]
 
 
-def require_no_run_dropped(out: Path, design: Design) -> None:
-    if design.table:
-        fleet.changed_runs(out, design)
+def require_no_run_dropped(out: Path, campaign: Campaign) -> None:
+    changes.changed_runs(out, campaign)
+    if (design := campaign.design).table:
         return
     attributes = directory.read_attributes(out)
     least = attributes.get("sampling_runs", 0)
@@ -41,7 +44,7 @@ def require_no_run_dropped(out: Path, design: Design) -> None:
 
 
 def require_no_shard(out: Path) -> None:
-    if (other := running_shard(out)) is not None:
+    if (other := running_shard(out) or running_shard(successor_of(out))) is not None:
         who = "another run" if other == WHOLE else f"shard {other}"
         raise InputError(f"{who} is writing to {out}: wait for it, or choose another --out")
 
@@ -58,16 +61,33 @@ def require_in_step(out: Path, shard: Shard, design: Design) -> None:
         raise InputError(f"shard {other} is writing to {out} with sampling.runs = {size}: wait for it")
 
 
-def can_be_joined(out: Path, inputs: dict[str, Any], design: Design) -> bool:
+def target_of(campaign: Campaign, out: Path, overwrite: bool = False) -> Target:
+    def require_fit(successor: Path) -> None:
+        require_no_run_dropped(successor, campaign)
+        # Inputs do not tell one table from another, and only --overwrite may replace a result by another.
+        is_free = overwrite or running_shard(successor) or not campaign.design.table
+        if not is_free and changes.suspects(directory.read_attributes(successor), campaign):
+            raise InputError(f"{successor} was begun with other rows")
+
+    return Target(out, KIND, campaign.inputs(), overwrite, require_fit)
+
+
+def folder_of(campaign: Campaign, out: Path, overwrite: bool = False) -> Path:
+    """The one that holds this campaign's runs so far."""
+    folder, is_new = target_of(campaign, out, overwrite).place()
+    return out if is_new else folder
+
+
+def _can_be_joined(out: Path, campaign: Campaign) -> bool:
     """Whether `out` is this very campaign, which a shard's --overwrite leaves: other shards wrote it."""
-    stored = directory.read_attributes(out)
-    given = (KIND, __version__, json.loads(json.dumps(inputs)))
-    if (stored["kind"], stored["hpcgreen_version"], json.loads(stored["inputs"])) != given:
+    if not directory.holds(out, KIND):
         return False
-    if not has_our_numerics(stored):
+    stored = directory.read_attributes(out)
+    if stored["hpcgreen_version"] != __version__ or not has_our_numerics(stored):
         return False
     try:
-        require_no_run_dropped(out, design)
+        directory.require_same(out, KIND, campaign.inputs())
+        require_no_run_dropped(out, campaign)
         if stored["status"] == directory.COMPLETE:
             open_arrays(out, KIND)
     except InputError:
@@ -75,36 +95,50 @@ def can_be_joined(out: Path, inputs: dict[str, Any], design: Design) -> bool:
     return True
 
 
-def _clear_unless_joinable(out: Path, inputs: dict[str, Any], design: Design) -> None:
-    if not (out / "zarr.json").exists() or directory.holds(out, _CLEARED):
-        return
-    # Decided under the claim, or two shards that start together would clear each other's work.
-    with directory.locked(out):
-        if not can_be_joined(out, inputs, design):
-            require_no_shard(out)
-            directory.write_attributes(out, directory.header(_CLEARED, {}, directory.INCOMPLETE))
+def _place(campaign: Campaign, target: Target, shard: Shard) -> Place:
+    """Decided under the claim, or two shards that start together would clear each other's work."""
+    place, out = target.place(), target.out
+    if place.is_new and shard != WHOLE and _can_be_joined(out, campaign):
+        place = Place(out, False)
+    other = successor_of(out) if place.folder == out else out
+    if place.is_new or running_shard(other):
+        require_no_shard(out)
+    return place
 
 
 def _is_another_shards_turn(out: Path) -> bool:
     is_ours = not (out / "zarr.json").exists() or directory.holds(out, KIND) or directory.holds(out, _CLEARED)
-    return is_ours and directory.is_running(out)
+    return (is_ours or directory.holds(successor_of(out), KIND)) and directory.is_running(out)
+
+
+def turn(campaign: Campaign, out: Path, shard: Shard, overwrite: bool) -> Claim:
+    target = target_of(campaign, out, overwrite)
+    choose = partial(_place, campaign, target, shard)
+    return target.claim(choose) if shard == WHOLE else _waiting(target, choose)
+
+
+def last_turn(campaign: Campaign, out: Path, folder: Path) -> Claim:
+    """Of a shard that has worked in `folder`. Another may have moved that into place since."""
+    return _waiting(
+        target_of(campaign, out), lambda: Place(folder if directory.holds(folder, KIND) else out, False)
+    )
 
 
 @contextmanager
-def turn(out: Path, inputs: dict[str, Any], design: Design, overwrite: bool = False) -> Iterator[bool]:
-    """As `directory.claim`, but waits for other shards."""
+def _waiting(target: Target, choose: Callable[[], Place]) -> Iterator[tuple[Path, bool]]:
+    """As `Target.claim`, but waits for other shards."""
+    out = target.out
     with ExitStack() as stack:
         refusals = 0
         while True:
             try:
-                if overwrite:
-                    _clear_unless_joinable(out, inputs, design)
-                is_complete = stack.enter_context(directory.claim(out, KIND, inputs))
+                claimed = stack.enter_context(target.claim(choose))
                 break
             except InputError:
                 refusals = 0 if _is_another_shards_turn(out) else refusals + 1
-                if refusals == _REFUSALS or directory.is_running(WHOLE.folder(out)):
+                wholes = [WHOLE.folder(folder) for folder in (out, successor_of(out))]
+                if refusals == _REFUSALS or any(map(directory.is_running, wholes)):
                     raise
             raise_if_stopped()
             time.sleep(_PAUSE_SECONDS)
-        yield is_complete
+        yield claimed

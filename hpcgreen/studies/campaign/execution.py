@@ -13,10 +13,15 @@ from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.parallel.sharing import why_unseen
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.store.directory import OtherInputsError
+from hpcgreen.store.files import discard
+from hpcgreen.store.inputs import USED
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.faults import reason
 from hpcgreen.studies.campaign.figures import carry_out
+from hpcgreen.studies.campaign.fingerprints import fingerprint
 from hpcgreen.studies.campaign.journal import COMPLETE, FAILED, INFEASIBLE, Outcome
+from hpcgreen.studies.campaign.usage import DATA_USED, record
 
 _BATCH_SECONDS = 1.0
 # Runs can take far longer than those that a batch was sized by; it then hands the rest back.
@@ -46,15 +51,25 @@ def solve_run(
     outcome = Outcome(run, COMPLETE, texts={"method": scenario.solver.method})
     outcome.scalars = {"objective.weight": scenario.objective.weight, "qos.epsilon": scenario.qos.epsilon}
     failure = replace(outcome, scalars=dict(outcome.scalars), profiles={}, labels={})
+    out = kept and kept / f"{run}.zarr"
     try:
-        attributes = carry_out(outcome, scenario, campaign, kept and kept / f"{run}.zarr", labelled)
+        try:
+            attributes = carry_out(outcome, scenario, campaign, out, labelled)
+        except OtherInputsError:
+            assert out is not None
+            discard(out)  # an earlier try began it, before the row or its data changed
+            attributes = carry_out(outcome, scenario, campaign, out, labelled)
     except Stopped:
         raise
     except Exception as error:
         failure.status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
         failure.message = campaign.named(reason(error), run)
         failure.settings = json.dumps(campaign.settings(scenario.resolved()))
+        if not campaign.file.backtest:
+            failure.texts = failure.texts | {DATA_USED: record(run, scenario, campaign, None)}
         return failure
+    digests = json.loads(attributes["inputs"]).get(USED, {}) if campaign.file.backtest else None
+    outcome.texts[DATA_USED] = record(run, scenario, campaign, digests)
     # A kept result may be an earlier command's, with other limits.
     resolved = scenario.resolved() if kept or campaign.file.backtest else json.loads(attributes["scenario"])
     outcome.settings = json.dumps(campaign.settings(resolved))
@@ -70,9 +85,16 @@ def solve_batch(runs: list[int], shared: tuple[Campaign, Path | None]) -> tuple[
     started = time.perf_counter()
     outcomes: list[Outcome] = []
     labelled: set[str] = set()
+    campaign = shared[0]
+    files = {run: {file: fingerprint(file) for file in campaign.files_of(run)} for run in runs}
     # All scenarios first, as a solve drives the code that checks them out of the processor's caches.
-    for run, item in [(run, _prepared(run, shared[0])) for run in runs]:
-        outcomes.append(item if isinstance(item, Outcome) else solve_run(run, item, *shared, labelled))
+    for run, item in [(run, _prepared(run, campaign)) for run in runs]:
+        outcomes.append(
+            outcome := item if isinstance(item, Outcome) else solve_run(run, item, *shared, labelled)
+        )
+        versions = {*files[run].items(), *((file, fingerprint(file)) for file in files[run])}
+        outcome.files = sorted(version for _, version in versions)
+        outcome.was_edited = any(version != campaign.fingerprints[file] for file, version in versions)
         if time.perf_counter() - started > _LONGEST_BATCH_SECONDS:
             break
     return outcomes, (time.perf_counter() - started) / len(outcomes)

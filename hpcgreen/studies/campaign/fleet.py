@@ -1,25 +1,18 @@
-"""A campaign over a table of sites: loading its rows, and resuming it after some were mended or added."""
+"""A campaign over a table of sites: loading its rows."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.document import Document, read_document
 from hpcgreen.scenario.files import locate
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.store import directory
-from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign import ledger
 from hpcgreen.studies.campaign.campaign import Campaign
-from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.file import refusal
 from hpcgreen.studies.campaign.fingerprints import digest_of, fingerprint
-from hpcgreen.studies.campaign.journal import COMPLETE
-from hpcgreen.studies.campaign.table import Row, stored_table
+from hpcgreen.studies.campaign.table import Row
 
 
 def _with_rows(campaign: Campaign, rows: list[Row]) -> Campaign:
@@ -56,35 +49,15 @@ def completed(campaign: Campaign, changed: Callable[[Document], Document], name:
             row = row._replace(problem=f"scenario: {error}")
         rows.append(row)
     campaign = _with_rows(replace(campaign, sites=sites, table_folder=folder), rows)
-    of_file, each = cache(fingerprint), design.runs // design.samples
+    fingerprints, each = dict[str, str](), design.runs // design.samples
+
+    def of_file(file: Any) -> str:
+        return (
+            fingerprints.setdefault(file, fingerprint(file)) if isinstance(file, str) else fingerprint(file)
+        )
+
     for place, row in enumerate(rows):
         runs = () if row.problem else range(place * each, (place + 1) * each, len(design.methods))
         rows[place] = row._replace(digest=digest_of(map(campaign.document, runs), of_file))
     bases = {variant: _first_valid(campaign, place, name) for place, variant in enumerate(design.variants)}
-    return replace(_with_rows(campaign, rows), bases=bases)
-
-
-def changed_runs(out: Path, design: Design) -> np.ndarray:
-    """Those of the rows that are not as `out` knows them. None of them may be a finished one."""
-    attributes = directory.read_attributes(out)
-    if design.table is None or "table" not in attributes:
-        return np.zeros(0, dtype=int)
-    stored, rows, each = stored_table(attributes["table"]), design.table.rows, design.runs // design.samples
-    is_changed = [
-        place >= len(rows) or (row.name, row.problem, row.digest) != (rows[place].name, *rows[place][-2:])
-        for place, row in enumerate(stored.rows)
-    ]
-    runs = np.flatnonzero(np.repeat(is_changed, each))
-    if not runs.size:
-        return runs
-    if attributes["status"] == directory.COMPLETE:
-        statuses = dict(enumerate(open_result(out)["run_status"].values))
-    else:
-        statuses = {outcome.run: outcome.status for outcome in ledger.outcomes(out)}
-    if lost := [run for run in runs.tolist() if statuses.get(run) == COMPLETE]:
-        raise InputError(
-            f"{out} was made from different inputs: {stored.label(stored.rows[lost[0] // each])} is "
-            "finished, and it, its scenario or its data has since changed or gone. A table takes new rows "
-            "at its end, and changes to rows that failed. Choose another --out, or add --overwrite."
-        )
-    return runs[runs < design.runs]
+    return replace(_with_rows(campaign, rows), bases=bases, fingerprints=fingerprints)

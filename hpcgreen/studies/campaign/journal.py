@@ -34,6 +34,8 @@ class Outcome:
     profiles: dict[str, np.ndarray] = field(default_factory=dict)
     labels: dict[str, dict[str, Any]] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)  # the fingerprints of its data files, while it ran
+    was_edited: bool = False  # whether these were ever others than those that its command had loaded
 
 
 def journal_path(result: Path) -> Path:

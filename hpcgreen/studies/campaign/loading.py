@@ -21,6 +21,7 @@ from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.equipment import with_todays_sizes
 from hpcgreen.studies.campaign.file import OWN_KEYS, CampaignFile, design_of, parse_file, refusal
+from hpcgreen.studies.campaign.fingerprints import fingerprint
 
 Source = str | PathLike | Mapping[str, Any]
 # Runs that are tried at loading, and the fewest samples that a variant gets among them.
@@ -66,7 +67,9 @@ def load_campaign(source: Source, overrides: Mapping[str, Any] | None = None) ->
         warnings.warn(
             "Sobol samples are best balanced when `runs` is a power of 2", InputWarning, stacklevel=1
         )
-    return replace(campaign, bases=_probe(campaign, name))
+    campaign = replace(campaign, bases=_probe(campaign, name))
+    files = [file for file in campaign.sources_read_anew if isinstance(file, str)]
+    return replace(campaign, fingerprints={file: fingerprint(file) for file in files})
 
 
 def _base(scenario: Any, folder: Path) -> Document:

@@ -15,7 +15,7 @@ from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.files import discard, write_errors
 from hpcgreen.store.releases import has_our_numerics
-from hpcgreen.studies.campaign import claiming, fleet, ledger
+from hpcgreen.studies.campaign import changes, claiming, ledger
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.claiming import KIND
@@ -58,49 +58,49 @@ def run_campaign(
     progress: Progress = SILENT,
 ) -> int:
     """Solve the shard's runs that `out` lacks, and return how many were found done."""
-    design, inputs = campaign.design, campaign.inputs()
+    design = campaign.design
     if shard == WHOLE and overwrite:
         claiming.require_no_shard(out)
     with ExitStack() as result_claim, ExitStack() as shard_claim:
-        result_claim.enter_context(
-            directory.claim(out, KIND, inputs, overwrite)
-            if shard == WHOLE
-            else claiming.turn(out, inputs, design, overwrite)
-        )
-        if not _begin(campaign, out, shard, retry_failed):
+        folder, _ = result_claim.enter_context(claiming.turn(campaign, out, shard, overwrite))
+        if not _begin(campaign, folder, shard, retry_failed):
             return len(shard.runs(design.runs))
-        shard_claim.enter_context(shard.claim(out))
+        shard_claim.enter_context(shard.claim(folder))
         if shard != WHOLE:
             result_claim.close()
-        with write_errors(out):
-            done = _solve(campaign, out, shard, retry_failed, opener, progress)
+        with write_errors(folder):
+            done = _solve(campaign, folder, shard, retry_failed, opener, progress)
         # Given up before the turn, so that of two shards that end together the later sees none running.
         shard_claim.close()
         if shard == WHOLE:
-            _store(campaign, out)
+            _store(campaign, folder)
             return done
-    with claiming.turn(out, inputs, design) as is_complete:
-        is_last = not is_complete and running_shard(out) is None
-        if is_last and _has_size(out, campaign) and ledger.has_all(out, design.runs):
+    with claiming.last_turn(campaign, out, folder) as (folder, is_complete):
+        is_last = not is_complete and running_shard(folder) is None
+        if is_last and _has_size(folder, campaign) and ledger.has_all(folder, design.runs):
             progress.say("All shards have ended: writing the result")
-            _store(campaign, out)
+            _store(campaign, folder)
     return done
 
 
 def require_resumable(campaign: Campaign, out: Path, overwrite: bool) -> None:
     """Refuse an `out` that `run_campaign` would refuse, touching nothing."""
-    directory.require_claimable(out, KIND, campaign.inputs(), overwrite)
-    if not overwrite and directory.holds(out, KIND):
-        claiming.require_no_run_dropped(out, campaign.design)
+    (target := claiming.target_of(campaign, out, overwrite)).is_done()
+    if target.place() == (out, False) and directory.holds(out, KIND):
+        claiming.require_no_run_dropped(out, campaign)
 
 
 def runs_left(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> np.ndarray:
     """The shard's runs that resuming `out` would solve."""
+    return _left_in(campaign, claiming.folder_of(campaign, out), shard, retry_failed)
+
+
+def _left_in(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> np.ndarray:
     count = campaign.design.runs
     runs = shard.runs(count)
     if not directory.holds(out, KIND):
         return runs
-    mended = np.intersect1d(runs, fleet.changed_runs(out, campaign.design))
+    mended = np.intersect1d(runs, changes.changed_runs(out, campaign))
     if directory.read_attributes(out)["status"] != directory.COMPLETE:
         sources = [other for other in begun_shards(out) if other == shard or other.total != shard.total]
         return np.union1d(runs[~ledger.settled_runs(out, count, retry_failed, sources)[runs]], mended)
@@ -115,7 +115,7 @@ def _has_size(out: Path, campaign: Campaign) -> bool:
 
 
 def _reopen(out: Path, runs: np.ndarray) -> None:
-    """Their failures belong to rows that have since been mended."""
+    """They ended with rows or data that have since changed."""
     claiming.require_no_shard(out)
     ledger.fold(out)
     with ledger.appending(out, WHOLE) as journal:
@@ -127,18 +127,16 @@ def _reopen(out: Path, runs: np.ndarray) -> None:
 
 def _begin(campaign: Campaign, out: Path, shard: Shard, retry_failed: bool) -> bool:
     """Make the claimed result ready for the shard. False if it is complete and stays so."""
-    claiming.require_no_run_dropped(out, campaign.design)
+    claiming.require_no_run_dropped(out, campaign)
     if (stored := directory.read_attributes(out))["status"] == directory.COMPLETE:
         may_retry = retry_failed or has_our_numerics(stored)
-        if _has_size(out, campaign) and not (
-            may_retry and len(runs_left(campaign, out, shard, retry_failed))
-        ):
+        if _has_size(out, campaign) and not (may_retry and len(_left_in(campaign, out, shard, retry_failed))):
             return False
         ledger.restore(out, disassemble(open_result(out, KIND)))
     claiming.require_in_step(out, shard, campaign.design)
     if any(other.total != shard.total for other in begun_shards(out)):
         ledger.fold(out)
-    if (mended := fleet.changed_runs(out, campaign.design)).size:
+    if (mended := changes.changed_runs(out, campaign)).size:
         _reopen(out, mended)
     header = directory.header(KIND, campaign.inputs(), directory.INCOMPLETE)
     directory.write_attributes(out, header | campaign.attributes() | {"versions": versions()})
@@ -150,7 +148,7 @@ def _solve(
 ) -> int:
     for note in campaign.reference.notes():
         progress.say(note)
-    count, left = len(shard.runs(campaign.design.runs)), runs_left(campaign, out, shard, retry_failed)
+    count, left = len(shard.runs(campaign.design.runs)), _left_in(campaign, out, shard, retry_failed)
     if len(left) < count:
         progress.say(f"Resuming: {count - len(left)} of {count} runs are done")
     if not len(left):
@@ -170,6 +168,7 @@ def _solve(
 
 def _store(campaign: Campaign, out: Path) -> None:
     ledger.fold(out)
+    edited = changes.require_unmixed(out, campaign)
     dataset = assemble(lambda: journal_path(out).open("rb"), campaign.design, directory.read_attributes(out))
     dataset = with_sizing(dataset, campaign)
     if campaign.design.kind == "sobol":
@@ -178,4 +177,4 @@ def _store(campaign: Campaign, out: Path) -> None:
     failed = int((dataset["run_status"].values != COMPLETE).sum())
     # One chunk of the profiles in memory at a time, and none of this work on a cluster's workers.
     with dask.config.set(scheduler="synchronous"):
-        write_dataset(out, dataset.assign_attrs(failed=failed))
+        write_dataset(out, dataset.assign_attrs(failed=failed, **edited))

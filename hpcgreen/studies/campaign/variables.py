@@ -9,6 +9,7 @@ TEXTS = {
     "message": "why the run failed, or what it fell short of",
     "warnings": "the run's own warnings, one a line",
     "settings": "the keys in which the run differs from the attribute `scenario`, as JSON; all, in a table",
+    "data_used": "by key, the file that the run read for itself and a digest of the values it used, as JSON",
 }
 # Found anew from all runs, whenever the result is written.
 OF_SIZING = {
