@@ -92,9 +92,23 @@ def _best(case: Summary, money: str) -> str:
 
 
 def _index(row: Summary, kind: str) -> str:
-    if not row.get(f"{kind}_resolved", True):
+    """Only Saltelli's design has `runs_needed`. Its unresolved estimates may be far outside 0 to 1."""
+    if "runs_needed" in row and not row[f"{kind}_resolved"]:
         return "not resolved"
     return f"{row[kind]:.3f} ± {row[f'{kind}_confidence']:.3f}"
+
+
+def _print_indices(summary: Summary) -> None:
+    errors = summary.get("sobol_leave_one_out_error")
+    for output, groups in summary.get("sobol_by_output", {}).items():
+        for group, indices in groups.items():
+            print(f"\nShares of the {_COLUMNS[output][0]}'s variance, with 95 % intervals ({group}):")
+            rows = [[key, _index(row, "first_order"), _index(row, "total")] for key, row in indices.items()]
+            print_table(["", "first order", "total"], rows)
+            if errors:
+                print(
+                    f"The fit's leave-one-out error is {100 * errors[output][group]:.2f} % of the variance."
+                )
 
 
 def print_shard(summary: Summary) -> None:
@@ -119,11 +133,7 @@ def print_summary(summary: Summary) -> None:
         _say(_best(case, summary["currency"]))
     if len(cases) > _MOST_ROWS:
         _say(f"The other {len(cases) - _MOST_ROWS} best sizes are under `sizing` in --json.")
-    for group, indices in summary.get("sobol", {}).items():
-        output = _COLUMNS[summary["sobol_output"]][0]
-        print(f"\nShares of the {output}'s variance, with 95 % intervals ({group}):")
-        rows = [[key, _index(row, "first_order"), _index(row, "total")] for key, row in indices.items()]
-        print_table(["", "first order", "total"], rows)
+    _print_indices(summary)
     if summary.get("sobol_note"):
         _say(summary["sobol_note"])
     for warning in summary["warnings"]:

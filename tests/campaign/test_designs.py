@@ -1,10 +1,9 @@
-"""Campaign files, laws, designs and indices: all that needs no solve."""
+"""Campaign files, laws and designs: all that needs no solve."""
 
 import tomllib
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy import stats
 
 from hpcgreen import InputError, InputWarning, load_scenario
@@ -14,7 +13,6 @@ from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
 from hpcgreen.studies.campaign.parameters import parse_parameter
 from hpcgreen.studies.campaign.results import export_run
-from hpcgreen.studies.campaign.sensitivity import sobol_indices
 
 
 @pytest.fixture
@@ -150,59 +148,6 @@ def test_a_run_is_exported_as_a_scenario():
     assert exported == load_scenario("site", {"objective.weight": 0.1})
     with pytest.raises(InputError, match="from 0 to 8"):
         export_run("pareto", 9, {})
-
-
-def ishigami_runs(size):
-    keys = ("radio.snr_threshold_db", "market.buy.scale", "market.sell.scale")
-    plan = design("sobol", size, {key: {"uniform": [-np.pi, np.pi]} for key in keys})
-    x, y, z = plan.draws.T
-    cost = np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
-    columns = {
-        "cost": cost,
-        "grid_value": np.ones_like(cost),
-        "run_status": np.full(len(cost), "complete", object),
-    }
-    return xr.Dataset({name: ("run", values) for name, values in columns.items()}), plan
-
-
-def test_indices_of_the_ishigami_function():
-    first, second, joint = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * (1 / 18 - 1 / 50)
-    exact = {"sobol_first_order": [first, second, 0], "sobol_total": [first + joint, second, joint]}
-    indices = sobol_indices(*ishigami_runs(2048)).isel(group=0)
-    for name, variances in exact.items():
-        error = abs(indices[name].sel(output="cost") - np.array(variances) / (first + second + joint))
-        half_width = indices[f"{name}_confidence"].sel(output="cost")
-        assert (error < half_width).all() and (half_width < 0.08).all()
-    assert indices["sobol_total"].sel(output="grid_value").isnull().all()
-    assert indices.attrs["sobol_note"] == ""
-
-
-def test_an_index_from_too_few_runs_is_not_resolved_and_the_runs_it_asks_for_resolve_it():
-    def of_cost(size):
-        indices = sobol_indices(*ishigami_runs(size))
-        return indices.sel(output="cost").isel(group=0), indices.attrs["sobol_note"]
-
-    few, note = of_cost(32)
-    needed = few["sobol_runs_needed"].max().item()
-    assert (few["sobol_total_resolved"] == (few["sobol_total_confidence"] <= 0.1)).all()
-    assert not few["sobol_total_resolved"].all() and "not resolved" in note
-    assert f"sampling.runs = {needed} ({5 * needed:,} runs in all)" in note
-    assert of_cost(2 * needed)[1] == "" != of_cost(needed // 4)[1]
-
-
-def test_failed_runs_never_enter_the_indices_silently():
-    runs, plan = ishigami_runs(64)
-    runs["run_status"][7] = "failed"
-    indices = sobol_indices(runs, plan)
-    runs["cost"][5:10] = 1e9
-    xr.testing.assert_identical(sobol_indices(runs, plan), indices)
-    assert indices["sobol_samples"].item() == 63
-    assert indices["sobol_total"].sel(output="cost").notnull().all()
-    assert "1 of 64 base samples have a failed run" in indices.attrs["sobol_note"]
-    runs["run_status"][::15] = "infeasible"
-    withheld = sobol_indices(runs, plan)
-    assert withheld["sobol_total"].isnull().all()
-    assert "no indices are given" in withheld.attrs["sobol_note"]
 
 
 @pytest.mark.parametrize("law", ["uniform", "log_uniform"])

@@ -33,7 +33,7 @@ function measure(frame) {
   seen.textContent = JSON.stringify(all);
 }
 </script>"""
-KINDS = ["solve", "generator", "refine", "campaign", "backtest", "fleet", "sizing"]
+KINDS = ["solve", "generator", "refine", "campaign", "backtest", "fleet", "sizing", "sampled"]
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,8 @@ def pages(results, sites, tmp_path_factory):
         "investment.discount_rate": 0,
     }
     run_campaign({"scenario": TOWER, "set": prices, "sampling": sampling}, folder / "sizing.zarr")
+    laws = {"battery.capacity": {"uniform": ["1 kWh", "3 kWh"]}, "qos.epsilon": {"values": [0.1, 0.2]}}
+    run_campaign({"scenario": TOWER, "sampling": {"runs": 20, "parameters": laws}}, folder / "sampled.zarr")
     stored = {path.stem: path for path in (*results.glob("*.zarr"), *folder.glob("*.zarr"))}
     stored["generator"] = sites["weak-grid"]
     return {kind: write_report(stored[kind], folder / f"{kind}.html") for kind in KINDS}

@@ -8,15 +8,17 @@ import numpy as np
 
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.campaign import fleet, outcomes, sizing, tables
+from hpcgreen.report.campaign.effects import effect_charts
 from hpcgreen.report.campaign.pareto import pareto_chart
 from hpcgreen.report.campaign.profiles import violations_chart
 from hpcgreen.report.campaign.runs import NET_CAUTION, Runs
-from hpcgreen.report.campaign.sobol import sobol_charts, sobol_sentence
-from hpcgreen.report.content import Headline, Page
+from hpcgreen.report.campaign.sobol import fits_table, sobol_charts, sobol_sentence
+from hpcgreen.report.content import Chart, Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.spreadsheet import columns_along
 from hpcgreen.report.wording import counted, listed, money, percent
 from hpcgreen.store import directory
+from hpcgreen.studies.campaign.design import SAMPLED
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
 
 
@@ -32,7 +34,7 @@ def _warnings(runs: Runs, counts: dict, path: Path) -> list[str]:
             f"Partial report: {counts['left']:,} of {counted(counts['runs'], 'run')} not solved yet. "
             f"The campaign {state}."
             + " Sobol indices come when it is finished."
-            * (runs.dataset.attrs["design"] == "sobol")
+            * (runs.dataset.attrs["design"] in SAMPLED)
         )
     if counts["failed"]:
         warnings.append(
@@ -117,6 +119,10 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
     return headlines
 
 
+def _sensitivity(runs: Runs) -> list[Chart | Table | None]:
+    return [*sobol_charts(runs.dataset), *effect_charts(runs), fits_table(runs.dataset)]
+
+
 def _study(runs: Runs, counts: dict) -> Page:
     """Of variants, a sweep or a sample."""
     return Page(
@@ -131,7 +137,7 @@ def _study(runs: Runs, counts: dict) -> Page:
                 outcomes.distributions_chart(runs),
                 pareto_chart(runs),
             ],
-            "Sensitivity": [*sobol_charts(runs.dataset), outcomes.parameters_chart(runs)],
+            "Sensitivity": [*_sensitivity(runs), outcomes.parameters_chart(runs)],
             "Runs": [outcomes.runs_chart(runs), tables.runs_table(runs)],
         },
     )
@@ -142,7 +148,7 @@ def _opening(runs: Runs, counts: dict) -> Page:
     if "sizing" in runs.dataset.attrs:
         page = sizing.sizing_page(runs)
         more = {} if runs.is_fleet else {"Runs": [tables.runs_table(runs) or tables.variants_table(runs)]}
-        return replace(page, sections={**page.sections, **more})
+        return replace(page, sections={**page.sections, "Sensitivity": _sensitivity(runs), **more})
     return fleet.fleet_page(runs) if runs.is_fleet and len(runs.complete) else _study(runs, counts)
 
 

@@ -16,6 +16,7 @@ OUTPUT_NAMES = {
     "cost": "Objective",
     "net_cost": "Objective, net of stored energy",
     "saving": "Saving",
+    "yearly_cost": "Yearly cost",
     "score": "Score",
     "gap_share": "Gap, of the stake",
     "fuel_litres": "Fuel",

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 
 from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import OUTPUT_NAMES
-from hpcgreen.report.content import Chart
+from hpcgreen.report.content import Chart, Table
 from hpcgreen.report.wording import counted, fixed
+from hpcgreen.studies.campaign.chaos import MOST_RUNS
+from hpcgreen.studies.campaign.saltelli import WIDEST
+from hpcgreen.studies.campaign.sensitivity import WORST_ERROR, main_outputs
 
 _MOST_CHARTS = 8
-_RESOLUTION = 0.1
 _KINDS = (
     ("sobol_first_order", "Alone (first order)", style.SKY),
     ("sobol_total", "In all (total)", style.BLUE),
@@ -21,7 +23,7 @@ _KINDS = (
 
 def _is_resolved(found: xr.Dataset, kind: str) -> np.ndarray:
     """Release 1.0 did not store it."""
-    return found.get(f"{kind}_resolved", found[f"{kind}_confidence"] <= _RESOLUTION).values
+    return found.get(f"{kind}_resolved", found[f"{kind}_confidence"] <= WIDEST).values
 
 
 def _bars(axes: Axes, rows: np.ndarray, found: xr.Dataset, kind: str, text: str, colour: str) -> None:
@@ -38,10 +40,14 @@ def _bars(axes: Axes, rows: np.ndarray, found: xr.Dataset, kind: str, text: str,
             axes.barh(rows[chosen], values[chosen], 0.36, **interval, **looks)
 
 
+def _shown(indices: xr.Dataset) -> list[str]:
+    """The main outputs first, and only one of the costs."""
+    others = [name for name in indices["output"].values if name not in ("grid_value", "cost", "net_cost")]
+    return list(dict.fromkeys([*main_outputs(indices), *others]))
+
+
 def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
-    known = indices["sobol_total"].notnull().all("parameter").values
-    left_out = {"grid_value", "cost", "net_cost"} - {indices.attrs.get("compared_cost", "cost")}
-    outputs = [output for output in indices["output"].values[known] if output not in left_out]
+    outputs = [name for name in _shown(indices) if indices["sobol_total"].sel(output=name).notnull().all()]
     if not outputs:
         return None
     order = np.argsort(-indices["sobol_total"].sel(output=outputs[0]).values)
@@ -56,12 +62,18 @@ def _chart(indices: xr.Dataset, name: str, title: str) -> Chart | None:
         style.name_rows(axes, [str(key) for key in indices["parameter"].values])
         axes.set(title=OUTPUT_NAMES.get(output, output), xlabel="Share of the variance")
     style.legend(figure)
-    caption = (
-        f"From {counted(int(indices['sobol_samples']), 'base sample')}. Lines are 95 % intervals. A hatched "
-        f"index is not resolved: its interval is wider than ± {_RESOLUTION:g}. The gap between a parameter's "
-        "two bars is its interaction with the others. Where the method holds the violation at ε, that "
-        "one's variance is mostly noise."
+    count = int(indices["sobol_samples"])
+    source = (
+        counted(count, "base sample")
+        if indices.attrs["design"] == "sobol"
+        else f"a polynomial fit to {counted(min(count, MOST_RUNS), 'run')}"
     )
+    caption = (
+        f"From {source}. Lines are 95 % intervals. A hatched index is not resolved: its interval is wider "
+        f"than ± {WIDEST:g}. The gap between a parameter's two bars is its interaction with the others."
+    )
+    if "max_violation" in outputs:
+        caption += " Where the method holds the violation at ε, that one's variance is mostly noise."
     return Chart(name, title, caption, figure)
 
 
@@ -83,6 +95,23 @@ def sobol_charts(dataset: xr.Dataset) -> list[Chart | None]:
         )
         for index, name in enumerate(groups[:_MOST_CHARTS])
     ]
+
+
+def fits_table(dataset: xr.Dataset) -> Table | None:
+    if "sobol_leave_one_out_error" not in dataset:
+        return None
+    errors = dataset["sobol_leave_one_out_error"].sel(output=_shown(dataset)).to_series().dropna()
+    rows = [
+        [group, OUTPUT_NAMES[output], "good" if error <= WORST_ERROR else "poor", fixed(100 * error)]
+        for (group, output), error in errors.items()
+    ]
+    withheld = "curves" if dataset.attrs["design"] == "sobol" else "indices and no curves"
+    caption = (
+        "The error is the share of the variance that the fit fails to predict for a run that it has not "
+        f"seen. A fit is poor above {100 * WORST_ERROR:g} %, and then gives no {withheld}."
+    )
+    header = ["Group", "Output", "Fit", "Leave-one-out error (%)"]
+    return Table("The polynomial fits", header, rows, caption, 3, folded=len(rows) > 10) if rows else None
 
 
 def sobol_sentence(dataset: xr.Dataset) -> str:

@@ -14,6 +14,8 @@ from hpcgreen.studies.campaign.parameters import Parameter, parse_parameter
 from hpcgreen.studies.campaign.table import Table, stored_table
 
 Kind = Literal["random", "latin-hypercube", "sobol", "grid", "table"]
+# Their samples follow the parameters' laws, as Sobol indices need.
+SAMPLED = ("random", "latin-hypercube", "sobol")
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,10 @@ class Parameter:
         return choices[draws.astype(int)]
 
     @property
+    def is_text(self) -> bool:
+        return self.column(np.zeros(1)).dtype == object
+
+    @property
     def is_logarithmic(self) -> bool:
         """Whether a chart should show it on a logarithmic axis."""
         if self.law != "values":

@@ -19,6 +19,7 @@ from hpcgreen.studies.campaign import changes, claiming, ledger
 from hpcgreen.studies.campaign.assembly import assemble, disassemble
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.claiming import KIND
+from hpcgreen.studies.campaign.design import SAMPLED
 from hpcgreen.studies.campaign.execution import solve_runs
 from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, journal_path
 from hpcgreen.studies.campaign.sensitivity import sobol_indices
@@ -171,7 +172,7 @@ def _store(campaign: Campaign, out: Path) -> None:
     edited = changes.require_unmixed(out, campaign)
     dataset = assemble(lambda: journal_path(out).open("rb"), campaign.design, directory.read_attributes(out))
     dataset = with_sizing(dataset, campaign)
-    if campaign.design.kind == "sobol":
+    if campaign.design.kind in SAMPLED:
         indices = sobol_indices(dataset, campaign.design)
         dataset = dataset.merge(indices).assign_attrs(indices.attrs)
     failed = int((dataset["run_status"].values != COMPLETE).sum())

@@ -11,6 +11,7 @@ import xarray as xr
 from hpcgreen.scenario.currency import MONEY
 from hpcgreen.studies.campaign.journal import COMPLETE
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs, shards_left
+from hpcgreen.studies.campaign.sensitivity import main_outputs
 from hpcgreen.studies.campaign.shards import WHOLE, Shard
 
 _MOST_GRID_ROWS = 40
@@ -83,16 +84,16 @@ def _setting(key: str, value: Any, unit: str) -> str:
     return f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:.10g} {unit}".removesuffix(" 1")
 
 
-def _cost_indices(dataset: xr.Dataset, output: str) -> dict[str, Any]:
+def _indices(dataset: xr.Dataset, output: str) -> dict[str, Any]:
     kinds = [kind for kind in _OF_AN_INDEX if f"sobol_{kind}" in dataset]
-    cost = dataset[[f"sobol_{kind}" for kind in kinds]].sel(output=output).load()
+    found = dataset[[f"sobol_{kind}" for kind in kinds]].sel(output=output).load()
     return {
         str(group): {
-            str(key): {kind: cost[f"sobol_{kind}"][row, column].item() for kind in kinds}
-            for column, key in enumerate(cost["parameter"].values)
+            str(key): {kind: found[f"sobol_{kind}"][row, column].item() for kind in kinds}
+            for column, key in enumerate(found["parameter"].values)
         }
-        for row, group in enumerate(cost["group"].values)
-        if np.isfinite(cost["sobol_total"][row]).all()
+        for row, group in enumerate(found["group"].values)
+        if np.isfinite(found["sobol_total"][row]).all()
     }
 
 
@@ -116,6 +117,13 @@ def summarize(path: Path, shard: Shard = WHOLE) -> dict[str, Any]:
     if "sizing" in attributes:
         summary["sizing"] = json.loads(attributes["sizing"])
     if "sobol_total" in dataset:
-        summary |= {"sobol": _cost_indices(dataset, cost), "sobol_output": cost}
+        by_output = {name: _indices(dataset, name) for name in main_outputs(dataset)}
+        summary |= {"sobol": by_output[cost], "sobol_output": cost, "sobol_by_output": by_output}
         summary["sobol_note"] = attributes["sobol_note"]
+        if attributes["design"] != "sobol":
+            errors = dataset["sobol_leave_one_out_error"].load()
+            summary["sobol_leave_one_out_error"] = {
+                name: errors.sel(output=name).to_series().dropna().to_dict()
+                for name in errors["output"].values
+            }
     return summary
