@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from hpcgreen.studies.campaign.chaos import Chaos
 from hpcgreen.studies.campaign.design import Design
 from hpcgreen.studies.campaign.parameters import parse_parameter
 from hpcgreen.studies.campaign.sensitivity import sobol_indices
@@ -163,6 +164,12 @@ def test_every_kind_of_law_has_its_share_of_a_sum():
     assert errors_and_widths(found, variances / variances.sum())[0].max() < 0.005
     listed = found.sel(parameter="market.sell.scale")
     assert np.ptp((listed["sobol_effect"] - listed["sobol_effect_setting"]).values) < 0.1
+
+
+def test_the_order_of_many_parameters_does_not_matter():
+    law = parse_parameter("market.buy.scale", {"uniform": [0, 1]})
+    terms = Chaos([law] * 12, np.random.default_rng(0).random((100, 12))).terms
+    assert set(map(tuple, terms)) == set(map(tuple, terms[:, ::-1])) and (terms > 0).sum(axis=1).max() > 1
 
 
 def test_a_failed_run_costs_a_fit_only_itself():

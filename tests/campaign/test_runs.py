@@ -105,7 +105,7 @@ def test_raising_runs_extends_a_finished_campaign(design, runs_a_sample, tmp_pat
     assert run_campaign(many, tmp_path / "grown.zarr") == 2 * runs_a_sample
     assert_same(tmp_path / "grown.zarr", tmp_path / "whole.zarr")
     assert np.array_equal(open_result(tmp_path / "grown.zarr")["seconds"][: len(seconds)], seconds)
-    assert ("sobol" in summarize(tmp_path / "grown.zarr")) == (design == "sobol")
+    assert bool(summarize(tmp_path / "grown.zarr")["sobol"]) == (design == "sobol")  # too few for a fit
     with pytest.raises(InputError, match="would drop: give at least 4,"):
         require_resumable(few, tmp_path / "grown.zarr", overwrite=False)
     require_resumable(few, tmp_path / "grown.zarr", overwrite=True)
@@ -151,7 +151,7 @@ def test_the_runs_so_far_can_be_read_and_a_torn_record_is_solved_again(tmp_path)
     assert run_campaign(load_campaign(source, {"sampling.runs": 3}), out) == 2  # ends early
     assert run_campaign(campaign, out) == 3
     whole = campaign_dataset(out)
-    xr.testing.assert_equal(partial.isel(run=[0, 1]), whole.isel(run=[0, 1]))
+    xr.testing.assert_equal(partial.isel(run=[0, 1]), whole[list(partial)].isel(run=[0, 1]))
     xr.testing.assert_equal(partial["battery.capacity"], whole["battery.capacity"])
 
 

@@ -20,9 +20,9 @@ _NEGLIGIBLE = 1e-10  # of a sum of squares
 
 @dataclass(frozen=True)
 class Fit:
-    """`coefficients` has a row for the fit to all runs, and then two rows for each fold of them.
+    """`coefficients` has a row for the fit itself, and then two rows for each fold of the runs.
 
-    Both are fitted without that fold: the first with the same terms, the second with terms chosen anew.
+    Both are fitted without that fold: the first with terms chosen from all runs, the second with its own.
     `error` is the mean square of the leave-one-out residuals, as a share of the output's variance.
     """
 
@@ -60,7 +60,7 @@ class Fit:
         whole, same, anew = estimates[0], estimates[1::2], estimates[2::2]
         variance = (len(same) - 1) * same.var(axis=0) + np.mean((anew - same) ** 2, axis=0)
         # Terms that were chosen for these runs suit them too well, the more so the fewer runs each term has.
-        spare_share = 1 - np.count_nonzero(self.coefficients[0]) / self.runs
+        spare_share = 1 - np.count_nonzero(self.coefficients[1]) / self.runs
         return whole, stdtrit(len(same) - 1, 0.975) * np.sqrt(variance) / spare_share
 
 
@@ -134,4 +134,6 @@ class Chaos:
             residuals[left_out] = misses / (1 - (absent.T * weights).sum(axis=0))
         coefficients = spread * np.array(rows)
         coefficients[:, 0] += mean
+        # The terms that one choice takes by chance fade in the mean over all the choices.
+        coefficients[0] = coefficients[::2].mean(axis=0)
         return Fit(self.families, self.terms, coefficients, len(outputs), float(np.mean(residuals**2)))

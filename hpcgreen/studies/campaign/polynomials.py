@@ -70,12 +70,13 @@ def hyperbolic_cross(families: Sequence[Family]) -> tuple[np.ndarray, np.ndarray
 
     A product's roughness is that of its factors multiplied. The constant comes first.
     """
-    terms, roughness = np.zeros((1, 0), dtype=int), np.ones(1)
+    terms, roughness, limit = np.zeros((1, 0), dtype=int), np.ones(1), np.inf
     for family in families:
         products = np.outer(roughness, family.roughness)
         kept = np.argsort(products, axis=None, kind="stable")
         if len(kept) > _MOST_TERMS:  # Equally rough terms go together, so that no parameter is favoured.
-            kept = kept[products.flat[kept] < max(products.flat[kept[_MOST_TERMS]], 3)]
+            limit = min(limit, max(products.flat[kept[_MOST_TERMS]], 3))
+        kept = kept[products.flat[kept] < limit]
         rows, degrees = np.unravel_index(kept, products.shape)
         terms, roughness = np.column_stack([terms[rows], degrees]), products.flat[kept]
     return terms, np.searchsorted(roughness, roughness, side="right")
