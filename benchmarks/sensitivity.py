@@ -1,7 +1,7 @@
 """How near a fit to 100 runs of the example `sobol` comes to the total indices from Saltelli's design.
 
-Target: every total index within 0.03. With a small `--base`, Saltelli's estimates have a larger error of their
-own, so the fits are also held to one that is made from all of that design's independent runs.
+Target: every total index within 0.03. With a small `--base`, Saltelli's estimates have a larger error of
+their own, so the fits are also held to one that is made from all of that design's independent runs.
 """
 
 import argparse

@@ -66,7 +66,8 @@ def test_an_input_with_no_effect_has_no_share_in_the_variance(solved, capsys):
     assert min(totals.values()) > 0
     print_summary(summary | {"resumed": 0})
     said = capsys.readouterr().out
-    assert said.count("not resolved") == 9 and "About sampling.runs =" in " ".join(said.split())
+    assert said.count("not resolved") == 8 + 8 + 1  # the cost's table, the saving's, and the note
+    assert "About sampling.runs =" in " ".join(said.split())
 
 
 @pytest.mark.long
