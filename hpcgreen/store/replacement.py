@@ -25,14 +25,15 @@ class Target:
     kind: str
     inputs: Mapping[str, Any]
     overwrite: bool = False
-    require_fit: Callable[[Path], object] = lambda _: None
+    require_fit: Callable[[Path], object] | None = None
 
     def _has_begun_successor(self) -> bool:
         try:
             if not directory.holds(successor := successor_of(self.out), self.kind):
                 return False
             directory.require_same(successor, self.kind, self.inputs)
-            self.require_fit(successor)
+            if self.require_fit:
+                self.require_fit(successor)
         except InputError:
             return False
         return True
