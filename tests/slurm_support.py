@@ -32,9 +32,9 @@ def release_when_requeued(job):
     subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now+2"], check=True)
 
 
-def jobs():
-    """Those of this test that have not ended."""
-    listed = subprocess.check_output(["squeue", "--noheader", "--format=%i %Z"], text=True)
+def jobs(*options):
+    """Those of this test, by default only those that have not ended."""
+    listed = subprocess.check_output(["squeue", "--noheader", "--format=%i %Z", *options], text=True)
     return [line.split()[0] for line in listed.splitlines() if line.endswith(str(Path.cwd()))]
 
 

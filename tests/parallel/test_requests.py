@@ -15,6 +15,7 @@ from hpcgreen import InputError, InputWarning
 from hpcgreen.parallel.memory import usable_memory
 from hpcgreen.parallel.sharing import why_unseen
 from hpcgreen.parallel.slurm.profile import Profile
+from hpcgreen.parallel.slurm.refusals import array_advice
 from hpcgreen.parallel.slurm.request import parse_array, with_dependency, with_walltime
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.signals import deferred_stop, stop_requested
@@ -155,3 +156,16 @@ def test_a_folder_that_shows_late_is_waited_for_and_another_error_is_named(tmp_p
     assert why_unseen(tmp_path / "late") is None
     (tmp_path / "file").touch()
     assert "Not a directory" in why_unseen(tmp_path / "file" / "out")
+
+
+@pytest.mark.parametrize(
+    ("configuration", "advice"),
+    [
+        ("MaxArraySize  = 100001\nSchedulerParameters = max_array_tasks=500,bf_interval=1", "--shards 500 "),
+        ("MaxArraySize  = 101\nSchedulerParameters = max_array_tasks=500", "--shards 100 "),
+        ("MaxArraySize  = 0", "without --shards"),
+        ("", "below MaxArraySize"),
+    ],
+)
+def test_the_advice_on_a_refused_array_follows_the_tighter_limit(configuration, advice):
+    assert advice in array_advice(configuration)

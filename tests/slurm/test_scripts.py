@@ -11,8 +11,10 @@ from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.executor import open_executor
 from hpcgreen.parallel.slurm import queue, script
 from hpcgreen.parallel.slurm.profile import Profile
+from hpcgreen.parallel.slurm.request import with_dependency
 from hpcgreen.progress import SILENT
-from tests.slurm_support import AWKWARD, job_field, release_when_requeued, write_profile
+from tests.campaign.tiny import sampled
+from tests.slurm_support import AWKWARD, job_field, release_when_requeued, submit, write_profile
 from tests.support import run
 from tests.tasks import wait_until
 
@@ -39,6 +41,28 @@ def test_a_refusal_is_shown_in_the_words_of_sbatch():
     )
     with pytest.raises(InputError, match="invalid partition specified: nowhere"):
         open_executor(cluster=profile).__enter__()
+
+
+@pytest.mark.long
+def test_too_many_shards_are_refused_with_the_most_that_slurm_takes(tmp_path):
+    words = [write_profile('options = ["--hold"]'), "campaign", sampled(tmp_path, 2)]
+    refusal = run("submit", "--shards", 1001, "--cluster", words[0], "--", *words[1:], status=2).stderr
+    assert "MaxArraySize is 1001" in refusal and "--shards 1000 or fewer" in refusal
+    array = submit(*words, flags=["--shards", 1000])["job"]
+    assert job_field(array, "%K") == "1-1000"
+    subprocess.run(["scancel", str(array)], check=True)
+
+
+def test_a_dependency_on_a_forgotten_job_is_explained():
+    if " 22.05" in subprocess.check_output(["sbatch", "--version"], text=True):
+        pytest.skip("SLURM refuses it since 23.02")
+    with pytest.raises(InputError, match=r"(?s)Job dependency problem.*leave out --dependency"):
+        queue.sbatch(script.plain_script(with_dependency(Profile(), "999999"), "name", ["true"]))
+
+
+def test_a_job_that_a_signal_kills_has_failed():
+    job = queue.sbatch(script.plain_script(Profile(setup=["kill -KILL $$"]), "name", ["true"]))
+    assert queue.wait_for(job, SILENT) == ("FAILED", 1)
 
 
 def test_wait_passes_on_the_status_of_a_failed_job():

@@ -91,6 +91,8 @@ def test_a_signalled_job_of_ranks_and_workers_requeues_and_ends_with_the_serial_
 
 @pytest.mark.parametrize("mpi", ["none", "pmix"])
 def test_tasks_that_mpi_does_not_join_refuse_to_solve(mpi):
+    if mpi not in subprocess.check_output(["srun", "--mpi=list"], text=True, stderr=subprocess.STDOUT):
+        pytest.skip("an unpacked SLURM has no PMIx")
     profile = write_profile(TWO_NODES.replace("pmi2", mpi))
     submitted = submit(profile, "solve", "site", wait=True, status=2)
     assert log_of(submitted).count("--mpi=pmi2") == 1 and not Path("site.zarr").exists()
@@ -216,6 +218,7 @@ def test_the_plain_scripts_for_a_solve_and_a_grid_study_run():
     assert_same_result(Path("site-refine.zarr"), alone)
 
 
-def test_the_plain_script_for_a_campaign_runs(tmp_path):
+def test_the_plain_script_for_a_campaign_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("SRUN_INPUT", "none")
     _plain_script("campaign", sampled(tmp_path, 2))
     assert describe_status(Path("campaign.zarr"))["completed"] == 2

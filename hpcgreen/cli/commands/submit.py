@@ -93,7 +93,8 @@ def _queue(script: str, is_array: bool, wait: bool, as_json: bool, quiet: bool) 
 
     job = queue.sbatch(script)
     log = queue.job_log(job, is_array)
-    reason = next((task.reason for task in queue.listed([job]).get(job, {}).values() if task.reason), None)
+    tasks = queue.listed([job]).tasks.get(job, {})
+    reason = next((task.reason for task in tasks.values() if task.reason), None)
     summary = {"job": int(job), "log": log, "state": "PENDING", "reason": reason, "exit_status": None}
     if not as_json:
         pending = f", which is pending ({reason})" if reason else ""

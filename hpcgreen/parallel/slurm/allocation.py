@@ -22,13 +22,15 @@ def _step_options() -> tuple[int, list[str]]:
     if "SLURM_JOB_ID" not in os.environ:
         raise InputError("--scheduler srun:… works inside a SLURM job only: use `hpcgreen submit`")
     nodes = os.environ.get("SLURM_JOB_NUM_NODES", "1")
-    tasks = os.environ.get("SLURM_NTASKS", nodes)
+    # Early releases of SLURM 23.02 do not set SLURM_NTASKS for --ntasks-per-node alone.
+    tasks = os.environ.get("SLURM_NTASKS") or int(nodes) * int(os.environ.get("SLURM_NTASKS_PER_NODE", 1))
     return int(tasks), [
         f"--jobid={os.environ['SLURM_JOB_ID']}",
         f"--nodes={nodes}",
         f"--ntasks={tasks}",
         f"--cpus-per-task={os.environ.get('SLURM_CPUS_PER_TASK', '1')}",
         "--export=ALL",
+        "--input=all",  # whatever SRUN_INPUT says, since the end of their input dismisses the workers
         "--overlap",  # with this process, which may itself be a rank of a step
     ]
 

@@ -46,7 +46,10 @@ job=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}}${{SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_
 for pause in 0 1 2 4 8 15 30 30 30 60 60 60; do
     sleep "$pause"
     state=$(squeue --noheader --all --states=all --jobs="$job" --format=%T) || continue
-    [[ $state == RUNNING ]] || exit "$status" # as when it was cancelled
+    # SLURM is already ending or requeueing the job, as when it was cancelled.
+    grep -qxE 'COMPLETING|CANCELLED|TIMEOUT|DEADLINE|PREEMPTED|NODE_FAIL|PENDING|REQUEUE.*' <<<"$state" &&
+        exit "$status"
+    grep -qx RUNNING <<<"$state" || continue
     if ((${{SLURM_RESTART_COUNT:-0}} >= {max_requeues})); then
         echo "hpcgreen: state saved, and max_requeues is used up: submit again, without --overwrite" >&2
         exit "$status"
@@ -96,7 +99,7 @@ def _setup(profile: Profile) -> str:
 
 
 def srun(profile: Profile, *options: str) -> list[str]:
-    # Since SLURM 22.05 a step does not inherit the job's cores a task.
+    # In SLURM 22.05 and 23.02 a step does not inherit the job's cores a task.
     return ["srun", f"--cpus-per-task={profile.cpus_per_task}", "--export=ALL", *options]
 
 

@@ -101,7 +101,11 @@ class _Keeper:
             return
         self._asked = now
         jobs = dict(self._cluster.workers)
-        listed = queue.listed([job.number for job in jobs.values() if job.number])
+        listed, unknown = queue.listed([job.number for job in jobs.values() if job.number])
+        if unknown and "unknown" not in self._said:
+            self._said.add("unknown")
+            why = next(iter(unknown.values()))
+            warnings.warn(f"worker jobs that end are not replaced as long as {why}", stacklevel=1)
         ended = {
             name: job
             for name, job in jobs.items()
