@@ -19,10 +19,13 @@ def _option(metavar: str | None, help: str, kind: Any = str, default: Any = None
 
 
 _SETTINGS = {
+    "read_as": _option("values|counter|cuts|changes", "What the rows are, if not what they seem."),
     "date_order": _option("dmy|mdy|ymd", "How to read 01/02/2024."),
     "decimal": _option(".|,", "The decimal mark in 1.022."),
-    "duplicates": _option("refuse|first|last|mean", "For different values at one time.", default="refuse"),
-    "where": _option("COLUMN=TEXT", "Keep only these rows; repeatable.", list[str]),
+    "duplicates": _option(
+        "refuse|first|last|mean|sum", "For different values at one time.", default="refuse"
+    ),
+    "where": _option("COLUMN=TEXT", "Keep only these rows; repeat it for more columns or texts.", list[str]),
     "missing": _option("MARK", "A further mark for a missing value; repeatable.", list[str]),
     "max_gap": _option("LENGTH", "The longest gap that is filled.", default="3 h"),
     "fill": _option("line|hold", "How a gap is filled."),
@@ -34,14 +37,18 @@ _SETTINGS = {
     "year": _option(None, "The year that a typical year is laid on.", int),
     "typical_year": _option(None, "The year of a dated file that stands for any.", int),
     "sheet": _option("NAME", "The sheet of a workbook."),
+    "table": _option("N", "Which of several tables in one file.", int),
     "encoding": _option(None, "The code page of a file that is not Unicode."),
 }
 
 
-def _parse_where(conditions: list[str] | None) -> dict[str, str]:
+def _parse_where(conditions: list[str] | None) -> dict[str, list[str]]:
     if any("=" not in condition for condition in conditions or ()):
         raise InputError('--where takes COLUMN=TEXT, as in --where "Sequence=1"')
-    return dict(condition.split("=", 1) for condition in conditions or ())
+    where: dict[str, list[str]] = {}
+    for name, text in (condition.split("=", 1) for condition in conditions or ()):
+        where.setdefault(name, []).append(text)
+    return where
 
 
 def with_read_settings(**defaults: Any) -> Callable[[Command], Command]:

@@ -58,7 +58,7 @@ def read_window(
     )
     if first and last and last <= first:
         raise InputError("--end must be later than --start")
-    file = DataFile(path, timezone, **settings)
+    file = DataFile(path, timezone, wanted=column, **settings)
     series = file.series(column, unit)
     span = (first, last or first + timedelta(days=1)) if first else None
     series = laying.lay(series, file.settings, span)

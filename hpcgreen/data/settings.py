@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from datetime import date
 from typing import Any, Literal
 
@@ -17,15 +18,18 @@ class ReadSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
+    read_as: Literal["values", "counter", "cuts", "changes"] | None = Field(
+        None, description="What the rows are. Unset: what the file shows."
+    )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order of day, month and year in a date such as 01/02/2024."
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in a number such as 1.022.")
-    duplicates: Literal["refuse", "first", "last", "mean"] = Field(
+    duplicates: Literal["refuse", "first", "last", "mean", "sum"] = Field(
         "refuse", description="What to do with different values for one time."
     )
-    where: dict[str, str] | None = Field(
-        None, description="Keep only the rows that hold this text in this column."
+    where: dict[str, str | list[str]] | None = Field(
+        None, description="Keep only the rows that hold this text, or one of a list, in this column."
     )
     missing: tuple[str, ...] | None = Field(None, description="Further marks that stand for a missing value.")
     max_gap: str = Field("3 h", description="The longest gap that is filled by interpolation.")
@@ -46,6 +50,7 @@ class ReadSettings(BaseModel):
     )
     typical_year: int | None = Field(None, description="The year of a dated file that stands for any year.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")
+    table: int | None = Field(None, ge=1, description="Which of several tables in one file, counted from 1.")
     encoding: str | None = Field(None, description="The code page of a text file that is not Unicode.")
 
     @field_validator("missing", mode="before")
@@ -53,10 +58,19 @@ class ReadSettings(BaseModel):
     def _one_mark_is_a_list(cls, marks: Any) -> Any:
         return [marks] if isinstance(marks, str | int | float) else marks
 
-    @field_validator("date_order", "duplicates", "fill", "time_marks", "skipped_hour", mode="before")
+    @field_validator(
+        "read_as", "date_order", "duplicates", "fill", "time_marks", "skipped_hour", mode="before"
+    )
     @classmethod
     def _in_any_case(cls, choice: Any) -> Any:
         return choice.strip().lower() if isinstance(choice, str) else choice
+
+    @field_validator("where")
+    @classmethod
+    def _no_empty_list(cls, where: dict[str, Any] | None) -> Any:
+        if [] in (where or {}).values():
+            raise ValueError("an empty list keeps no rows")
+        return where
 
     @field_validator("origin", mode="before")
     @classmethod
@@ -87,5 +101,9 @@ def _hours(text: str) -> float:
 
 def spelled(key: str, value: str) -> str:
     """A setting as a scenario and as the command line take it, for a message's remedy."""
-    quoted = json.dumps(value, ensure_ascii=False)
-    return f"{key} = {quoted} (--{key.replace('_', '-')} {value if _PLAIN.fullmatch(value) else quoted})"
+    option = value if _PLAIN.fullmatch(value) else for_the_shell(value)
+    return f"{key} = {json.dumps(value, ensure_ascii=False)} (--{key.replace('_', '-')} {option})"
+
+
+def for_the_shell(text: str) -> str:
+    return shlex.quote(text) if re.search(r'[$`!"\\]', text) else f'"{text}"'

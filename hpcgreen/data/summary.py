@@ -1,5 +1,6 @@
 """What was understood of a file, for people and for programs."""
 
+import re
 import warnings
 from typing import Any
 
@@ -43,7 +44,7 @@ def describe(series: FileSeries) -> str:
     lines = [
         ("file", facts["file"]),
         ("column", " + ".join(series.columns)),
-        ("unit", series.unit or "none in the file (setting `unit`)"),
+        ("unit", series.unit or _no_unit(series)),
         ("covers", f"{facts['start']} to {facts['end']}"),
         ("rows", f"{intervals}; {facts['missing']} without a value"),
         ("values", f"min {facts['min']:.8g}, mean {facts['mean']:.6g}, max {facts['max']:.8g}"),
@@ -59,6 +60,11 @@ def describe(series: FileSeries) -> str:
         *(("note", note) for note in series.notes),
     ]
     return "\n".join(f"{label:<11}{text}" for label, text in lines if text)
+
+
+def _no_unit(series: FileSeries) -> str:
+    said = f"{series.other_unit!r}, which is not understood" if series.other_unit else "none in the file"
+    return f"{said} (setting `unit`)"
 
 
 def known_rows(series: FileSeries) -> FileSeries:
@@ -86,4 +92,5 @@ def to_csv(series: FileSeries) -> str:
     values: pd.Series = known_rows(series).values
     times = np.datetime_as_string(values.index.tz_localize(None).to_numpy(), unit="s")
     rows = (f"{time}Z,{value:.15g}" for time, value in zip(times, values, strict=True))
-    return "\n".join([f"time,value [{series.unit}]" if series.unit else "time,value", *rows])
+    unit = series.unit or re.sub(r'[\[\](),;|"]', "", series.other_unit or "")
+    return "\n".join([f"time,value [{unit}]" if unit else "time,value", *rows])

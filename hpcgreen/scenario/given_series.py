@@ -4,8 +4,6 @@ import hashlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hpcgreen.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,13 +47,11 @@ class GivenSeries:
         return f"pandas Series {self.digest[:12]}"
 
     def table(self) -> "Table":
-        from hpcgreen.data.tables.metadata import Metadata
+        from hpcgreen.data.formats.rows import Column, time_column
         from hpcgreen.data.tables.table import Table
 
-        times = np.datetime_as_string(self.times, timezone="UTC" if self.has_zone else "naive").tolist()
-        values = ["" if np.isnan(value) else value for value in self.values.tolist()]
         # Its name may be anything, and so must not be taken for a time's or a unit.
-        return Table(Metadata(), [("time",), ("values",)], [times, values], range(1, len(times) + 1), ",")
+        return Table.of({"time": time_column(self.times, self.has_zone), "values": Column.of(self.values)})
 
 
 def as_file(written: Any) -> Any:

@@ -13,6 +13,7 @@ from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
 from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.document import Document
 from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, SERIES_KEYS
+from hpcgreen.scenario.plausibility import remarks
 from hpcgreen.scenario.tables import Tables
 from hpcgreen.scenario.validation import validate
 
@@ -71,7 +72,7 @@ class Scenario(Tables):
         series = {key: attrgetter(key)(self) for key in SERIES_KEYS}
         own = {key: item for key, item in series.items() if key != "market.sell" or self.as_given(key)}
         read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if item and item.notes]
-        return read + list(meanings(self, self._document, self.currency))
+        return read + remarks(self) + list(meanings(self, self._document, self.currency))
 
     def resolved(self) -> dict[str, Any]:
         """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""

@@ -38,6 +38,7 @@ class Series:
     notes: tuple[str, ...] = field(default=(), compare=False)
     origin: str | None = field(default=None, compare=False)  # where a file without dates was laid
     place: Mapping[str, float] | None = field(default=None, compare=False)  # of panels, by `solar`'s keys
+    peak: float = field(default=0.0, compare=False)  # the highest value in all of its file
     currencies: frozenset[str] = field(default=frozenset(), compare=False)
     past_of: str | None = None  # its key, if it is still to be forecast from the past and has no values yet
 

@@ -14,6 +14,7 @@ import pandas as pd
 from hpcgreen.data.providers.conventions import Site
 from hpcgreen.data.reader import DataFile
 from hpcgreen.data.series import laying
+from hpcgreen.data.series.extraction import Purpose
 from hpcgreen.data.series.file_series import FileSeries
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.data.values import units
@@ -25,6 +26,7 @@ from hpcgreen.scenario.series_table import SeriesTable, refuse_unused, shares_of
 from hpcgreen.scenario.site_tables import Solar
 
 _PLACE = ("latitude", "longitude", "tilt", "azimuth")
+_PURPOSES: dict[str, Purpose] = {"mains": "mains", "solar": "sun"}
 # These act on the rows of a horizon, so changing them needs no new reading.
 _LATER_KEYS = {"file", "installed", "carbon_price", "scale", "add", "interpolation", "degree", "repeat"}
 
@@ -42,6 +44,8 @@ class Rows(NamedTuple):
     installed: float | None
     origin: str | None
     place: Mapping[str, float] | None
+    peak: tuple[float, float]
+    """The value and the hours of the whole file's highest row."""
 
 
 class _Content(NamedTuple):
@@ -64,13 +68,24 @@ def read_rows(
     """Cover the first of `lengths` that the file can; a length of 0 needs no rows."""
     content = _content(key, table, settings, horizon.timezone, solar)
     unit = _unit(content.series, table) if not content.is_weather else ""
+    if key.startswith("mains.") and content.series.marks_failure and "scale" not in table.model_fields_set:
+        raise InputError(
+            f"{content.series.columns[0]!r} seems to be 1 during a cut, but here 1 means up: "
+            "turn it round with scale = -1 and add = 1, or confirm it with scale = 1"
+        )
     start, end = (horizon.time_at(hours).astimezone(UTC) for hours in (0, lengths[0]))
     is_undated = content.series.calendar.startswith("undated")
     origin = laying.origin_of(content.series, horizon.start).isoformat() if is_undated else None
     series = laying.lay(content.series, content.settings, (horizon.start, end), table.repeat)
     series = series.shifted(_to_centre(series, as_steps, content.is_weather))
     place = content.place and {name: getattr(content.place, name) for name in _PLACE}
-    about = (content.installed, origin, place or None)
+    highest = np.nanargmax(series.values.to_numpy() / (series.durations if units.is_energy(unit) else 1))
+    about = (
+        content.installed,
+        origin,
+        place or None,
+        (series.values.iloc[highest], series.durations[highest]),
+    )
     shortfall = None
     for length in lengths:
         if not length:
@@ -96,6 +111,11 @@ def _to_centre(series: FileSeries, as_steps: bool, is_weather: bool) -> int:
 
 def _unit(series: FileSeries, table: SeriesTable) -> str:
     """The file's own, unless `unit` names another currency and `scale` is the rate of exchange."""
+    if series.other_unit:
+        raise InputError(
+            f"{series.path} gives its values in {series.other_unit!r}, which is not understood: choose "
+            "another `column`, or say what they are with `unit`, and convert them with `scale`"
+        )
     own, given = units.money_of(series.unit), units.money_of(units.find_unit(table.unit or ""))
     if not (own and given) or units.may_be_same_currency(own, given):
         return series.unit or ""
@@ -131,24 +151,26 @@ def _read(
     table = SeriesTable.model_construct(**own)
     if table.every is not None:
         settings["every"] = f"{table.every * 60:f} min"
-    column = table.column
+    column, purpose = table.column, _PURPOSES.get(device, "other")
     if isinstance(source, GivenSeries):
         file = DataFile(source.table(), table.timezone, zone, **{"time_marks": "start"} | settings)
         series = replace(
-            file.series(None, table.unit or source.unit), columns=(source.name,), instant=source.instant
+            file.series(None, table.unit or source.unit, purpose),
+            columns=(source.name,),
+            instant=source.instant,
         )
     else:
-        file = DataFile(source, table.timezone, zone, **settings)
+        file = DataFile(source, table.timezone, zone, column, **settings)
         if column is None and device == "solar":
             column = panels.default_columns(file)
         elif column is None and device == "renewable" and (table.hub_height or not file.site.installed):
             column = turbine.speed_column(file.names, table.hub_height or 10)
-        series = file.series(column, table.unit)
+        series = file.series(column, table.unit, purpose)
     if device == "market" and series.holds == "never" and file.settings.fill is None:
         series = replace(series, holds="absent rows")
     if device == "solar" and panels.is_irradiance(series):
         refuse_unused(table, ["irradiance"])
-        series, place = panels.panel_shares(file, series, wanted, table.losses)
+        series, place = panels.panel_shares(file, series, wanted, table.losses, table.plane)
         return _Content(series, file.settings, None, place or _whole(file.site), True)
     if device == "renewable" and series.unit in turbine.SPEED_UNITS:
         speeds = series.values.to_numpy() * turbine.SPEED_UNITS[series.unit]

@@ -166,7 +166,15 @@ def _from_file(
         # The last row holds to the end of its interval.
         hours, values = [*hours, rows.length], [*values, values[-1]]
     series = Series(tuple(values), measure.unit, None, tuple(hours), interpolation, _degree(table))
-    return replace(series, shortfall=rows.shortfall, notes=rows.notes, origin=rows.origin, place=rows.place)
+    peak = _convert(np.array(rows.peak[:1]), rows.unit, rows.peak[1], table, measure)[0]
+    return replace(
+        series,
+        shortfall=rows.shortfall,
+        notes=rows.notes,
+        origin=rows.origin,
+        place=rows.place,
+        peak=float(peak),
+    )
 
 
 def _shortfall(series: Series, horizon: Horizon) -> str:

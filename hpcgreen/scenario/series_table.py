@@ -1,7 +1,7 @@
 """The keys of a series that is not a constant, which of them go together, and those for a turbine."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ValidationError
@@ -15,7 +15,7 @@ from hpcgreen.scenario.keys import explain_errors
 from hpcgreen.scenario.series import Interpolation
 
 _READER_KEYS = tuple(ReadSettings.model_fields)
-_WEATHER_KEYS = {"losses": "irradiance"} | dict.fromkeys(
+_WEATHER_KEYS = {"losses": "irradiance", "plane": "irradiance"} | dict.fromkeys(
     ("hub_height", "measured_height", "shear", "power_curve"), "wind speed"
 )
 _MOST_WIND = 120.0  # m/s
@@ -36,10 +36,15 @@ class SeriesTable(Section):
         None, "W", "Turns power, or energy an interval, into a share.", "22430 MW", gt=0
     )
     losses: float = setting(0.14, "Share of the panels' power that is lost, from irradiance.", ge=0, lt=1)
+    plane: Literal["horizontal", "panels"] | None = setting(
+        None, "Of the irradiance. Unset: as its name says."
+    )
     hub_height: float | None = quantity(None, "m", "Of the turbine, for wind speeds.", "18 m", gt=0)
     measured_height: float | None = quantity(None, "m", "Of those speeds. Unset: the file's.", "10 m", gt=0)
     shear: float = setting(0.143, "The speed grows as the height to this power.", ge=0, le=1)
-    power_curve: list[list[float]] | None = setting(None, "Pairs of m/s and share, or power in any unit.")
+    power_curve: list[list[float]] | None = setting(
+        None, "Pairs of m/s and power; the highest is the capacity."
+    )
     carbon_price: float | None = quantity(None, "EUR/t", "Turns gCO2/kWh into a cost.", "80 EUR/t", ge=0)
     scale: float = setting(1, "Multiplies the values.")
     add: Any = setting(None, "A constant that is added after `scale`.")

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario import currency
+from hpcgreen.scenario import currency, plausibility
 from hpcgreen.scenario.conflicts import PLACE_KEYS, STAND_IN, conflicts, replaced_by_load
 from hpcgreen.scenario.document import OVERRIDES, Document, nested
 from hpcgreen.scenario.fields import measure_of
@@ -63,7 +63,7 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
         if unchecked.isdisjoint(keys):
             problems[keys[0]] = message
     money = _one_currency(document, series, problems)
-    if problems:
+    if problems := problems or plausibility.refusals(tables, document):
         raise InputError(_report(document, problems))
     solar = tables.solar
     if solar.capacity and solar.alpha and solar.ceiling is None and "solar.forecast" not in past:

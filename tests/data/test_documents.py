@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from hpcgreen import InputError
+from hpcgreen import InputError, InputWarning
 from hpcgreen.data import limits
 from tests.data.writing import hourly, times
 
@@ -56,7 +56,18 @@ def test_entsoe_sequences_are_told_apart(read):
     text = document("".join(time_series([(1, 10 * n)], more=f"<{tag}>{n}</{tag}>") for n in (1, 2)))
     with pytest.raises(InputError, match='--where "Sequence=1"'):
         read(text)
-    assert read(text, where={"Sequence": "2"}).values.tolist() == [20] * 4
+    second = read(text, where={"Sequence": "2"})
+    assert (second.values.tolist(), "not of sequence 1" in second.notes[-1]) == ([20] * 4, True)
+    first, second = (time_series([(1, 10 * n)], more=f"<{tag}>{n}</{tag}>") for n in (1, 2))
+    with pytest.raises(InputError, match='--where "Sequence=1"'):
+        read(document(second + first))
+    with pytest.warns(InputWarning, match="4 row.* not of sequence 1"):
+        read(document(first + second.replace("2024-06", "2024-07")))
+
+
+def test_entsoe_positions_with_a_thousands_mark(read):
+    series = read(document(time_series([(1, 5), ("1,001", 6)], end="2024-07-30T00:00Z")))
+    assert series.values.iloc[999:1001].tolist() == [5, 6]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 import hpcgreen
 from hpcgreen import InputError
+from tests.data.writing import as_settings
 
 SAMPLES = Path(__file__).parent / "samples"
 CASES = list(csv.reader((SAMPLES / "expected.tsv").read_text().splitlines(), delimiter="\t"))[1:]
@@ -18,6 +19,7 @@ WARNED = {
     "split_date_no_year.csv": "count from 0",
     "omitted_equal_prices.csv": "the value before",
     "autumn_start_mislabelled.csv": "an hour earlier",
+    "ends-with-holes.csv": "3 gap(s) filled",
 }
 
 
@@ -26,14 +28,14 @@ WARNED = {
 )
 def test_sample(name, options, first, value, rows, recwarn):
     words = shlex.split(options)
-    options = {key.removeprefix("--"): text for key, text in zip(words[::2], words[1::2], strict=True)}
+    options = as_settings(words)
     if first.startswith("("):
         with pytest.raises(InputError, match="--year 2025"):
             hpcgreen.read_series(SAMPLES / name, **options)
         options["year"], first = 2025, "2025" + first.partition(")")[2]
     series = hpcgreen.read_series(SAMPLES / name, **options)
     assert (series.index[0], series.iloc[0], len(series)) == (pd.Timestamp(first), float(value), int(rows))
-    assert series.index.diff()[1:].nunique() == 1
+    assert (series.index.diff()[1:].nunique() > 1) == (name in ("cuts-stage.csv", "solar-period.json"))
     assert {WARNED.get(name, "no warning") in str(warning.message) for warning in recwarn} == (
         {True} if name in WARNED else set()
     )

@@ -9,7 +9,7 @@ import pvlib
 import pytest
 
 from hpcgreen import InputError, InputWarning
-from hpcgreen.data.reader import read_series
+from hpcgreen.data.reader import DataFile, read_series
 from tests.data import writing
 from tests.data.writing import WEATHER_FILES, clear_weather, lines, times
 
@@ -107,3 +107,14 @@ def test_rows_without_dates(read):
         read("kW\n1\n2\n\n4\n", every="1 h", origin="2024-01-01")
     with pytest.raises(InputError, match="no row has a date"):
         read("when,kW\nday 1 at 5,1\nday 1 at 7,2\n", every="1 h", origin="2024-01-01")
+
+
+def test_the_place_as_providers_mean_it(tmp_path):
+    def site(*head):
+        (tmp_path / "f.csv").write_text(lines(*head, "time,electricity", "2024-06-01 00:00,0"))
+        return DataFile(tmp_path / "f.csv").site
+
+    for more in ([], ["Lat (deg N):,35.0", "Long (deg W):,100.0"]):
+        assert site('Location:,"Lat, Lon: 35.0, -100.0"', *more)[:2] == (35, -100)
+    ninja = '# Renewables.ninja {{"lat": "{}", "lon": "15.0", "azim": "180"}}'
+    assert [site(ninja.format(latitude)).azimuth for latitude in (30, -30)] == [180, 0]

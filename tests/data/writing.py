@@ -1,6 +1,8 @@
 """Small files for the reader's tests, and a made-up year of weather in each provider's layout."""
 
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,24 @@ def hourly(header, *rows):
 
 def lines(*rows):
     return "".join(f"{row}\n" for row in rows)
+
+
+def as_settings(words):
+    """Options of the command line as the keywords of `read_series`."""
+    settings = {}
+    for option, text in zip(words[::2], words[1::2], strict=True):
+        if option == "--where":
+            name, text = text.split("=", 1)
+            settings.setdefault("where", {}).setdefault(name, []).append(text)
+        else:
+            settings[option.removeprefix("--").replace("-", "_")] = text
+    return settings
+
+
+def advice(message):
+    """The options in the first brackets of a message that hold any, as a shell would take them."""
+    quoted = r"""(?:"[^"]*"|'[^']*'|[^)"'])*"""
+    return as_settings(shlex.split(re.search(rf"\((--{quoted})\)", str(message))[1]))
 
 
 def times(series):

@@ -215,3 +215,40 @@ def test_a_scenario_copied_from_a_page(tmp_path):
     assert load_scenario(tmp_path / "s.toml") == load_scenario("site", typed)
     with pytest.raises(InputError, match=r"users\.max"):
         load_scenario("site", {"users.max": "1.500"})
+
+
+def test_temperatures_in_any_scale(site):
+    def shares(unit, air):
+        text = writing.open_meteo(WEATHER).replace("(W/m²)", f"(W/m²),temperature_2m ({unit})")
+        head, body = text.split(f"({unit})\n")
+        body = body.replace("\n", f",{air}\n")
+        return site("solar.forecast", f"{head}({unit})\n{body}").solar.forecast.means(HOURS)
+
+    assert shares("°F", 41) == pytest.approx(shares("°C", 5))
+    assert shares("K", 278.15) == pytest.approx(shares("°C", 5))
+    assert shares("°C", 5).sum() > 1.1 * shares("°C", 41).sum()
+
+
+def test_nasa_in_megajoules_and_with_no_time_standard(site):
+    usual = site("solar.forecast", writing.nasa(WEATHER)).solar.forecast.means(HOURS)
+    in_joules = writing.nasa(WEATHER.assign(ghi=WEATHER.ghi * 0.0036)).replace("Wh/m^2", "MJ/hr")
+    for text in (in_joules, writing.nasa(WEATHER).replace(" in LST", "")):
+        assert site("solar.forecast", text).solar.forecast.means(HOURS) == pytest.approx(usual)
+
+
+def test_open_meteo_with_two_places_and_a_section_of_days(site):
+    top, place, _, header, *rows = writing.open_meteo(WEATHER).splitlines()
+    text = lines(
+        *(f"location_id,{top}", "0,48.0,15.0,200.0,7200,Europe/Vienna,GMT+2", f"1,{place}", ""),
+        *(f"location_id,{header}", *(f"{n},{row}" for n in (0, 1) for row in rows), ""),
+        *("location_id,time,shortwave_radiation_sum (MJ/m²)", "0,2023-06-30,22.0", "1,2023-06-30,22.0"),
+    )
+    solar = site("solar.forecast", text, where={"location_id": "1"}).solar
+    alone = site("solar.forecast", writing.open_meteo(WEATHER)).solar
+    assert (solar.longitude, solar.forecast) == (alone.longitude, alone.forecast)
+
+
+def test_a_power_curve_in_any_unit_peaks_at_the_capacity(site):
+    text = lines("time,wind_speed_10m (m/s)", *(f"{time},12" for time in WEATHER.index))
+    curve = [[3, 0], [11, 0.6], [25, 0.6]]
+    assert site("renewable.forecast", text, hub_height="10 m", power_curve=curve).renewable.forecast(1) == 1

@@ -6,29 +6,24 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any
 
 from hpcgreen.data import limits
+from hpcgreen.data.formats.rows import Cell, Rows
 from hpcgreen.data.formats.text import FALLBACK_ENCODING, decode, narrowed
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.times.stamps import split_stamp
 from hpcgreen.errors import InputError
 
-# A workbook's numbers stay numbers, which leaves no doubt about their decimal mark.
-Cell = str | float
-
 _SEPARATORS = ";\t,|"
 _SAMPLE_LINES = 200
+_PIECE = 2**18
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
-
-
-class Cells(NamedTuple):
-    rows: list[list[Cell]]
-    lines: list[int]
-    separator: str | None
-    may_be_cut_off: bool = False
 
 
 def tidy(cell: Cell) -> str:
@@ -38,8 +33,11 @@ def tidy(cell: Cell) -> str:
     return " ".join((cell if cell.isascii() else narrowed(cell)).split())
 
 
-def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: int = 0) -> Cells | str:
-    """A workbook's cells, or a text. The content tells which, as downloads often have the wrong extension."""
+def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: int = 0) -> Rows | str | bytes:
+    """A workbook's rows, a text, or the bytes of a Parquet file.
+
+    The content tells which, as downloads often have the wrong extension.
+    """
     if archives > limits.MOST_ARCHIVES:
         raise InputError(f"archives lie more than {limits.MOST_ARCHIVES} deep in one another: unpack them")
     try:
@@ -57,6 +55,8 @@ def unpack(content: bytes, settings: ReadSettings, notes: list[str], archives: i
         raise InputError(f"the archive or workbook cannot be unpacked ({error}): download it again") from None
     if content.startswith(_OLD_EXCEL):
         return _workbook_cells(content, settings.sheet, notes)
+    if content.startswith(b"PAR1") and b"\0" in content[:4096]:
+        return content
     text, encoding = decode(content, settings.encoding)
     if encoding == FALLBACK_ENCODING and not settings.encoding:
         notes.append(f"The text is not Unicode, and is read as {encoding}.")
@@ -70,30 +70,35 @@ def _only_member(archive: zipfile.ZipFile) -> str:
     return names[0]
 
 
-def _split(lines: list[str], separator: str, strict: bool) -> tuple[list[list[Any]], list[int]]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    rows: list[list[str]] = []
-    numbers = [0]
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, as StringIO takes four bytes for each letter."""
+    at = 0
+    while at < len(text):
+        stop = text.find("\n", at + _PIECE) + 1 or len(text)
+        yield from io.StringIO(text[at:stop])
+        at = stop
+
+
+def _split(lines: Iterable[str], separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 0
     try:
         for row in reader:
             if len(row) == 1 and separator in row[0]:
                 # A spreadsheet that did not know the separator has quoted the whole line.
                 row = next(csv.reader([row[0].replace("\n", " ")], delimiter=separator))
-            rows.append(row)
-            numbers.append(reader.line_num)
+            yield (line := reader.line_num), row
     except csv.Error as error:
         if strict and "expected after" in str(error):
-            return _split(lines, separator, strict=False)
-        raise InputError(f"line {numbers[-1] + 1} has a quotation mark that is never closed") from None
-    return rows, numbers[1:]
+            raise
+        raise InputError(f"line {line + 1} has a quotation mark that is never closed") from None
 
 
-def text_cells(text: str) -> Cells:
-    lines = io.StringIO(text).readlines()
+def text_rows(text: str) -> Rows:
+    sample = list(islice(_lines(text), _SAMPLE_LINES))
 
     def score(separator: str) -> tuple[int, int, bool]:
         """The rows with a date in a cell of its own, and then those with a number in one."""
-        rows = [row for row in _split(lines[:_SAMPLE_LINES], separator, strict=False)[0] if len(row) > 1]
+        rows = [row for _, row in _split(sample, separator, strict=False) if len(row) > 1]
         stamps = (
             [split_stamp(tidy(cell)) for cell in row[:_SAMPLE_LINES] if "\t" not in cell.strip()]
             for row in rows
@@ -104,11 +109,16 @@ def text_cells(text: str) -> Cells:
         return dated if 2 * dated >= numbered else 0, numbered, separator in text[:20_000]
 
     separator = max(_SEPARATORS, key=score)
-    limits.check_cells(1, text.count(separator) + len(lines))
-    return Cells(*_split(lines, separator, strict=True), separator, may_be_cut_off=not text.endswith("\n"))
+    lines = text.count("\n") + 1
+    limits.check_cells(1, text.count(separator) + lines)
+    try:
+        rows = Rows.of(_split(_lines(text), separator, strict=True), separator)
+    except csv.Error:
+        rows = Rows.of(_split(_lines(text), separator, strict=False), separator)
+    return replace(rows, unfinished_line=lines)
 
 
-def _workbook_cells(content: bytes, sheet: str | None, notes: list[str]) -> Cells:
+def _workbook_cells(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -127,10 +137,8 @@ def _workbook_cells(content: bytes, sheet: str | None, notes: list[str]) -> Cell
         )
     if len(sheets) > 1:
         notes.append(f"The data is on the sheet {dated[0]!r}.")
-    rows: list[list[Any]] = [
-        [c if type(c) in (str, float) else _plain(c) for c in row] for row in sheets[dated[0]]
-    ]
-    return Cells(rows, list(range(1, len(rows) + 1)), None)
+    rows = ([c if type(c) in (str, float) else _plain(c) for c in row] for row in sheets[dated[0]])
+    return Rows.of(enumerate(rows, 1))
 
 
 def _has_dates(rows: list[list[Any]]) -> bool:

@@ -1,21 +1,29 @@
 """The table in a JSON document: its longest list of records, of pairs, or of values by time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hpcgreen.data import limits
-from hpcgreen.data.formats.cells import Cell
-from hpcgreen.data.tables.metadata import Metadata
+from hpcgreen.data.formats.rows import Cell, Column
+from hpcgreen.data.tables.sections import Candidate, choose_table
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.times.stamps import split_stamp
 from hpcgreen.errors import InputError
 
 Record = dict[str, Any]
+Lists = dict[str, list[Any]]
+"""A table's values by the column's name."""
+_ABSENT = ""
+"""In place of a key that a record lacks."""
 _NESTED = frozenset((dict, list))
 
 
-def json_table(text: str) -> Table:
+def json_table(text: str, wanted: Sequence[str], number: int | None, notes: list[str]) -> Table:
     try:
         document = json.loads(text)
     except RecursionError:
@@ -23,25 +31,53 @@ def json_table(text: str) -> Table:
     except ValueError as error:
         document = _json_lines(text, error)
     _check_depth(document)
-    found = [(path, records) for path, records in _tables(document, "") if records]
-    dated = [item for item in found if any(_is_time(value) for value in item[1][0].values())]
+    found = [(path, lists) for path, lists in _tables(document, "") if _size(lists)]
     if not found:
         said = "; ".join(_facts(document, "", set()))[:200]
         raise InputError(f"the JSON holds no list of times and values{f'. It says: {said}' if said else ''}")
-    longest = max(dated or found, key=lambda item: len(item[1]))[1]
-    # Such as today's prices and tomorrow's, or one list for each area.
-    alike = [item for item in dated or found if item[1][0].keys() == longest[0].keys()]
-    rows = [row | {"list": path} if len(alike) > 1 else row for path, part in alike for row in part]
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    limits.check_cells(len(rows), len(names))
-    units = dict(_units(document))
-    return Table(
-        Metadata(tuple(_facts(document, "", {path for path, _ in found}))[:400]),
-        [(name, f"[{units[name]}]") if name in units else (name,) for name in names],
-        [[_cell(row.get(name)) for row in rows] for name in names],
-        range(1, len(rows) + 1),
-        ",",
-    )
+    # Lists with the same keys are one table, such as today's prices and tomorrow's, or one for each area.
+    groups: dict[frozenset[str], list[tuple[str, Lists]]] = {}
+    for path, lists in [item for item in found if _is_dated(item[1])] or found:
+        groups.setdefault(frozenset(_first_keys(lists)), []).append((path, lists))
+    tables = [Candidate(list(group[0][1]), sum(_size(x) for _, x in group)) for group in groups.values()]
+    alike = list(groups.values())[choose_table(tables, wanted, number, notes, strict=False)]
+    names = list(dict.fromkeys(name for _, lists in alike for name in lists))
+    sizes = [_size(lists) for _, lists in alike]
+    limits.check_cells(sum(sizes), len(names))
+    columns = {
+        name: _column([x for _, lists in alike for x in lists.get(name) or [None] * _size(lists)])
+        for name in names
+    }
+    if len(alike) > 1:
+        columns["list"] = Column.of([path for path, _ in alike], np.repeat(np.arange(len(alike)), sizes))
+    table = Table.of(columns, tuple(_facts(document, "", {path for path, _ in found}))[:400])
+    units = dict(_units(document, alike[0][0]))
+    return replace(table, headers=[(x, f"[{units[x]}]") if x in units else (x,) for x in columns])
+
+
+def _size(lists: Lists) -> int:
+    return max(map(len, lists.values()), default=0)
+
+
+def _first_keys(lists: Lists) -> list[str]:
+    return [name for name, values in lists.items() if values[0] != _ABSENT]
+
+
+def _is_dated(lists: Lists) -> bool:
+    return any(_is_time(values[0]) for values in lists.values() if values)
+
+
+def _by_name(records: list[Record]) -> Lists:
+    names = dict.fromkeys(name for record in records for name in record)
+    limits.check_cells(len(records), len(names))
+    return {name: [record.get(name, _ABSENT) for record in records] for name in names}
+
+
+def _column(values: list[Any]) -> Column:
+    if set(map(type, values)) <= {float, int, type(None)}:
+        with suppress(OverflowError):
+            return Column.of(np.array(values, dtype=float))
+    return Column.of(list(map(_cell, values)))
 
 
 def _json_lines(text: str, error: ValueError) -> list[Any]:
@@ -94,39 +130,43 @@ def _flat(record: Any, prefix: str = "") -> Record:
     return flat
 
 
-def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Record]]]:
+def _tables(node: Any, path: str) -> Iterator[tuple[str, Lists]]:
     """Each part of the document that can be read as rows, with its path."""
     if _is_by_time(node):
-        yield path, [{"time": time} | _flat(value) for time, value in node.items()]
+        yield path, _by_time({"value": node})
     elif isinstance(node, dict):
         if by_time := {name: item for name, item in node.items() if _is_by_time(item)}:
-            rows: dict[str, Record] = {}
-            for name, values in by_time.items():
-                for time, value in values.items():
-                    row = _flat(value) if len(by_time) == 1 and isinstance(value, dict) else {name: value}
-                    rows.setdefault(time, {"time": time}).update(row)
-            yield path, list(rows.values())
+            yield path, _by_time(by_time)
         if columns := _parallel_lists(node):
-            yield path, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            yield path, columns
         for name, item in node.items():
             if name not in by_time:
                 yield from _tables(item, f"{path}.{name}".lstrip("."))
     elif isinstance(node, list) and node and isinstance(node[0], list):
+        rows = [row for row in node if isinstance(row, list)]
+        limits.check_cells(len(rows), width := max(map(len, rows)))
         yield (
             path,
-            [{f"column {i}": x for i, x in enumerate(row, 1)} for row in node if isinstance(row, list)],
+            {f"column {i + 1}": [row[i] if i < len(row) else None for row in rows] for i in range(width)},
         )
     elif isinstance(node, list) and node and isinstance(node[0], dict):
         own = [_flat(item) for item in node]
         inner = [
-            (inner_path, [facts | row for row in rows])
+            (inner_path, {name: [fact] * _size(lists) for name, fact in facts.items()} | lists)
             for facts, item in zip(own, node, strict=True)
             if facts is not item and isinstance(item, dict) and _holds_a_list(item)
-            for inner_path, rows in _tables(item, path)
+            for inner_path, lists in _tables(item, path)
         ]
-        yield from [item for item in inner if any(map(_is_time, (item[1] or [{}])[0].values()))] or [
-            (path, own)
-        ]
+        yield from [item for item in inner if _is_dated(item[1])] or [(path, _by_name(own))]
+
+
+def _by_time(named: dict[str, Record]) -> Lists:
+    """From one or more objects whose keys are times."""
+    times = list(dict.fromkeys(time for values in named.values() for time in values))
+    first = next(iter(named.values()))
+    if len(named) == 1 and isinstance(first[times[0]], dict):
+        return {"time": times} | _by_name([_flat(record) for record in first.values()])
+    return {"time": times} | {name: list(map(values.get, times)) for name, values in named.items()}
 
 
 def _parallel_lists(node: Record) -> dict[str, list[Any]]:
@@ -142,13 +182,14 @@ def _parallel_lists(node: Record) -> dict[str, list[Any]]:
     return {name: item for name, item in lists.items() if len(item) == len(times)}
 
 
-def _units(node: Any, name: str = "") -> Iterator[tuple[str, str]]:
-    """From `"units": {"wind": "m/s"}` and from `"wind": {"units": "m/s"}`."""
+def _units(node: Any, table: str, name: str = "") -> Iterator[tuple[str, str]]:
+    """From `"units": {"wind": "m/s"}` and from `"wind": {"units": "m/s"}`, but not those of another list."""
     for key, item in node.items() if isinstance(node, dict) and not _is_by_time(node) else ():
+        owner = key.removesuffix("_units")
         if isinstance(item, str) and (name.endswith("units") or key in ("unit", "units")):
             yield (key if name.endswith("units") else name), item
-        else:
-            yield from _units(item, key)
+        elif owner == key or owner not in node or owner in table.split("."):
+            yield from _units(item, table, key)
 
 
 def _facts(node: Any, path: str, tables: set[str]) -> Iterator[str]:

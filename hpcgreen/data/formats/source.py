@@ -1,25 +1,46 @@
 """A file's table, whatever its format."""
 
 import re
+from collections.abc import Sequence
 
-from hpcgreen.data.formats.cells import text_cells, unpack
+from hpcgreen.data.formats.cells import text_rows, unpack
 from hpcgreen.data.formats.json_table import json_table
+from hpcgreen.data.formats.parquet import parquet_table
+from hpcgreen.data.formats.xml import parse_xml
+from hpcgreen.data.providers.entsoe import entsoe_table
+from hpcgreen.data.providers.green_button import green_button_table, is_green_button
+from hpcgreen.data.providers.nem12 import is_nem12, nem12_table
 from hpcgreen.data.providers.weather_files import with_named_header
-from hpcgreen.data.providers.xml_table import xml_table
 from hpcgreen.data.settings import ReadSettings
-from hpcgreen.data.tables.reshaping import reshape
-from hpcgreen.data.tables.table import Table, find_table
+from hpcgreen.data.tables.finding import find_table, with_serial_days_as_dates
+from hpcgreen.data.tables.reshaping import melted, with_a_date_in_each_row
+from hpcgreen.data.tables.sections import one_table
+from hpcgreen.data.tables.table import Table
 
 _XML = re.compile(r"\s*<[?!A-Za-z](?![^>\n]*>[,;\t])")
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 
 
-def read_table(content: bytes, settings: ReadSettings, notes: list[str], cautions: list[str]) -> Table:
-    cells = unpack(content, settings, notes)
-    if isinstance(cells, str):
-        if _XML.match(cells):
-            return xml_table(cells)
-        if _JSON.match(cells):
-            return json_table(cells)
-        cells = text_cells(cells)
-    return find_table(reshape(with_named_header(cells), notes), notes, cautions)
+def read_table(
+    content: bytes, wanted: Sequence[str], settings: ReadSettings, notes: list[str], cautions: list[str]
+) -> Table:
+    """Of several tables, the one that has the columns `wanted`."""
+    found = unpack(content, settings, notes)
+    del content  # which may be large
+    if isinstance(found, bytes):
+        return parquet_table(found)
+    if isinstance(found, str):
+        if _XML.match(found):
+            root = parse_xml(found)
+            del found
+            return green_button_table(root) if is_green_button(root) else entsoe_table(root)
+        if _JSON.match(found):
+            return json_table(found, wanted, settings.table, notes)
+        found = text_rows(found)
+    if is_nem12(found):
+        return nem12_table(found, notes)
+    rows = with_named_header(found)
+    if table := melted(rows, notes, cautions):
+        return table
+    rows = with_serial_days_as_dates(with_a_date_in_each_row(rows, notes))
+    return find_table(one_table(rows, wanted, settings, notes), notes, cautions)

@@ -1,9 +1,10 @@
 """Bytes to text, however Windows or a spreadsheet saved them."""
 
 import codecs
+import os
 from pathlib import Path
 
-from hpcgreen.data.limits import read_limited
+from hpcgreen.data.limits import check_size, read_limited
 from hpcgreen.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -27,6 +28,7 @@ def narrowed(text: str) -> str:
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
+            check_size(os.fstat(file.fileno()).st_size)
             return read_limited(file)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -59,7 +61,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         raise InputError(f"this is not a text file, or line {line} is damaged: it holds a NUL character")
     # Files that were joined have marks in the middle too.
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding
 
 
 def _unmarked_encoding(content: bytes) -> str:

@@ -20,6 +20,8 @@ class Conventions(NamedTuple):
     """Seconds from a row's time to the moment of its reading; None where a row is its interval's mean."""
     missing: float | None = None
     unit: str | None = None
+    since_last_row: bool = False
+    """Whether a value is the amount since the row before, however long ago that was."""
 
 
 class Site(NamedTuple):
@@ -50,7 +52,16 @@ def conventions(table: Table, column: int) -> Conventions:
     if said.search(r"Summarization \(integration\) period"):
         return Conventions(unit="Wh/m2" if re.search(r"TOA|[GBD][HN]I", name) else None)
     if said.search(r"NASA/POWER"):
-        return Conventions(_nasa_zone(said), missing=-999)
+        # Its older hourly files leave the square metre out.
+        unit = (
+            "MJ/m2" if said.search(rf"^{re.escape(name)}\b.*MJ/hr|^units: MJ/hr") and "_SW_" in name else None
+        )
+        return Conventions(_nasa_zone(said), missing=-999, unit=unit)
+    if table.names[column] == "watt_hours_period":
+        return Conventions(unit="Wh", since_last_row=True)
+    if table.names[column] == "watts" and "watt_hours_period" in table.names:
+        # Forecast.Solar gives the power at each time, and the energy up to it.
+        return Conventions(instant=0)
     if said.number("utc_offset_seconds") is not None:
         # Open-Meteo gives radiation as the mean of the interval before, and the rest as readings.
         is_mean = bool(_RADIATION.search(name)) and not re.search("instant|sum", name)
@@ -62,6 +73,16 @@ def conventions(table: Table, column: int) -> Conventions:
         # California's operator calls its column of prices so.
         return Conventions(unit="USD/MWh")
     return Conventions(marks_end=bool(said.search(_SAYS_ENDS)))
+
+
+def other_auctions(table: Table) -> str | None:
+    """Of ENTSO-E's auctions for one day, the first gives the day-ahead price."""
+    if "Sequence" not in table.names or not any("price" in label.lower() for label in table.labels):
+        return None
+    count = table.columns[table.names.index("Sequence")].matches("[2-9]").sum()
+    return (
+        f"{count} row(s) are not of sequence 1, the auction that gives the day-ahead price" if count else None
+    )
 
 
 def is_typical_year(said: Metadata) -> bool:
@@ -78,8 +99,9 @@ def _pvgis_offset(said: Metadata) -> float | None:
 
 
 def _nasa_zone(said: Metadata) -> str | None:
-    if not said.search(r"(?:in|time_standard:) LST\b"):
-        return None
+    """Local solar time is what it sends unless asked for UTC."""
+    if said.search(r"\bUTC\b"):
+        return "UTC"
     if (longitude := said.number("longitude")) is None:
         raise InputError("the times are local solar time, but the header's longitude is gone: restore it")
     return f"UTC{round(longitude / 15):+d}"
@@ -88,14 +110,19 @@ def _nasa_zone(said: Metadata) -> str | None:
 def find_site(table: Table) -> Site:
     said = table.metadata
     longitude, latitude = said.number("longitude|long|lon"), said.number("latitude|lat")
-    if longitude and said.search(r"long\w* \(deg W\)"):
-        longitude = -longitude
+    if (west := said.number(r"long\w* \(deg W\)")) is not None:
+        longitude = -west
+    if (south := said.number(r"lat\w* \(deg S\)")) is not None:
+        latitude = -south
     azimuth = said.number("array azimuth|azimuth|azim")
     if azimuth is not None and _is_pvgis(table):
         azimuth += 180
     kilowatts = said.number(r"nominal power of the PV system|peak_power|DC system size")
     if said.search("renewables.ninja") or "electricity" in table.names:
         kilowatts = said.number("capacity")
+        if azimuth is not None and (latitude or 0) < 0:
+            # It counts from the nearer pole, so that 180 faces the equator.
+            azimuth = (azimuth + 180) % 360
     tilt = said.number("array tilt|slope|tilt")
     wind_height = 10 if said.search(r"^(?:EPW|TMY3)\b") else 2 if said.search("^Source: NSRDB") else None
     return Site(latitude, longitude, tilt, azimuth, kilowatts and 1000 * kilowatts, wind_height)

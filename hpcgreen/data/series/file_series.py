@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcgreen.data.series.spans import Margin
 from hpcgreen.data.settings import spelled
 from hpcgreen.data.values.units import is_energy
 from hpcgreen.errors import InputError, InputWarning
@@ -70,6 +71,12 @@ class FileSeries:
     """The year of a typical year's first row."""
     hint: str = ""
     """A further remedy for a span that the file does not cover."""
+    before: Margin | None = None
+    after: Margin | None = None
+    other_unit: str | None = None
+    """The file's unit, where it is none that is understood."""
+    marks_failure: bool = False
+    """Whether the values are named after a failure, so that 1 would mean down."""
 
     def _spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The start, the end and the value of each row that has one."""
@@ -97,6 +104,35 @@ class FileSeries:
         Short gaps are filled with a warning. A long gap, or a span beyond the values, is refused.
         """
         first, last = start.timestamp(), end.timestamp()
+        return self._with_margins(first, last)._window(first, last)
+
+    def _with_margins(self, first: float, last: float) -> "FileSeries":
+        """With a row for the time before the first value and after the last, where that is known."""
+        series, (begins, ends) = self, (moment.timestamp() for moment in self.cover())
+        for margin, start, end, side in (
+            (self.before, first, begins, "before"),
+            (self.after, ends, last, "after"),
+        ):
+            if margin is None or not 0 < end - start <= margin.seconds:
+                continue
+            if end - start > margin.sure_for:
+                edge = utc_text(begins if side == "before" else ends)
+                message = (
+                    f"{self.path} says nothing of the time {side} {edge}, which is taken as {margin.value:g}"
+                )
+                warnings.warn(message, InputWarning, stacklevel=3)
+            times = series.values.index.as_unit("s").asi8
+            kept = (times < int(start)) | (times >= end)
+            at = np.searchsorted(times[kept], int(start))
+            values = np.insert(series.values.to_numpy()[kept], at, margin.value)
+            series = replace(
+                series,
+                values=pd.Series(values, utc_index(np.insert(times[kept], at, int(start)))),
+                durations=np.insert(series.durations[kept], at, (np.ceil(end) - int(start)) / _HOUR),
+            )
+        return series
+
+    def _window(self, first: float, last: float) -> "FileSeries":
         covered = [moment.timestamp() for moment in self.cover()]
         if first < covered[0] or last > covered[1]:
             raise InputError(

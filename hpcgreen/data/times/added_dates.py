@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from hpcgreen.data import limits
-from hpcgreen.data.formats.cells import Cell, tidy
+from hpcgreen.data.formats.cells import tidy
+from hpcgreen.data.formats.rows import Column, time_column
 from hpcgreen.data.series.file_series import Calendar
 from hpcgreen.data.settings import ReadSettings, spelled
-from hpcgreen.data.tables.columns import spelled_where
+from hpcgreen.data.tables.distinct import Distinct
 from hpcgreen.data.tables.metadata import BOOKKEEPING
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.tables.undated_rows import no_dates
@@ -44,13 +45,18 @@ def with_dates(table: Table, settings: ReadSettings, notes: list[str]) -> tuple[
     if one_day and not any(int(text) > 25 for text in hours if text.isdigit()):
         if settings.origin is None and (day := _day_in_title(table)):
             notes.append(f"The date, {day}, is that in the title (setting `origin`).")
-            return _added(table, [day] * len(table.lines)), "dated"
-        return _added(table, ["2001-01-01"] * len(table.lines)), "undated days"
+            return _added(table, Column.of([day], np.zeros(len(table.lines)))), "dated"
+        return _added(table, Column.of(["2001-01-01"], np.zeros(len(table.lines)))), "undated days"
     return _evenly_spaced(_spread_lists(table), parts.get("hour"), settings, notes)
 
 
-def _added(table: Table, dates: list[str]) -> Table:
-    return replace(table, headers=[*table.headers, ("date",)], columns=[*table.columns, dates])
+def _added(table: Table, dates: Column) -> Table:
+    return table.with_column("date", dates)
+
+
+def _days(days: np.ndarray) -> Column:
+    distinct, codes = np.unique(days, return_inverse=True)
+    return Column.of(distinct.astype(str).tolist(), codes)
 
 
 def _day_in_title(table: Table) -> str | None:
@@ -60,12 +66,13 @@ def _day_in_title(table: Table) -> str | None:
 
 
 def _whole_numbers(table: Table, column: int) -> np.ndarray:
-    numbers = {cell: stamps.parse_numbered(tidy(cell)) for cell in dict.fromkeys(table.columns[column])}
-    if bad := [cell for cell, number in numbers.items() if number is None]:
-        line = table.lines[table.columns[column].index(bad[0])]
-        raise InputError(f"{tidy(bad[0])!r} in line {line} is no {table.names[column]!r}: correct the line")
-    known = {cell: number[0] for cell, number in numbers.items() if number}
-    return np.array([known[cell] for cell in table.columns[column]])
+    cells = Distinct.of(table, column)
+    numbers = list(map(stamps.parse_numbered, cells.texts))
+    if None in numbers:
+        raise InputError(
+            f"{cells.place(numbers.index(None))} is no {table.names[column]!r}: correct the line"
+        )
+    return np.array([number[0] for number in numbers if number])[cells.codes]
 
 
 def _named_by_content(table: Table, notes: list[str]) -> Table:
@@ -86,29 +93,25 @@ def _named_by_content(table: Table, notes: list[str]) -> Table:
     return replace(table, headers=[*((name,) for name in names), *table.headers[len(names) :]])
 
 
-def _joined(table: Table, parts: dict[str, int]) -> list[str]:
+def _joined(table: Table, parts: dict[str, int]) -> Column:
     def numbers(kind: str) -> np.ndarray:
         return _whole_numbers(table, parts[kind])
 
     if not {"month", "day"} <= parts.keys():
         days = numbers("day of year")
         years = numbers("year") if "year" in parts else np.full(len(days), LEAP_YEAR + (days.max() < 366))
-        return (
-            ((years - 1970).astype("datetime64[Y]") + (days - 1).astype("timedelta64[D]"))
-            .astype(str)
-            .tolist()
-        )
+        return _days((years - 1970).astype("datetime64[Y]") + (days - 1).astype("timedelta64[D]"))
     years = numbers("year") if "year" in parts else np.full(len(table.lines), LEAP_YEAR)
     years = np.where(years < 100, years + np.where(years < 70, 2000, 1900), years)
-    dates = zip(years.tolist(), numbers("month").tolist(), numbers("day").tolist(), strict=True)
-    return [f"{year}-{month:02}-{day:02}" for year, month, day in dates]
+    dates, codes = np.unique((years * 10**4 + numbers("month")) * 10**4 + numbers("day"), return_inverse=True)
+    return Column.of([f"{n // 10**8}-{n // 10**4 % 10**4:02}-{n % 10**4:02}" for n in dates.tolist()], codes)
 
 
-def _counted_days(table: Table, column: int) -> list[str]:
+def _counted_days(table: Table, column: int) -> Column:
     days = _whole_numbers(table, column)
     if days[0] not in (days.min(), days.max()) or (np.diff(np.unique(days)) > 20).any():
         raise InputError(f"the column {table.names[column]!r} does not count the days on: add the month")
-    return (STAND_IN.astype("datetime64[D]") + (days - days.min())).astype(str).tolist()
+    return _days(STAND_IN.astype("datetime64[D]") + (days - days.min()))
 
 
 def _spread_lists(table: Table) -> Table:
@@ -119,13 +122,15 @@ def _spread_lists(table: Table) -> Table:
     if len(table.lines) > 1:
         raise InputError(
             "each row holds a series in one cell: keep one row, as with "
-            + spelled_where(table.names[0], tidy(table.columns[0][0]))
+            + table.spelled_where({0: [tidy(table.columns[0][0])]})
         )
-    items: list[list[Cell]] = [list(re.split(r" ?[,;] ?| ", found[1].strip())) for found in lists.values()]
+    items = [re.split(r" ?[,;] ?| ", found[1].strip()) for found in lists.values()]
     length = max(map(len, items))
-    columns = [cells + [""] * (length - len(cells)) for cells in items]
+    columns = [Column.of(cells + [""] * (length - len(cells))) for cells in items]
     headers = [table.headers[i] for i in lists]
-    return replace(table, headers=headers, columns=list(columns), lines=[table.lines[0]] * length)
+    return replace(
+        table, headers=headers, columns=columns, lines=table.lines.repeat(length), filtered=frozenset()
+    )
 
 
 def _rows_of_a_year(table: Table, settings: ReadSettings) -> int | None:
@@ -161,7 +166,5 @@ def _evenly_spaced(
     is_leap = is_typical and step * len(table.lines) == _YEAR_SECONDS[1]
     times = (np.datetime64(str(LEAP_YEAR), "s") if is_leap else STAND_IN) + step * np.arange(len(table.lines))
     notes.append(f"The {len(times)} rows have no dates, and last {step / 60:g} min each (setting `every`).")
-    table = _added(table, times.astype(str).tolist())
-    ends = (times + step).astype(str).tolist()
-    table = replace(table, headers=[*table.headers, ("end",)], columns=[*table.columns, ends])
+    table = _added(table, time_column(times)).with_column("end", time_column(times + step))
     return table, "typical" if is_typical else "undated rows"

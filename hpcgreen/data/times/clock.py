@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgreen.data.providers.conventions import Conventions
-from hpcgreen.data.series.intervals import interval_lengths
+from hpcgreen.data.series.intervals import lengths_up_to
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.times import stated_zone, zones
@@ -125,34 +125,47 @@ def _days_end_at_midnight(times: WallTimes, cautions: list[str]) -> bool:
 
 def row_starts(
     times: WallTimes, is_end: bool, zone: str, values: np.ndarray, table: Table, cautions: list[str]
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's start, and its length where the times give it."""
+    second = _marked_as_repeated(table, times, zone)
     if is_end:
-        return _starts_from_ends(times, zone, cautions)
+        return _starts_from_ends(times, zone, second, cautions)
     said: list[str] = []
-    starts = to_utc(times.seconds, times.zones, zone, said)
-    if times.numbered and (times.zones == "").all():
+    starts = to_utc(times.seconds, times.zones, zone, said, second)
+    if times.numbered and second is None and (times.zones == "").all():
         placed = place_on_long_and_short_days(starts, times.numbered, ~np.isnan(values), zone, table.lines)
         if (placed != starts).any():
-            return placed
+            return placed, times.lengths
     cautions.extend(said)
-    return starts
+    return starts, times.lengths
 
 
-def _starts_from_ends(times: WallTimes, zone: str, cautions: list[str]) -> np.ndarray:
+def _marked_as_repeated(table: Table, times: WallTimes, zone: str) -> np.ndarray | None:
+    """ERCOT flags the second pass of autumn's hour. Others flag all of summer under the same name."""
+    for name, column in zip(table.names, table.columns, strict=True):
+        if re.fullmatch(r"(dst|repeat(ed)? ?hour)[ _]?(flag)?", name, re.IGNORECASE):
+            marked = column.matches("^(y|yes|true|1)$")
+            near = (zones.is_skipped_or_repeated(times.seconds[marked] - shift, zone) for shift in (0, HOUR))
+            if marked.any() and np.logical_or(*near).all():
+                return marked
+    return None
+
+
+def _starts_from_ends(
+    times: WallTimes, zone: str, second: np.ndarray | None, cautions: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """At a clock change, an end may be written on the new clock or still on the old: take what fits."""
     ends = np.unique(times.seconds)
-    # Time runs backward here, so that a row's length is the step from the row before it.
-    backward = interval_lengths(-ends[::-1], np.full(len(ends), np.nan))
-    lengths = backward[::-1][np.searchsorted(ends, times.seconds)].astype(np.int64)
+    lengths = lengths_up_to(ends)[np.searchsorted(ends, times.seconds)]
     said: list[list[str]] = [[], []]
-    on_new_clock = to_utc(times.seconds, times.zones, zone, said[0])
+    on_new_clock = to_utc(times.seconds, times.zones, zone, said[0], second)
     readings = [
         np.where(on_new_clock == NEVER, NEVER, on_new_clock - lengths),
-        to_utc(times.seconds - lengths, times.zones, zone, said[1]),
+        to_utc(times.seconds - lengths, times.zones, zone, said[1], second),
     ]
-    best = max((0, 1), key=lambda i: len(set(readings[i]) - {NEVER}))
+    best = max((0, 1), key=lambda i: len(np.unique(readings[i][readings[i] != NEVER])))
     cautions.extend(said[best])
-    return readings[best]
+    return readings[best], lengths.astype(float)
 
 
 def _shown(wall: int) -> str:
@@ -183,7 +196,8 @@ def _is_copy(run: np.ndarray, table: Table, columns: list[int]) -> bool:
     if run[0] < size or run[-1] + size >= len(table.lines):
         return False
     before, block, after = (
-        [[table.columns[i][row] for i in columns] for row in run + shift] for shift in (-size, 0, size)
+        [[table.columns[i][row] for i in columns] for row in (run + shift).tolist()]
+        for shift in (-size, 0, size)
     )
     # Where nothing changes anyway, as with the sun at night, equal rows prove nothing.
     return before != after and block in (before, after, before[-1:] * size, after[:1] * size)

@@ -1,6 +1,5 @@
 """Hours and settlement periods that a file numbers within each day, also on days of 23 and 25 hours."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ class Numbered(NamedTuple):
 
 
 def place_on_long_and_short_days(
-    starts: np.ndarray, numbered: Numbered, known: np.ndarray, zone: str, lines: Sequence[int]
+    starts: np.ndarray, numbered: Numbered, known: np.ndarray, zone: str, lines: np.ndarray
 ) -> np.ndarray:
     """Correct `starts`, which take each number for a time on the clock, on days where it is a count."""
     days, which = np.unique(numbered.days, return_inverse=True)

@@ -35,7 +35,7 @@ _STAMP = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T: _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 _COMPACT_HOUR = re.compile(r"((?:19[5-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d)([01]\d|2[0-4])")
 _DECIMAL = re.compile(r"-?\d{1,7}(?:[.,]\d+)?")
-_EPOCH = re.compile(r"(1\d{9})(?:000)?")
+_EPOCH = re.compile(r"(1\d{9})(?:000){0,3}")
 _INTERVAL = re.compile(r" (?:-|bis|to) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d)")
 _TIGHT_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?h? ?(?:[–—-]|to|bis) ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
@@ -90,6 +90,19 @@ def split_stamp(text: str) -> tuple[str, str] | None:
     if match := _STAMP.fullmatch(text):
         return match[1], match[2] or match[3] or ""
     return None
+
+
+def split_stamps(texts: list[str]) -> tuple[list[str], list[str]]:
+    """The dates, and what follows them. The date is empty where a text starts with none."""
+    # Most columns have the time of day at one place, and then only the distinct halves need a check.
+    at = texts[0].find(":") - 3
+    if at > 0:
+        dates = [text[:at] for text in texts]
+        middles = {text[at : at + 4] for text in texts}
+        if all(re.fullmatch(r"[ T]\d\d:", text) for text in middles) and all(map(_is_date, set(dates))):
+            return dates, [text[at + 1 :] for text in texts]
+    pairs = [split_stamp(text) or ("", text) for text in texts]
+    return [date for date, _ in pairs], [rest for _, rest in pairs]
 
 
 def spell_hours(text: str) -> str:

@@ -55,7 +55,7 @@ def read_time_axis(
     if is_assumed:
         _check_longitude(table, zone, cautions)
     is_end = calendar != "undated rows" and clock.marks_end(times, roles.marks_end, usual, settings, remarks)
-    starts = clock.row_starts(times, is_end, zone if has_years else "UTC", values, table, cautions)
+    starts, lengths = clock.row_starts(times, is_end, zone if has_years else "UTC", values, table, cautions)
     if (skipped := np.flatnonzero((starts == NEVER) & ~np.isnan(values))).size:
         if settings.skipped_hour == "drop":
             notes.append(f"{skipped.size} row(s) in the hour that the clock skips are left out.")
@@ -70,7 +70,7 @@ def read_time_axis(
             zone = offset_name((times.seconds - starts).min()) if not is_end else zone
         starts, own_year = _as_typical_year(starts, zone if has_years else None, settings.typical_year)
         calendar = "typical"
-    return TimeAxis(starts, times.lengths, calendar, zone, own_year, times)
+    return TimeAxis(starts, lengths, calendar, zone, own_year, times)
 
 
 def _is_one_typical_year(table: Table, times: WallTimes) -> bool:

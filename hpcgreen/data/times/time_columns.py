@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hpcgreen.data.formats.cells import tidy
 from hpcgreen.data.settings import ReadSettings
-from hpcgreen.data.tables.columns import match_column
+from hpcgreen.data.tables.columns import is_identifier, match_column
 from hpcgreen.data.tables.metadata import BOOKKEEPING
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.times import stamps
@@ -13,9 +13,14 @@ from hpcgreen.data.times.zone_names import is_zone
 from hpcgreen.errors import InputError
 
 _END = re.compile(
-    r"(?<![a-z])(?:bis|end|ende|ending|to|until|till|stop|he)(?![a-z])|end(?:time|date|zeit)|hourending", re.I
+    r"(?<![a-z])(?:bis|end|ende|ended|ending|to|until|till|stop|he|fin|einde|tot)(?![a-z])|end(?:time|date|zeit)"
+    r"|hourending|fini?sh|clear|restor|recover|resolv|ceas",
+    re.I,
 )
 _TIME = re.compile(r"(?:uhr)?(?:time|zeit|von|bis|from|start|end)|hh ?mm|hr ?mn", re.IGNORECASE)
+_DURATION = re.compile(
+    r"dura[tc]|dauer|durée|down ?time|length|elapsed|^(?:outage |cut |total )?(?:hours|minutes|mins|seconds)$"
+)
 _ZONE = re.compile(r"time ?zone|zeitzone|\btz\b|(?:utc|gmt) offset|^offset$|^zone$")
 _OWNER = r"(?:(?:delivery|trading|trade|opr|oper|operating|market|local|settlement|dispatch|utc) ?)?"
 # The columns of whole numbers that tell a time, by their names.
@@ -43,6 +48,9 @@ class TimeColumns(NamedTuple):
     marks_end: bool
     every: set[int]
     """All the columns that tell a time, used or not."""
+    end_date: int | None = None
+    """Where `end` holds only times of day."""
+    duration: int | None = None
 
 
 def _words(name: str) -> str:
@@ -62,7 +70,8 @@ def _kind(table: Table, column: int) -> str:
         if parts := stamps.split_stamp(text):
             # Eight or ten digits may be a plain number just as well.
             says_time = counted or re.search(r"dat|time|zeit|unix|epoch|^(?:start|end)", name, re.I)
-            if not text.isdigit() or says_time or (column == 0 and len(table.names) > 1):
+            is_first = column == 0 and len(table.names) > 1 and not is_identifier(table, column)
+            if not text.isdigit() or says_time or is_first:
                 return "stamp" if parts[1] else "date"
         elif numbered := stamps.parse_numbered(text):
             if is_time:
@@ -98,6 +107,13 @@ def _says_end(name: str) -> bool:
 
 def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) -> TimeColumns:
     kinds = column_kinds(table)
+    duration = next((i for i, name in enumerate(table.names) if _DURATION.search(_words(name))), None)
+    if duration is not None and kinds[duration] in ("stamp", "date"):
+        duration = None
+    if duration is not None and {"stamp", "clock"} & {x for i, x in enumerate(kinds) if i != duration}:
+        kinds[duration] = ""
+    elif duration is not None and kinds[duration]:
+        duration = None
     ends = {i for i, name in enumerate(table.names) if _says_end(name)}
 
     def of_kind(*wanted: str) -> list[int]:
@@ -126,14 +142,29 @@ def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) ->
         if all(kinds[i] == "date" for i in starts) and not of_kind("clock"):
             # A trading day beside the full time of each interval's end.
             starts = [i for i in of_kind("stamp") if i in ends and not _only_midnights(table, i)] or starts
+        # The time at which a forecast was issued repeats, while the rows' own time moves on.
+        variety = {i: len(set(table.columns[i][:200])) for i in of_kind("stamp")}
+        moving = [
+            i
+            for i in variety
+            if 2 * variety[i] > max(variety.values()) and not BOOKKEEPING.search(table.names[i])
+        ]
+        if all(kinds[i] == "stamp" and not _only_midnights(table, i) for i in starts):
+            starts = [i for i in starts if i in moving] or moving or starts
         date = min(starts, key=lambda i: (kinds[i] != "stamp", not has_zone(i)))
-        if len(starts) > 1:
+        if len(starts) > 1 or (date in ends and len(variety) > 1):
             notes.append(f"The times are those of the column {table.names[date]!r} (setting `time_column`).")
     clocks = of_kind("clock") or of_kind("hour") or of_kind("period")
     if named is not None and named not in dated:
         clocks, kinds[named] = [named], kinds[named] or "period"
-    if clocks and kinds[date] == "stamp" and _only_midnights(table, date):
-        kinds[date] = "date"
+    for i in dated:
+        if (
+            clocks
+            and kinds[i] == "stamp"
+            and _only_midnights(table, i)
+            and (i == date or "dat" in table.names[i].lower())
+        ):
+            kinds[i] = "date"
     clock = clocks[0] if clocks and kinds[date] == "date" else None
     counts = (
         None if clock is None or kinds[clock] == "clock" else "hour" if kinds[clock] == "hour" else "period"
@@ -147,7 +178,9 @@ def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) ->
     is_utc = re.search("utc|gmt", table.names[date].lower())
     zone = None if is_utc else next(iter(of_kind("zone")), None)
     every = {i for i, kind in enumerate(kinds) if kind}
-    return TimeColumns(date, clock, counts, within, zone, None if counts else end, start in ends, every)
+    end, is_end_a_clock = None if counts else end, end is not None and kinds[end] == "clock"
+    end_date = next((i for i in of_kind("date") if i in ends and i != date and is_end_a_clock), None)
+    return TimeColumns(date, clock, counts, within, zone, end, start in ends, every, end_date, duration)
 
 
 def _only_midnights(table: Table, column: int) -> bool:

@@ -25,6 +25,7 @@ class WallTimes:
     """Each row's zone as written, or an empty text."""
     lengths: np.ndarray
     """Each row's end less its start in seconds, NaN where the file gives no end."""
+    end_zones: np.ndarray
     closing_zone: str
     """The zone that follows every interval's end, and so speaks for the whole column."""
     ends_at_24: bool = False
@@ -40,22 +41,23 @@ def read_wall_times(
     notes: list[str],
     cautions: list[str],
 ) -> WallTimes:
-    written = Distinct.of(table, roles.date)
-    pairs = list(map(stamps.split_stamp, written.texts))
-    if None in pairs:
-        raise InputError(f"{written.place(pairs.index(None))} is not a date: correct or remove the line")
-    dates, intervals = written.split([pair for pair in pairs if pair])
+    dates, intervals = Distinct.halves(table, roles.date, stamps.split_stamps)
+    if "" in dates.texts:
+        cell = intervals.codes[row := dates.first_row(dates.texts.index(""))]
+        raise InputError(
+            f"{intervals.texts[cell]!r} in line {table.lines[row]} is not a date: correct or remove the line"
+        )
     if roles.clock is not None:
         intervals = Distinct.of(table, roles.clock)
     tight = roles.clock is not None or _has_tight_intervals(intervals.texts)
     spelled_out = intervals.texts if roles.counts else map(stamps.spell_hours, intervals.texts)
     clocks, ends = intervals.split([stamps.split_interval(text, tight) for text in spelled_out])
-    if roles.end is not None:
-        ends = Distinct.of(table, roles.end)
-    # Most ends are the next row's start, and so are split already.
-    known = dict(zip(written.texts, pairs, strict=True))
-    end_pairs = [known.get(text) or stamps.split_stamp(text) or ("", text) for text in ends.texts]
-    end_dates, end_clocks = ends.split(end_pairs)
+    if roles.end is None:
+        end_dates, end_clocks = ends.split([stamps.split_stamp(text) or ("", text) for text in ends.texts])
+    else:
+        end_dates, end_clocks = Distinct.halves(table, roles.end, stamps.split_stamps)
+    if roles.end_date is not None:
+        end_dates = Distinct.halves(table, roles.end_date, stamps.split_stamps)[0]
 
     order = _usual_order(table.labels[roles.date], dates.texts[0])
     order = find_date_order(dates, end_dates.texts, len(clocks.texts) > 1, order, settings, notes)
@@ -76,8 +78,18 @@ def read_wall_times(
     end_days = np.array([day_of(text, order) if text else None for text in end_dates.texts], dtype=float)
     days_apart = end_days[end_dates.codes] - days
     parsed = [stamps.parse_clock(text) for text in end_clocks.texts]
-    lengths = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes] - seconds
-    lengths = np.where(np.isnan(days_apart), lengths % DAY, lengths + DAY * days_apart)
+    closes = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes]
+    if len(parsed) > 1 and "" in end_clocks.texts and roles.end_date is None:
+        # A spreadsheet drops the time of day at midnight.
+        closes[(end_clocks.codes == end_clocks.texts.index("")) & ~np.isnan(days_apart)] = 0
+    lengths = closes - seconds
+    lengths = np.where(
+        np.isnan(days_apart), np.where(lengths == DAY, DAY, lengths % DAY), lengths + DAY * days_apart
+    )
+    end_zones = np.array([clock.zone if clock else "" for clock in parsed], dtype=object)
+    end_zones = (
+        end_zones[end_clocks.codes] if len(set(end_zones)) > 1 else np.broadcast_to(end_zones[:1], len(days))
+    )
     if numbered and numbered.is_period:
         lengths[:] = numbered.step
     closing = {clock.zone for clock in parsed if clock}
@@ -88,7 +100,13 @@ def read_wall_times(
     _mend_starts(wall, lengths, table, cautions)
     ends_at_24 = not numbered and seconds.max() == DAY and seconds.min() > 0
     return WallTimes(
-        wall, zones, lengths, closing.pop() if len(closing) == 1 else "", bool(ends_at_24), numbered
+        wall,
+        zones,
+        lengths,
+        end_zones,
+        closing.pop() if len(closing) == 1 else "",
+        bool(ends_at_24),
+        numbered,
     )
 
 

@@ -35,7 +35,9 @@ SHARED_NAMES = {
 WINTER_NAMES = {name: REGIONS[name] for name in ("CET", "MEZ", "EET", "WET")} | {
     "EST": "America/New_York", "MST": "America/Denver", "PST": "America/Los_Angeles",
 }  # fmt: skip
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+−-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_OFFSET = re.compile(
+    r"(?:UTC|GMT|[A-Z]{3,4}(?= ?[+−-]\d\d:?\d\d))? ?([+−-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE
+)
 _REGION = re.compile(r"[A-Z][A-Za-z]+/[A-Za-z_/-]+(?:[+-]\d\d?)?")
 
 

@@ -52,8 +52,17 @@ def _instants(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
     return index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").as_unit("s").asi8
 
 
-def to_utc(wall: np.ndarray, zones: np.ndarray, default: str, cautions: list[str]) -> np.ndarray:
-    """Seconds since 1970 in UTC. A row's own zone comes first, and `default` serves the others."""
+def to_utc(
+    wall: np.ndarray,
+    zones: np.ndarray,
+    default: str,
+    cautions: list[str],
+    second_pass: np.ndarray | None = None,
+) -> np.ndarray:
+    """Seconds since 1970 in UTC. A row's own zone comes first, and `default` serves the others.
+
+    In autumn's repeated hour, the order of the rows decides unless `second_pass` does.
+    """
     early, late = np.empty_like(wall), np.empty_like(wall)
     names = set(zones)
     for name in names:
@@ -67,6 +76,8 @@ def to_utc(wall: np.ndarray, zones: np.ndarray, default: str, cautions: list[str
         else:
             both = [_instants(wall[rows], find_zone(name or default), summer) for summer in (True, False)]
             early[rows], late[rows] = np.minimum(*both), np.maximum(*both)
+    if second_pass is not None:
+        return np.where(second_pass, late, early)
     if len(names) > 1:
         _mend_stray_offsets(wall, early, late, cautions)
     repeated = np.flatnonzero(early != late)

@@ -12,19 +12,32 @@ from hpcgreen.data.providers.conventions import Site
 from hpcgreen.data.reader import DataFile
 from hpcgreen.data.series import laying
 from hpcgreen.data.series.file_series import FileSeries
+from hpcgreen.data.tables.columns import words_of
 from hpcgreen.data.times.zone_names import standard_offset
 from hpcgreen.data.values import units
 from hpcgreen.errors import InputError, InputWarning
 
+# Open-Meteo adds the model, or the age of the forecast, to a name.
 _NAMES = {
     "output": r"p|ac system output|electricity",
-    "ghi": r"ghi|g\(h\)|allsky_sfc_sw_dwn|shortwave_radiation(_instant)?|swgdn|global horizontal \w+",
-    "dni": r"dni|bni|gb\(n\)|allsky_sfc_sw_dni|direct_normal_irradiance(_instant)?",
-    "dhi": r"dhi|gd\(h\)|allsky_sfc_sw_diff|diffuse_radiation(_instant)?",
-    "plane": r"g[bdr]?\(i\)|gti|poa(_global)?|global_tilted_irradiance(_instant)?|plane of array irradiance",
-    "air": r"t2m|temp_air|temperature(_2m)?( \(°?c\))?|(dry-bulb|ambient temperature) \(c\)",
+    "ghi": r"ghi|g\(h\)|allsky_sfc_sw_dwn|shortwave_radiation(?!_sum)\w*|swgdn|global horizontal \w+",
+    "dni": r"dni|bni|gb\(n\)|allsky_sfc_sw_dni|direct_normal_irradiance\w*",
+    "dhi": r"dhi|gd\(h\)|allsky_sfc_sw_diff|diffuse_radiation\w*",
+    "plane": r"g[bdr]?\(i\)|gti|poa(_global)?|global_tilted_irradiance\w*|plane of array irradiance",
+    "air": r"t2m|temp_air|air_temp|temperature(_2m\w*)?|dry-bulb|ambient temperature",
 }
-_WATTS = {"W/m2": 1.0, "kW/m2": 1e3, "Wh/m2": 1.0, "kWh/m2": 1e3}
+_SUFFIX = re.compile(r"(?:radiation|irradiance)(_\w+)?", re.IGNORECASE)
+# What other names say, in this order.
+_OTHER_LIGHT = re.compile(
+    r"terrestr|\btoa\b|long ?wave|\blw\b|thermal|infrared|\buv|\bpar\b|\bnet\b|\betrn?\b|\bup"
+)
+_PART = re.compile(r"direct|direkt|beam|diffus|reflect|\b[bd][hn]i\b|\bdiff\b|\bg[bd] [hn]\b")
+_ON_PANELS = re.compile(r"tilt|plane|\bpoa\b|\bgti\b|inclin|module|panel|array|geneigt")
+_HORIZONTAL = re.compile(r"global|horizont|ghi\b|short ?wave|\bsw\b|\bssrd\b|\bg h\b")
+_WATTS = {
+    "W/m2": 1.0, "kW/m2": 1e3, "Wh/m2": 1.0, "kWh/m2": 1e3,
+    "J/m2": 1 / 3600, "kJ/m2": 1 / 3.6, "MJ/m2": 1e3 / 3.6, "J/cm2": 1e4 / 3600,
+}  # fmt: skip
 _MOST_IRRADIANCE = 1600.0  # W/m², above any hour's on Earth
 _POWER_PER_KELVIN = -0.0037  # crystalline silicon
 _MILD_AIR = 20.0
@@ -38,13 +51,16 @@ def find_columns(names: Sequence[str], role: str) -> list[str]:
 def is_irradiance(series: FileSeries) -> bool:
     if series.unit:
         return series.unit in _WATTS
-    return any(find_columns(series.columns, role) for role in ("ghi", "plane"))
+    return not series.other_unit and any(find_columns(series.columns, role) for role in ("ghi", "plane"))
 
 
 def default_columns(file: DataFile) -> list[str] | None:
     """The output of panels whose size the file gives, or else the sunlight."""
     output = find_columns(file.names, "output") if file.site.installed else []
-    return output or find_columns(file.names, "ghi")[:1] or find_columns(file.names, "plane") or None
+    # PVGIS gives the light on a plane in three parts, to be added up.
+    plane = find_columns(file.names, "plane")
+    plane = [name for name in plane if re.match(r"G[bdr]\(", name)] or plane[:1]
+    return output or find_columns(file.names, "ghi")[:1] or plane or None
 
 
 def check_same_plane(file: Site, wanted: Site) -> None:
@@ -60,9 +76,12 @@ def check_same_plane(file: Site, wanted: Site) -> None:
 
 
 def panel_shares(
-    file: DataFile, sunlight: FileSeries, wanted: Site, losses: float
+    file: DataFile, sunlight: FileSeries, wanted: Site, losses: float, plane: str | None
 ) -> tuple[FileSeries, Site | None]:
-    """Each row's share, and the place and angles that it is for where the sun's position was needed."""
+    """Each row's share, and the place and angles that it is for where the sun's position was needed.
+
+    `plane` is where the user says that the sunlight was measured.
+    """
     if sunlight.calendar.startswith("undated"):
         sunlight = laying.lay(sunlight, file.settings)
 
@@ -74,17 +93,16 @@ def panel_shares(
         )
 
     def companion(role: str, convert: Callable[[FileSeries], np.ndarray] = _watts) -> np.ndarray | None:
-        return next((convert(beside(name)) for name in find_columns(file.names, role)), None)
+        names = [other for other in find_columns(file.names, role) if _suffix(other) == _suffix(name)]
+        names = names or find_columns(file.names, role) * (role == "air")
+        return convert(beside(names[0])) if names else None
 
     import pvlib
 
     name, site = units.without_unit(sunlight.columns[0]) or sunlight.columns[0], None
-    if find_columns([name], "dni") or find_columns([name], "dhi"):
-        raise InputError(
-            f"{name!r} is only a part of the sunlight: drop `column`, or name the global irradiance"
-        )
+    plane = plane or _plane_of(sunlight)
     on_panels = _watts(sunlight)
-    if find_columns([name], "plane") and file.site.tilt != 0:
+    if plane == "panels" and file.site.tilt != 0:
         check_same_plane(file.site, wanted)
         how = "on the file's own plane"
     else:
@@ -93,7 +111,7 @@ def panel_shares(
         beam, diffuse = (companion(role) if is_usual else None for role in ("dni", "dhi"))
         on_panels = _on_plane(sunlight, on_panels, beam, diffuse, site)
         how = f"on the horizontal, for a tilt of {site.tilt:g}° and an azimuth of {site.azimuth:g}°"
-    air = companion("air", lambda series: series.values.to_numpy())
+    air = companion("air", _celsius)
     air = np.full(len(on_panels), _MILD_AIR) if air is None else np.where(np.abs(air) < 70, air, _MILD_AIR)
     cells = pvlib.temperature.faiman(on_panels, air)
     shares = (1 - losses) * pvlib.pvsystem.pvwatts_dc(on_panels, cells, 1.0, _POWER_PER_KELVIN)
@@ -102,9 +120,45 @@ def panel_shares(
     return replace(sunlight, values=values, unit=None, notes=(*sunlight.notes, note)), site
 
 
+def _suffix(name: str) -> str | None:
+    return (match := _SUFFIX.search(name)) and match[1]
+
+
+def _plane_of(sunlight: FileSeries) -> str:
+    """By the columns' names. Several columns are taken to be the parts of the whole."""
+    name = units.without_unit(sunlight.columns[0]) or sunlight.columns[0]
+    words, is_alone = words_of(name), len(sunlight.columns) == 1
+    choice = 'plane = "horizontal" or "panels"'
+    is_part = _PART.search(words) or re.fullmatch(r"g[bdr] i", words) or find_columns([name], "dni")
+    if is_alone and is_part:
+        raise InputError(
+            f"{name!r} is only a part of the sunlight: drop `column`, or name the global irradiance"
+        )
+    if find_columns([name], "dni") or _OTHER_LIGHT.search(words):
+        raise InputError(
+            f"{name!r} is not the sunlight on the ground: name the global irradiance, or set {choice}"
+        )
+    if find_columns([name], "plane") or _ON_PANELS.search(words):
+        return "panels"
+    if is_alone and not (find_columns([name], "ghi") or _HORIZONTAL.search(words)):
+        message = (
+            f"{sunlight.path}: {name!r} is taken as the global irradiance on the horizontal: set {choice}"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return "horizontal"
+
+
+def _celsius(series: FileSeries) -> np.ndarray:
+    values, unit = series.values.to_numpy(), (series.other_unit or "").lower()
+    if re.fullmatch(r"(°|deg\w* ?)?f(ahrenheit)?", unit):
+        return (values - 32) / 1.8
+    # No air is so hot, in either of the other scales.
+    return np.where(values > 170, values - 273.15, values)
+
+
 def _watts(series: FileSeries) -> np.ndarray:
-    if series.unit and series.unit not in _WATTS:
-        raise InputError(f"{series.columns[0]!r} is in {series.unit}, which is no irradiance")
+    if (unit := series.unit or series.other_unit) and unit not in _WATTS:
+        raise InputError(f"{series.columns[0]!r} is in {unit}, which is no irradiance")
     watts = series.values.to_numpy() * _WATTS[series.unit or "W/m2"]
     watts = watts / series.durations if units.is_energy(series.unit) else watts
     if (watts > _MOST_IRRADIANCE).any():

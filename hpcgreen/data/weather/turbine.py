@@ -28,4 +28,4 @@ def turbine_shares(speeds: np.ndarray, curve: Sequence[Sequence[float]] | None) 
         shares = ((speeds**3 - _CUT_IN**3) / (_RATED**3 - _CUT_IN**3)).clip(0, 1)
         return np.where(speeds > _CUT_OUT, 0.0, shares)
     knots, powers = np.array(curve).T
-    return np.interp(speeds, knots, powers / max(powers.max(), 1), left=0, right=0)
+    return np.interp(speeds, knots, powers / (powers.max() or 1), left=0, right=0)

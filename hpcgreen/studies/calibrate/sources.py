@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgreen.data.reader import DataFile
+from hpcgreen.data.series.extraction import Purpose
 from hpcgreen.data.series.laying import lay
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.scenario.given_series import GivenSeries, has_dates
@@ -76,20 +77,22 @@ class Rows:
         return np.where(np.isclose(integral(seconds), np.diff(at)), means, np.nan)
 
 
-def read_rows(source: Source, role: str, column: Column, reading: Reading) -> Rows:
+def read_rows(source: Source, role: str, column: Column, reading: Reading, purpose: Purpose = None) -> Rows:
     settings = dict(reading.settings)
     unit = settings.pop("unit", None)
     # Made-up values would be fitted as if they had been seen, so gaps are filled only on request.
     filling = {key: settings[key] for key in ("fill", "max_gap") if settings.get(key)}
     if isinstance(source, str | Path):
-        name, file = str(source), DataFile(source, usual_zone=reading.timezone, **settings)
+        name, file = str(source), DataFile(source, usual_zone=reading.timezone, wanted=column, **settings)
     elif has_dates(source):
         given = GivenSeries(source)
         name, column, unit = f"the {role} series", None, given.unit or unit
         file = DataFile(given.table(), usual_zone=reading.timezone, **filling)
     else:
         raise InputError(f"the {role} must be a path, or a pandas Series with an index of times")
-    series = file.series(column, unit)
+    series = file.series(column, unit, purpose)
+    if series.other_unit:
+        series = replace(series, unit=series.other_unit)
     # A typical year may be the forecast of a file that has its own dates.
     laying = (
         file.settings if series.calendar == "typical" else file.settings.model_copy(update={"year": None})

@@ -126,7 +126,7 @@ def calibrate(
         "ceiling": ceiling_column or column,
     }
     rows = {
-        role: read_rows(arguments[role], role, chosen, reading)
+        role: read_rows(arguments[role], role, chosen, reading, "mains" if driver == "mains" else None)
         for role, chosen in columns.items()
         if arguments[role] is not None
     }

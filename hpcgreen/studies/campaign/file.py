@@ -148,7 +148,7 @@ def design_of(file: CampaignFile, folder: Path, problems: list[str], money: str)
         design = _sampled(design, sampling, problems, money)
     elif sampling and sampling.file is not None:
         try:
-            table = read_table(sampling.file, folder)
+            table = read_table(sampling.file, folder, MOST_RUNS)
             design = replace(design, kind="table", size=len(table.rows), table=table)
         except InputError as error:
             problems.append(f"sampling.file: {error}")

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hpcgreen.data.formats.cells import Cell, tidy, unpack
+from hpcgreen.data.formats.cells import tidy, unpack
+from hpcgreen.data.formats.rows import Cell
 from hpcgreen.data.formats.text import read_bytes
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.errors import InputError
@@ -20,7 +21,7 @@ NAME, SCENARIO = "name", "scenario"
 _TITLE = re.compile(r"(?P<key>.*?)(?: ?[\[(](?P<unit>.*)[\])])?")
 # Before three digits, a comma may as well mark thousands.
 _DECIMAL_COMMA = re.compile(r"^(-?0|-?\d+(?!,\d{3}(?!\d))),(?=\d+(?: |$))")
-_DATA_FILE = re.compile(r".+\.(csv|tsv|txt|xlsx?|ods|json|xml|epw|zip|gz)", re.IGNORECASE)
+_DATA_FILE = re.compile(r".+\.(csv|tsv|txt|xlsx?|ods|json|xml|epw|parquet|zip|gz)", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -58,6 +59,12 @@ def _text_lines(text: str) -> Iterator[tuple[int, list[Any]]]:
             line = top + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line} cannot be read: {error}") from None
+
+
+def _count_filled(text: str, enough: int) -> int:
+    """The lines that are neither blank nor comments; or more than those, if that is still under `enough`."""
+    lines = text.count("\n") + 1
+    return lines if lines <= enough else lines - len(re.findall(r"\n[ ,;\t|]*(?=[\n#]|$)", "\n" + text))
 
 
 def _columns(header: list[Cell]) -> list[tuple[str, str]]:
@@ -120,7 +127,7 @@ def _row(line: int, cells: list[Cell], columns: list[tuple[str, str]], names: di
     return Row(line, name, values, texts.get(SCENARIO, ""))
 
 
-def read_table(source: Any, folder: Path) -> Table:
+def read_table(source: Any, folder: Path, most_rows: int) -> Table:
     """From a file's name, or a pandas DataFrame. Only a fault of the whole table is raised."""
     if isinstance(source, str):
         path = folder / Path(source.replace("\\", "/")).expanduser()
@@ -129,7 +136,16 @@ def read_table(source: Any, folder: Path) -> Table:
         title, content = "the table", source.to_csv(index=source.index.name == NAME).encode()
     try:
         found = unpack(content, ReadSettings.model_validate({}), [])
-        every = _text_lines(found) if isinstance(found, str) else zip(found.lines, found.rows, strict=True)
+        if isinstance(found, bytes):
+            raise InputError("a fleet's table cannot be Parquet: save it as CSV or xlsx")
+        # Counting is quick, while reading each row's values is not.
+        if (
+            count := len(found) if not isinstance(found, str) else _count_filled(found, most_rows)
+        ) > most_rows + 1:
+            raise InputError(
+                f"its {count - 1:,} rows are more than a campaign's {most_rows:,} runs: split it"
+            )
+        every = _text_lines(found) if isinstance(found, str) else found.numbered()
         lines = [(line, cells) for line, cells in every if any(map(tidy, cells))]
         if len(lines) < 2:
             raise InputError("it needs a row of titles, and one for each site")

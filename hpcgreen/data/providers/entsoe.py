@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from hpcgreen.data import limits
-from hpcgreen.data.formats.cells import Cell
-from hpcgreen.data.tables.metadata import Metadata
+from hpcgreen.data.formats.rows import Column, time_column
 from hpcgreen.data.tables.table import Table
 from hpcgreen.errors import InputError
 
@@ -30,8 +29,7 @@ _KINDS = {
 }
 
 
-def xml_table(text: str) -> Table:
-    root = _parse(text)
+def entsoe_table(root: Element) -> Table:
     blocks: list[tuple[dict[str, str], np.ndarray, int, list[str]]] = []
     rows = 0
     for series in root.iter("TimeSeries"):
@@ -47,38 +45,17 @@ def xml_table(text: str) -> Table:
         raise InputError(
             f"ENTSO-E sent no values, and says: {reason.strip()[:200]}"
             if reason
-            else "of XML, only ENTSO-E's documents with a TimeSeries are read: export the data as CSV or xlsx"
+            else "of XML, only ENTSO-E's documents and Green Button are read: export the data as CSV or xlsx"
         )
     names = [name for name in dict.fromkeys(name for kinds, *_ in blocks for name in kinds) if name]
-    columns: list[list[Cell]] = [
-        _times(np.concatenate([starts for _, starts, _, _ in blocks])),
-        _times(np.concatenate([starts + step for _, starts, step, _ in blocks])),
-        [value for *_, values in blocks for value in values],
-    ]
-    for name in names:
-        columns.append([kinds.get(name) or "none" for kinds, *_, values in blocks for _ in values])
-    headers: list[tuple[str, ...]] = [(name,) for name in ("start", "end", blocks[0][0][""], *names)]
-    return Table(Metadata(), headers, list(columns), range(1, rows + 1), ",")
-
-
-def _parse(text: str) -> Element:
-    if re.match(r"\s*<(!doctype html|html|table)", text, re.IGNORECASE):
-        raise InputError("this is an HTML page: export the data as CSV or xlsx")
-    # Entities can be declared nowhere else, and the parser gets this very text, already decoded.
-    if "<!DOCTYPE" in text:
-        raise InputError("the XML has a DOCTYPE, and entities are never expanded: remove it")
-    limits.check_cells(1, text.count("<"))
-    try:
-        root = fromstring(text.lstrip())
-    except ParseError as error:
-        raise InputError(f"this is not valid XML ({error}): download it again") from None
-    level, depth = [root], 0
-    while level:
-        limits.check_depth(depth := depth + 1)
-        for node in level:
-            node.tag = node.tag.rpartition("}")[2]
-        level = [child for node in level for child in node]
-    return root
+    block = np.repeat(np.arange(len(blocks)), [len(values) for *_, values in blocks])
+    columns = {
+        "start": time_column(np.concatenate([starts for _, starts, _, _ in blocks]), in_utc=True),
+        "end": time_column(np.concatenate([starts + step for _, starts, step, _ in blocks]), in_utc=True),
+        blocks[0][0][""]: Column.of([value for *_, values in blocks for value in values]),
+    }
+    labels = {name: Column.of([kinds.get(name) or "none" for kinds, *_ in blocks], block) for name in names}
+    return Table.of(columns | labels)
 
 
 def _outside_periods(series: Element) -> Iterator[Element]:
@@ -105,7 +82,8 @@ def _points(period: Element, holds: bool) -> tuple[np.ndarray, int, str, list[st
         for point in period.iter("Point"):
             amounts = [node for node in point if node.tag.endswith(".amount")]
             value = (amounts or point.findall("quantity"))[0]
-            name, position = "price" if amounts else "quantity", int(point.findtext("position") or "")
+            name = "price" if amounts else "quantity"
+            position = int(re.sub(r",(?=\d{3}\b)", "", point.findtext("position") or ""))
             if position in points:
                 raise ValueError(f"position {position} is there twice")
             points[position] = (value.text or "").strip()
@@ -124,7 +102,3 @@ def _points(period: Element, holds: bool) -> tuple[np.ndarray, int, str, list[st
 def _seconds(text: str) -> int:
     time = datetime.fromisoformat(text.strip())
     return round((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp())
-
-
-def _times(seconds: np.ndarray) -> list[Cell]:
-    return np.datetime_as_string(seconds.astype("datetime64[s]"), timezone="UTC").tolist()
