@@ -1,6 +1,7 @@
 """The processor time that files of 15-minute rows take to read, for one year and for ten.
 
-Each time stands beside that of pandas alone, told the layout, on the same file.
+Each time stands beside that of pandas alone, told the layout, on the same file. Then come the memory that
+large files take, and the time in which those over a limit are refused.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks import large_files
 from hpcgreen.cli.output import print_table
 from hpcgreen.data.reader import read_series
 
@@ -43,7 +45,8 @@ LAYOUTS = {
 def write_file(path: Path, layout: str, days: int) -> np.ndarray:
     edges = pd.date_range("2014-01-01", periods=96 * days + 1, freq="15min", tz="Europe/Berlin")
     values = np.random.default_rng(1).uniform(0, 20_000, 96 * days).round(2)
-    path.write_text(DOCUMENTS[layout](edges, values) if layout in DOCUMENTS else table(layout, edges, values))
+    content = DOCUMENTS[layout](edges, values) if layout in DOCUMENTS else table(layout, edges, values)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return values
 
 
@@ -77,15 +80,52 @@ def entsoe(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
     return f"<Document>{''.join(series)}</Document>"
 
 
-DOCUMENTS = {"aWATTar's JSON": awattar, "ENTSO-E's XML": entsoe}
+def nem12(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    days = pd.date_range("2014-01-01", periods=len(values) // 96).strftime("%Y%m%d")
+    rows = zip(days, values.reshape(-1, 96).astype(str), strict=True)
+    return large_files.NEM12_HEAD.format(0) + "".join(
+        f"300,{day},{','.join(row)},A,,,,\n" for day, row in rows
+    )
+
+
+def green_button(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    rows = zip(edges.as_unit("s").asi8.tolist(), values.tolist(), strict=False)
+    readings = "".join(large_files.GREEN_BUTTON_ROW.format(*row) for row in rows)
+    return large_files.GREEN_BUTTON_HEAD + readings + large_files.GREEN_BUTTON_TAIL
+
+
+def counter(edges: pd.DatetimeIndex, values: np.ndarray) -> str:
+    rows = zip(edges.strftime("%Y-%m-%d %H:%M"), np.append(0, values.cumsum()), strict=True)
+    return "time,Meter [Wh]\n" + "".join(f"{time},{total:.2f}\n" for time, total in rows)
+
+
+def parquet(edges: pd.DatetimeIndex, values: np.ndarray) -> bytes:
+    return pd.DataFrame({"load": values}, edges[:-1]).to_parquet()
+
+
+DOCUMENTS: dict[str, Callable[[pd.DatetimeIndex, np.ndarray], str | bytes]] = {
+    "aWATTar's JSON": awattar,
+    "ENTSO-E's XML": entsoe,
+    "NEM12": nem12,
+    "Green Button": green_button,
+    "a counter": counter,
+    "Parquet": parquet,
+}
+
+
+PEERS: dict[str, Callable[[Path], object]] = {
+    "aWATTar's JSON": lambda path: pd.DataFrame(json.loads(path.read_text())["data"]),
+    "ENTSO-E's XML": partial(pd.read_xml, xpath=".//Point", parser="etree"),
+    "NEM12": partial(pd.read_csv, skiprows=2, header=None),
+    "Green Button": partial(pd.read_xml, xpath=".//IntervalReading", parser="etree"),
+    "a counter": partial(pd.read_csv, parse_dates=[0]),
+    "Parquet": pd.read_parquet,
+}
 
 
 def read_with_pandas(path: Path, layout: str) -> None:
     if layout in DOCUMENTS:
-        if "JSON" in layout:
-            pd.DataFrame(json.loads(path.read_text())["data"])
-        else:
-            pd.read_xml(path, xpath=".//Point", parser="etree")
+        PEERS[layout](path)
         return
     _, _, time_format, separator, decimal = LAYOUTS[layout]
     frame = pd.read_csv(path, sep=separator, decimal=decimal)
@@ -103,8 +143,9 @@ def best_seconds(work: Callable[[], object], repeats: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="ten days and a hundred")
-    days = 10 if parser.parse_args().quick else 365
+    parser.add_argument("--quick", action="store_true", help="ten days and a hundred, and files of 2 MB")
+    quick = parser.parse_args().quick
+    days = 10 if quick else 365
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.csv"
@@ -118,6 +159,7 @@ def main() -> None:
             long = best_seconds(read, 1)
             rows.append([layout, f"{short:.2f}", f"{short / peer:.1f}", f"{long:.2f}", f"{long / short:.1f}"])
     print_table(["layout", f"{days} days (s)", "÷ pandas", f"{10 * days} days (s)", "growth"], rows)
+    large_files.report(2 if quick else 200, over_limits=not quick)
 
 
 if __name__ == "__main__":

@@ -2,14 +2,15 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hpcgreen.data.series.file_series import FileSeries, list_gaps, utc_index
 from hpcgreen.errors import InputWarning
 
+_PIECE = 10_000
 _ISO = "%Y-%m-%dT%H:%M:%SZ"
 
 
@@ -87,10 +88,12 @@ def known_rows(series: FileSeries) -> FileSeries:
     return series.filled()
 
 
-def to_csv(series: FileSeries) -> str:
-    """A file that reads back the same."""
-    values: pd.Series = known_rows(series).values
-    times = np.datetime_as_string(values.index.tz_localize(None).to_numpy(), unit="s")
-    rows = (f"{time}Z,{value:.15g}" for time, value in zip(times, values, strict=True))
+def csv_pieces(series: FileSeries) -> Iterator[str]:
+    """A file that reads back the same, some thousand lines at a time."""
+    values = known_rows(series).values
     unit = series.unit or re.sub(r'[\[\](),;|"]', "", series.other_unit or "")
-    return "\n".join([f"time,value [{unit}]" if unit else "time,value", *rows])
+    yield f"time,value [{unit}]" if unit else "time,value"
+    for at in range(0, len(values), _PIECE):
+        piece = values.iloc[at : at + _PIECE]
+        times = np.datetime_as_string(piece.index.tz_localize(None).to_numpy(), unit="s").tolist()
+        yield "\n".join(f"{time}Z,{value:.15g}" for time, value in zip(times, piece.tolist(), strict=True))

@@ -219,6 +219,16 @@ def test_rows_that_are_missing_by_chance_do_not_change_the_resolution(read, head
     )
 
 
+def test_the_time_of_a_revision_is_not_the_rows(read):
+    rows = [f"2025-01-15,2025-01-16 07:11,0{hour}:00,{9 - hour}" for hour in range(4)]
+    assert times(read(lines("Date,Received,Start time,kWh", *rows), timezone="UTC"))[3] == "2025-01-15 03:00"
+
+
+def test_unix_times_with_fractions(read):
+    for start, step in ((1_741_831_200_123, 900_000), (1_741_831_200.25, 900)):
+        assert times(read(lines("Time,kW", f"{start},2", f"{start + step},1")))[1] == "2025-03-13 02:15"
+
+
 def test_a_flag_tells_the_repeated_hour(read):
     rows = [(1, 1, 0, "N"), (1, 2, 1, "N"), (2, 1, 4, "Y"), (2, 1, 2, "N"), (2, 2, 3, "N"), (2, 2, 5, "Y")]
     text = lines(

@@ -1,5 +1,7 @@
 """Lists of cuts and logs of changes, as the mains' state at every time."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -42,6 +44,7 @@ LISTS = {
         f"Major,25622,Mains Failure,{DAY} 22:00:00,{DAY} 22:30:00,2025-03-14 01:00:00,Cleared",
     ),
     "off and on": ("No,Power off,Power on", f"1,{DAY} 02:00,{DAY} 04:30", f"2,{DAY} 22:00,2025-03-14 01:00"),
+    "a level": ("Start,Finish,Outage level", f"{DAY} 02:00,{DAY} 04:30,1", f"{DAY} 22:00,2025-03-14 01:00,1"),
     "tickets": ("Created,Resolved", f"{DAY} 02:00,{DAY} 04:30", f"{DAY} 22:00,2025-03-14 01:00"),
 }
 
@@ -56,6 +59,7 @@ LOGS = {
     "an alarm": log("Time,Alarm,State", "AC fail,Active", "AC fail,Cleared"),
     "an alarm's contact": log("Time,Mains failure", "ON", "OFF"),
     "a sensor": log("last_changed,entity_id,state", "binary_sensor.grid,off", "binary_sensor.grid,on"),
+    "a source": log("Time,Source", "Battery", "Grid"),
     "a UPS": log("Time,Status", "ONBATT", "ONLINE"),
     "available": log("Time,Grid", "Not available", "Available"),
 }
@@ -106,12 +110,13 @@ def test_cuts_without_an_end(read):
     [
         ("area,start,end", f"a,{DAY} 02:00,{DAY} 04:30", f"b,{DAY} 10:00,{DAY} 11:00"),
         ("Alarm,start,end", f"Door open,{DAY} 10:00,{DAY} 11:00", f"AC fail,{DAY} 02:00,{DAY} 04:30"),
+        ("Name,start,end", f"DC power low,{DAY} 04:00,{DAY} 06:00", f"Mains low,{DAY} 02:00,{DAY} 04:30"),
         ("Status,start,end", f"Cancelled,{DAY} 10:00,{DAY} 11:00", f"Done,{DAY} 02:00,{DAY} 04:30"),
         ("time,event", f"{DAY} 02:00,Grid lost", f"{DAY} 02:01,Generator on", f"{DAY} 04:30,Grid back"),
         ("time,site,state", f"{DAY} 02:00,a,down", f"{DAY} 03:00,b,up", f"{DAY} 04:30,a,up"),
         ("Outage start,Duration", f"{DAY} 02:00,150"),
     ],
-    ids=["areas", "alarms", "cancelled", "events", "sites", "no unit"],
+    ids=["areas", "alarms", "equipment", "cancelled", "events", "sites", "no unit"],
 )
 def test_what_is_not_this_sites_mains_is_left_out_by_the_advice(read, rows):
     with pytest.raises(InputError) as refusal:
@@ -119,6 +124,29 @@ def test_what_is_not_this_sites_mains_is_left_out_by_the_advice(read, rows):
     series = read(lines(*rows), timezone="UTC", **advice(refusal.value))
     assert (series.values.index[0].hour, series.values.iloc[0], series.durations[0]) == (2, 0, 2.5)
     assert series.values.iloc[1:].all()
+
+
+def test_rows_that_lie_apart_are_cuts_unless_they_hold_amounts(read):
+    text = lines("Start,End,Customers", f"{DAY} 02:00,{DAY} 04:30,150", f"{DAY} 22:00,{DAY} 23:00,30")
+    with pytest.warns(InputWarning, match="read as cuts") as said:
+        assert read(text).values.tolist() == [0, 1, 0]
+    assert read(text, **advice(said[0].message)).values.tolist() == [150, 30]
+    assert read(text.replace("Customers", "kWh")).values.tolist() == [150, 30]
+
+
+def test_home_assistant_holds_any_value_until_it_changes(read):
+    states = {
+        "00:00:00.1": "1200",
+        "00:03:11.1": "1300",
+        "00:03:11.3": "1310",
+        "09:03:11": "unavailable",
+        "12:00:00": "900",
+    }
+    history = [
+        [{"entity_id": "sensor.load", "state": x, "last_changed": f"{DAY}T{at}Z"} for at, x in states.items()]
+    ]
+    series = read(json.dumps(history), unit="W")
+    assert (series.values.iloc[1], series.durations[1], len(series.gaps())) == (1310, 9, 1)
 
 
 def test_a_hole_in_a_regular_log_stays_a_gap(read):

@@ -38,7 +38,8 @@ def command(
     if csv:
         for note in series.notes:
             print(f"note: {note}", file=sys.stderr)
-        print(summary.to_csv(series))
+        for piece in summary.csv_pieces(series):
+            print(piece)
     elif json:
         print_json(summary.summarize(series))
     else:

@@ -39,7 +39,10 @@ def json_table(text: str, wanted: Sequence[str], number: int | None, notes: list
     groups: dict[frozenset[str], list[tuple[str, Lists]]] = {}
     for path, lists in [item for item in found if _is_dated(item[1])] or found:
         groups.setdefault(frozenset(_first_keys(lists)), []).append((path, lists))
-    tables = [Candidate(list(group[0][1]), sum(_size(x) for _, x in group)) for group in groups.values()]
+    tables = [
+        Candidate(list(group[0][1]), sum(_size(x) for _, x in group), _has_only_days(group[0][1]))
+        for group in groups.values()
+    ]
     alike = list(groups.values())[choose_table(tables, wanted, number, notes, strict=False)]
     names = list(dict.fromkeys(name for _, lists in alike for name in lists))
     sizes = [_size(lists) for _, lists in alike]
@@ -65,6 +68,11 @@ def _first_keys(lists: Lists) -> list[str]:
 
 def _is_dated(lists: Lists) -> bool:
     return any(_is_time(values[0]) for values in lists.values() if values)
+
+
+def _has_only_days(lists: Lists) -> bool:
+    stamps = (split_stamp(str(values[0])) for values in lists.values() if values)
+    return not any(stamp and stamp[1] for stamp in stamps)
 
 
 def _by_name(records: list[Record]) -> Lists:
@@ -142,6 +150,14 @@ def _tables(node: Any, path: str) -> Iterator[tuple[str, Lists]]:
         for name, item in node.items():
             if name not in by_time:
                 yield from _tables(item, f"{path}.{name}".lstrip("."))
+    elif (
+        isinstance(node, list)
+        and node
+        and isinstance(node[0], list)
+        and any(type(x) is dict for x in node[0][:1])
+    ):
+        # Home Assistant sends a list of records for each sensor.
+        yield from _tables([record for part in node if isinstance(part, list) for record in part], path)
     elif isinstance(node, list) and node and isinstance(node[0], list):
         rows = [row for row in node if isinstance(row, list)]
         limits.check_cells(len(rows), width := max(map(len, rows)))

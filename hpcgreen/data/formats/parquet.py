@@ -26,13 +26,20 @@ def parquet_table(content: bytes) -> Table:
         stored = pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read(use_threads=False)
         stored = stored.flatten().unify_dictionaries()
         columns = {}
+        # pandas keeps an index of evenly spaced whole numbers, such as Unix times, only as a description.
+        for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index.get("name") and index.get("kind") == "range":
+                numbers = index["start"] + index["step"] * np.arange(stored.num_rows)
+                columns[str(index["name"])] = _column(pa.array(numbers))
         for name, values in zip(stored.column_names, stored.columns, strict=True):
             is_unnamed_index = name.startswith("__index_level_")
             if not (
                 pa.types.is_nested(values.type) or (is_unnamed_index and pa.types.is_integer(values.type))
             ):
                 columns["time" if is_unnamed_index else name] = _column(values.combine_chunks())
-    except (pa.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"the Parquet file cannot be read ({error}): export it again") from None
     if not columns or not stored.num_rows:
         raise InputError("the Parquet file has no rows of plain values: export it again")

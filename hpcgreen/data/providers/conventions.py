@@ -69,6 +69,9 @@ def conventions(table: Table, column: int) -> Conventions:
     if "SETTLEMENTDATE" in table.names and {"REGION", "REGIONID"} & set(table.names):
         # Australia's market keeps Brisbane's clock in every state.
         return Conventions("UTC+10", True, unit={"RRP": "AUD/MWh", "TOTALDEMAND": "MW"}.get(name))
+    if "Horodate" in table.names and said.search("courbe de charge"):
+        # Enedis stamps the mean power of an interval with its end.
+        return Conventions(marks_end=True)
     if name == "MW" and "LMP_TYPE" in table.names:
         # California's operator calls its column of prices so.
         return Conventions(unit="USD/MWh")

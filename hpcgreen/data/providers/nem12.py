@@ -1,11 +1,12 @@
 """NEM12, in which Australian meters' data is sent: a record for each channel, then one for each day."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
 
 from hpcgreen.data.formats.cells import tidy
-from hpcgreen.data.formats.rows import Column, Rows
+from hpcgreen.data.formats.rows import Cell, Column, Rows
 from hpcgreen.data.tables.metadata import Metadata
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.values.numbers import is_number
@@ -17,8 +18,12 @@ _CHANNEL_FIELDS = {"NMI": 1, "suffix": 4, "unit": 7}
 _LENGTH_FIELD = 8
 
 
+def _field(cell: Cell) -> str:
+    return tidy(cell).removesuffix(".0")
+
+
 def is_nem12(rows: Rows) -> bool:
-    head = [[tidy(cell).upper() for cell in row] for row in rows[:10]]
+    head = [[_field(cell).upper() for cell in row] for row in rows[:10]]
     if ["100", "NEM13"] in (row[:2] for row in head):
         raise InputError("NEM13 holds a reading every few months: ask for the interval data, which is NEM12")
     # Some portals leave the header record out.
@@ -31,11 +36,12 @@ def is_nem12(rows: Rows) -> bool:
 def nem12_table(rows: Rows, notes: list[str]) -> Table:
     channels: list[list[str]] = []
     days: list[tuple[int, int, int]] = []  # the row, its channel, and the minutes of an interval
+    dates: list[str] = []
     qualities: list[np.ndarray] = []
     for index, row in enumerate(rows):
-        record, line = tidy(row[0]), rows.lines[index]
+        record, line = _field(row[0]), rows.lines[index]
         if record == "200":
-            channels.append([tidy(cell) for cell in row] + [""] * _LENGTH_FIELD)
+            channels.append([_field(cell) for cell in row] + [""] * _LENGTH_FIELD)
             length = channels[-1][_LENGTH_FIELD]
             if not length.isdecimal() or not int(length) or _DAY_MINUTES % int(length):
                 raise InputError(f"line {line} gives no length of an interval in minutes: correct it")
@@ -44,6 +50,9 @@ def nem12_table(rows: Rows, notes: list[str]) -> Table:
             quality = tidy(row[count + 2]) if len(row) > count + 2 else ""
             if len(row) < count + 2 or is_number(quality) or tidy(row[count + 1])[:1].isalpha():
                 raise InputError(f"line {line} does not have the {count} values of a day: download it again")
+            if not re.fullmatch(r"\d{8}", date := _field(row[1])):
+                raise InputError(f"{date!r} in line {line} is not a date such as 20250301: correct the line")
+            dates.append(date)
             days.append((index, len(channels) - 1, int(length)))
             qualities.append(np.full(count, quality[:1].upper() or "A"))
         elif record == "400" and days and len(row) > 3 and all(tidy(cell).isdecimal() for cell in row[1:3]):
@@ -52,13 +61,14 @@ def nem12_table(rows: Rows, notes: list[str]) -> Table:
             raise InputError(f"line {line} is no NEM12 record that can stand there: download it again")
     if not days:
         raise InputError("the NEM12 file has no interval data: download it again")
-    row, channel, minutes = np.repeat(np.array(days, np.int32), list(map(len, qualities)), axis=0).T
+    counts = list(map(len, qualities))
+    row, channel, minutes = np.repeat(np.array(days, np.int32), counts, axis=0).T
     slot = np.concatenate([np.arange(len(day), dtype=np.int32) for day in qualities])
     flags = np.concatenate(qualities)
     if made_up := np.isin(flags, ["E", "S", "F"]).sum():
         notes.append(f"The meter's operator estimated or substituted {made_up} of the file's values.")
     columns = {
-        "date": rows.column(1).take(row),
+        "date": Column.of(dates, np.repeat(np.arange(len(dates), dtype=np.int32), counts)),
         "start": Column.of(_CLOCKS, slot * minutes),
         "end": Column.of(_CLOCKS, (slot + 1) * minutes),
         # A value of the quality N is written as 0, but was never measured.

@@ -47,13 +47,17 @@ def is_counter(
     steps = np.diff(readings)
     step = float(np.median(np.abs(steps[steps != 0]))) if steps.any() else np.inf
     falls = np.flatnonzero(steps < -0.1 * step)
-    rises, height = int(np.count_nonzero(steps > 0)), np.median(readings) / step
+    rises, height = int(np.count_nonzero(steps > 0)), readings[falls].max(initial=np.median(readings)) / step
     resets = falls[readings[falls + 1] <= readings[falls] / 2]
     only_resets = len(falls) - len(resets) <= rises // 20 + (len(resets) > 1)
     is_daily = _SAYS_DAILY.search(words) and np.median(np.diff(times)) < DAY / 2
     if _SAYS_COUNTER.search(words) or is_daily:
         # A meter that counts export backward falls often, but little against its total.
-        if (only_resets and len(falls) <= rises) or (rises >= 3 * len(falls)) or height >= 100:
+        if (
+            (only_resets and len(falls) <= rises)
+            or (rises >= 3 * len(falls))
+            or np.median(readings) >= 100 * step
+        ):
             return bool(is_energy or rises)
         return False
     seldom_falls = rises >= 3 * len(falls) and len(falls) <= 1 + rises // 20

@@ -9,9 +9,9 @@ import numpy as np
 from hpcgreen.data.providers.conventions import Conventions, conventions, other_auctions
 from hpcgreen.data.series import counters, duplicates, nights, outages
 from hpcgreen.data.series.file_series import Calendar
-from hpcgreen.data.series.intervals import interval_lengths
+from hpcgreen.data.series.intervals import distinct_times, interval_lengths
 from hpcgreen.data.series.spans import Spans
-from hpcgreen.data.settings import ReadSettings
+from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.tables import subjects
 from hpcgreen.data.tables.columns import choose_columns, words_of
 from hpcgreen.data.tables.table import Table
@@ -69,16 +69,14 @@ class Extraction:
     def _cuts(self, wanted: list[str], unit: str | None, purpose: Purpose) -> Extracted | None:
         """None unless the rows are a list of cuts."""
         table, is_told = self.table, self.settings.read_as == "cuts"
-        is_likely = is_told or purpose == "mains" or outages.speaks_of_cuts(table)
         measured = outages.measured_columns(table, self.roles, self.others)
+        is_likely = is_told or purpose == "mains" or outages.speaks_of_cuts(table)
         if not is_told and (
             purpose in ("sun", "other")
+            or self.calendar == "undated rows"
             or (wanted and purpose is None)
-            or (measured and not is_likely)
-            or any(
-                re.search(r"avail|\bup\b", words_of(table.labels[i])) and "1" in table.sample(i)
-                for i in measured
-            )
+            or (not is_likely and ((measured and unit) or outages.has_amounts(table, measured)))
+            or outages.lists_supply(table, measured)
         ):
             return None
         if (roles := outages.with_an_end(table, self.roles, is_likely or not self.others)) is None:
@@ -100,6 +98,12 @@ class Extraction:
         is_series = measured or has_states or not outages.speaks_of_cuts(table)
         if not is_told and is_series and not outages.are_apart(starts, ends):
             return None
+        if measured and not is_likely:
+            if len(starts) < 2:
+                return None
+            remarks.cautions.append(
+                f"the rows lie apart, so are read as cuts; for the values, set {spelled('read_as', 'values')}"
+            )
         subjects.refuse_mixed_events(table, self._labels([]))
         outages.refuse_unread_ends(table, roles, ends)
         kept = starts != NEVER
@@ -137,7 +141,7 @@ class Extraction:
         axis = read_time_axis(
             table, self.roles, self.calendar, total, usual, self.zones, settings, self.remarks
         )
-        starts, values, stated = self._merged(axis, total, chosen, is_worded)
+        starts, values, stated = self._merged(axis, total, chosen, is_worded or self._says_changes)
         if settings.duplicates == "refuse":
             subjects.refuse_interleaved(table, labels, axis.starts)
         if auctions := other_auctions(table):
@@ -155,14 +159,14 @@ class Extraction:
         named = {
             table.labels[i]: x for i, x in zip(chosen, columns if len(columns) > 1 else [values], strict=True)
         }
-        time_name, instant = table.names[self.roles.date], usual.instant
+        instant = usual.instant
         if counted := self._counted(named, unit, spans, axis, usual):
             spans, instant = counted, None
-        elif settings.read_as == "changes" or (
-            settings.read_as is None
+        elif self._says_changes or (
+            not (settings.read_as or unit.known)
+            and purpose in (None, "mains")
             and np.isnan(stated).all()
-            and ((purpose in (None, "mains") and not unit.known) or words_of(time_name) == "last changed")
-            and outages.is_log_of_changes(starts, values, time_name)
+            and outages.is_log_of_changes(starts, values)
         ):
             spans = outages.between_changes(starts, values, notes)
         elif len(starts) == 1 and not stated[0] > 0:
@@ -184,6 +188,11 @@ class Extraction:
         )
 
     @property
+    def _says_changes(self) -> bool:
+        is_named = words_of(self.table.names[self.roles.date]) == "last changed"
+        return self.settings.read_as == "changes" or (is_named and self.settings.read_as != "values")
+
+    @property
     def _rule(self) -> str:
         return "first" if self.settings.duplicates == "refuse" else self.settings.duplicates
 
@@ -191,8 +200,7 @@ class Extraction:
         self, axis: TimeAxis, values: np.ndarray, chosen: list[int], is_log: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rule: str = self.settings.duplicates
-        is_log = is_log or self.settings.read_as == "changes"
-        if rule == "refuse" and is_log and 2 * len(np.unique(axis.starts)) > len(axis.starts):
+        if rule == "refuse" and is_log and 2 * len(distinct_times(axis.starts)) > len(axis.starts):
             # A state may change twice within the second or the minute that a log shows.
             rule = "last" if axis.starts[-1] >= axis.starts[0] else "first"
         try:

@@ -5,7 +5,13 @@ import pandas as pd
 
 _HOUR = 3600
 _SETTLED_RUN = 3
-_RISK = 0.01
+_RISK = 1e-4
+
+
+def distinct_times(times: np.ndarray) -> np.ndarray:
+    """In order. numpy's `unique` hashes, which is many times slower on times that are nearly sorted."""
+    times = np.sort(times, kind="stable")
+    return times[np.append(True, times[1:] != times[:-1])[: len(times)]]
 
 
 def interval_lengths(starts: np.ndarray, stated: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from hpcgreen.data.times.time_axis import TimeAxis
 from hpcgreen.data.times.time_columns import TimeColumns, column_kinds
 from hpcgreen.data.times.zones import NEVER, to_utc
 from hpcgreen.data.values.states import FAILURE, holds_states
+from hpcgreen.data.values.units import is_price, read_unit
 from hpcgreen.errors import InputError
 
 _EVENTS = re.compile(r"\bstage\b|cleared|restor|occurred|recover|power off")
@@ -31,6 +32,23 @@ def measured_columns(table: Table, roles: TimeColumns, among: list[int]) -> list
     return [
         i for i in among if i != roles.duration and holds_numbers(table, i) and not is_identifier(table, i)
     ]
+
+
+def has_amounts(table: Table, measured: list[int]) -> bool:
+    """Whether there are more than bare whole numbers, such as a cut's level or the customers affected."""
+    has_units = any(
+        any(read_unit(label)) or is_price(label, None) or "unit" in label.lower() for label in table.labels
+    )
+    return bool(measured) and (
+        has_units or not all(text.isdigit() for i in measured for text in table.sample(i))
+    )
+
+
+def lists_supply(table: Table, measured: list[int]) -> bool:
+    """Whether some rows are times with mains, and not without."""
+    return any(
+        re.search(r"avail|\bup\b", words_of(table.labels[i])) and "1" in table.sample(i) for i in measured
+    )
 
 
 def with_an_end(table: Table, roles: TimeColumns, may_guess: bool) -> TimeColumns | None:
@@ -119,10 +137,8 @@ def between_cuts(
     return Spans(edges[:-1], np.diff(edges), values, before, before._replace(value=int(not goes_on.any())))
 
 
-def is_log_of_changes(starts: np.ndarray, values: np.ndarray, time_name: str) -> bool:
+def is_log_of_changes(starts: np.ndarray, values: np.ndarray) -> bool:
     """A row at each change, and not one at each tick of a clock, among which a hole would be a gap."""
-    if words_of(time_name) == "last changed":
-        return True
     known = values[~np.isnan(values)]
     if len(known) < 2 or not (np.isin(known, (0, 1)).all() and known.any() and not known.all()):
         return False
@@ -142,7 +158,7 @@ def between_changes(starts: np.ndarray, values: np.ndarray, notes: list[str]) ->
     wait = _usual_wait(starts)
     is_switch = np.isin(values[~np.isnan(values)], (0, 1)).all()
     # If the first entry is a failure, the mains was up until then.
-    before = Margin(1, sure_for=0) if is_switch and values[0] == 0 else None
+    before = Margin(1, sure_for=wait) if is_switch and values[0] == 0 else None
     after = (
         None if np.isnan(values[-1]) else Margin(values[-1], sure_for=wait if is_switch and values[-1] else 0)
     )

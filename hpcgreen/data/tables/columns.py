@@ -23,6 +23,7 @@ _IDENTIFIER = re.compile(
     r"(?:.* )?(?:id|no|nr|num|number|serial|code|mprn|mpan|ean|nmi|pod|prm|esiid|postcode|zip|\w+nummer)"
     r"|id .*|stage|severity|priority|sequence|version|revision|quality|ticket|duration"
 )
+_USAGE = re.compile(r"usage|consum|verbrauch", re.IGNORECASE)
 # These may also name a column of values, which then does not repeat a few whole numbers.
 _OWNER = re.compile(r"meter|site|customer|account|device|station|channel|area|zone|block|group|feeder")
 
@@ -32,7 +33,7 @@ def words_of(name: str) -> str:
     return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)|[\W_]", " ", name).lower().split())
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
 
 
@@ -47,7 +48,7 @@ def _is_part(part: str, whole: str) -> bool:
 
 
 def may_name(wanted: str, names: Sequence[str]) -> bool:
-    return any(_is_part(_folded(wanted), _folded(name)) for name in names)
+    return any(_is_part(folded(wanted), folded(name)) for name in names)
 
 
 def holds_numbers(table: Table, column: int) -> bool:
@@ -69,14 +70,14 @@ def is_identifier(table: Table, column: int) -> bool:
 
 def match_column(table: Table, wanted: str, among: Sequence[int], setting: str = "column") -> int:
     """An exact name first, then a position, then a name that is exact but for its unit, then a part."""
-    part = _folded(wanted)
+    part = folded(wanted)
     position = re.fullmatch(r"column ?(\d+)", part)
     tests = (
         lambda i: wanted in (table.names[i], table.labels[i]),
-        lambda i: part in (_folded(table.names[i]), _folded(table.labels[i])),
+        lambda i: part in (folded(table.names[i]), folded(table.labels[i])),
         lambda i: position and int(position[1]) == i + 1,
-        lambda i: any(part == _folded(units.without_unit(name)) for name in table.headers[i]),
-        lambda i: not position and table.headers[i] and _is_part(part, _folded(table.labels[i])),
+        lambda i: any(part == folded(units.without_unit(name)) for name in table.headers[i]),
+        lambda i: not position and table.headers[i] and _is_part(part, folded(table.labels[i])),
     )
     for test in tests:
         found = [i for i in among if test(i)]
@@ -92,7 +93,7 @@ def match_column(table: Table, wanted: str, among: Sequence[int], setting: str =
             )
     for i in among if setting == "column" else ():
         if text := next(
-            (x for x in islice(table.columns[i].distinct(), 10_000) if _folded(tidy(x)) == part), None
+            (x for x in islice(table.columns[i].distinct(), 10_000) if folded(tidy(x)) == part), None
         ):
             raise InputError(
                 f"{wanted!r} names rows, not a column: drop `column`, and keep them with "
@@ -137,6 +138,7 @@ def choose_columns(
             key=lambda i: (
                 i in worded,
                 bool(units.find_unit(table.labels[i])),
+                bool(_USAGE.search(table.labels[i])),
                 len(set(table.sample(i))) > 1,
             ),
         )
@@ -171,7 +173,7 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _is_total(table: Table, column: int, numeric: list[int]) -> bool:
     """`MW` beside `Onshore MW` and `Offshore MW`, as 50Hertz writes it."""
-    total, parts = _folded(table.names[column]), [_folded(table.names[i]) for i in numeric if i != column]
+    total, parts = folded(table.names[column]), [folded(table.names[i]) for i in numeric if i != column]
     return units.is_only_a_unit(total) and sorted(parts) == [f"offshore {total}", f"onshore {total}"]
 
 
@@ -185,9 +187,9 @@ def keep_rows(table: Table, where: Mapping[str, str | list[str]]) -> Table:
         cells = Distinct.of(table, column)
         present, kept = cells.texts, []
         for wanted in texts:
-            found = [text for text in present if _folded(text) == _folded(wanted)]
-            found = found or [text for text in present if _is_part(_folded(wanted), _folded(text))]
-            if len(set(map(_folded, found))) != 1:
+            found = [text for text in present if folded(text) == folded(wanted)]
+            found = found or [text for text in present if _is_part(folded(wanted), folded(text))]
+            if len(set(map(folded, found))) != 1:
                 raise InputError(
                     f"`where` needs {wanted!r} to match exactly one of the texts in the column "
                     f"{table.names[column]!r}. Give several in full to keep them all:"

@@ -20,6 +20,9 @@ from hpcgreen.errors import InputError
 
 _SAMPLE_ROWS = 200
 _TIME_NAME = re.compile(r"dat(?:e|um)|time|zeit|stamp|mtu", re.IGNORECASE)
+_SERIAL_NAME = re.compile(
+    rf"{_TIME_NAME.pattern}|^(?:start|end|from|to|finish)$|occur|rais|clear|restor", re.I
+)
 _SERIAL_DAYS = (25_569, 73_051)  # the years 1970 to 2099
 
 
@@ -83,7 +86,7 @@ def date_column(rows: Rows) -> int | None:
 
 def with_serial_days_as_dates(rows: Rows) -> Rows:
     """A spreadsheet's dates lose their format easily; only the column's name then tells what they are."""
-    named = {i for row in rows[:20] for i, name in enumerate(row) if _TIME_NAME.search(tidy(name))}
+    named = {i for row in rows[:20] for i, name in enumerate(row) if _SERIAL_NAME.search(tidy(name))}
     columns = [i for i in named if any(_serial_day(row, i) for row in rows[:_SAMPLE_ROWS])]
     if not columns or date_column(rows) is not None:
         return rows

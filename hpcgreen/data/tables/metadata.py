@@ -9,7 +9,7 @@ from hpcgreen.data.formats.rows import Cell
 from hpcgreen.data.values.numbers import is_number
 
 BOOKKEEPING = re.compile(
-    r"creat|generated|export|download|retriev|updat|publi|issue|modif|erstell|aktualis|\bstand\b",
+    r"creat|generated|export|download|retriev|updat|publi|issue|modif|revis|erstell|aktualis|\bstand\b",
     re.IGNORECASE,
 )
 """The words that date the file itself, and not its values."""

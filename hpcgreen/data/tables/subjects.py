@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.tables.columns import words_of
+from hpcgreen.data.tables.columns import folded, words_of
 from hpcgreen.data.tables.distinct import Distinct
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.values.numbers import is_missing
-from hpcgreen.data.values.states import FAILURE, MAINS
+from hpcgreen.data.values.states import FAILURE, names_mains
 from hpcgreen.errors import InputError
 
 _ENDING = r"(?: ?(?:id|name|code|no|nr|number|serial))?"
@@ -42,7 +42,7 @@ def refuse_mixed_events(table: Table, among: list[int]) -> None:
     for column in among:
         name, texts = words_of(table.names[column]), Distinct.of(table, column).texts
         if _EVENT.fullmatch(name) and len(texts) > 1:
-            own = [x for x in texts if MAINS.search(words_of(x))]
+            own = [x for x in texts if names_mains(x)]
             own = [x for x in own if FAILURE.search(words_of(x))] or own
             if len(own) < len(texts) and (own or name.startswith("alarm")):
                 _refuse(table, column, texts, own or texts[:1])
@@ -52,7 +52,7 @@ def refuse_mixed_events(table: Table, among: list[int]) -> None:
 
 
 def _refuse_several(table: Table, column: int, texts: list[str]) -> None:
-    if len(named := [text for text in texts if not is_missing(text)]) > 1:
+    if len(named := list({folded(text): text for text in texts if not is_missing(text)}.values())) > 1:
         _refuse(table, column, named, named[:1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgreen.data.providers.conventions import Conventions
-from hpcgreen.data.series.intervals import lengths_up_to
+from hpcgreen.data.series.intervals import distinct_times, lengths_up_to
 from hpcgreen.data.settings import ReadSettings, spelled
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.times import stated_zone, zones
@@ -110,7 +110,7 @@ def _days_end_at_midnight(times: WallTimes, cautions: list[str]) -> bool:
     """A day that runs from 00:05 to 24:00 is made of ends."""
     if times.ends_at_24:
         return True
-    wall = np.unique(times.seconds)
+    wall = distinct_times(times.seconds)
     step = wall[1] - wall[0] if len(wall) > 2 else 0
     if not 0 < step <= HOUR or wall[0] % DAY != step or wall[-1] % DAY:
         return False
@@ -155,7 +155,7 @@ def _starts_from_ends(
     times: WallTimes, zone: str, second: np.ndarray | None, cautions: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """At a clock change, an end may be written on the new clock or still on the old: take what fits."""
-    ends = np.unique(times.seconds)
+    ends = distinct_times(times.seconds)
     lengths = lengths_up_to(ends)[np.searchsorted(ends, times.seconds)]
     said: list[list[str]] = [[], []]
     on_new_clock = to_utc(times.seconds, times.zones, zone, said[0], second)
@@ -163,7 +163,7 @@ def _starts_from_ends(
         np.where(on_new_clock == NEVER, NEVER, on_new_clock - lengths),
         to_utc(times.seconds - lengths, times.zones, zone, said[1], second),
     ]
-    best = max((0, 1), key=lambda i: len(np.unique(readings[i][readings[i] != NEVER])))
+    best = max((0, 1), key=lambda i: len(distinct_times(readings[i][readings[i] != NEVER])))
     cautions.extend(said[best])
     return readings[best], lengths.astype(float)
 
@@ -205,7 +205,7 @@ def _is_copy(run: np.ndarray, table: Table, columns: list[int]) -> bool:
 
 def check_other_clock_changes(starts: np.ndarray, zone: str, cautions: list[str]) -> None:
     """An hour that is absent just where another zone's clock skips it shows that zone."""
-    utc = np.unique(starts[starts != NEVER])
+    utc = distinct_times(starts[starts != NEVER])
     steps = np.diff(utc)
     if not steps.size or steps.min() > HOUR:
         return

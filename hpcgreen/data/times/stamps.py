@@ -5,6 +5,8 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcgreen.data.times.zone_names import is_zone
 
 _MONTHS = {
@@ -35,7 +37,7 @@ _STAMP = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T: _-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 _COMPACT_HOUR = re.compile(r"((?:19[5-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d)([01]\d|2[0-4])")
 _DECIMAL = re.compile(r"-?\d{1,7}(?:[.,]\d+)?")
-_EPOCH = re.compile(r"(1\d{9})(?:000){0,3}")
+_EPOCH = re.compile(r"(1\d{9})(?:\d{3}|\d{6}|\d{9}|\.\d+)?")
 _INTERVAL = re.compile(r" (?:-|bis|to) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d)")
 _TIGHT_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?h? ?(?:[–—-]|to|bis) ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
@@ -101,6 +103,9 @@ def split_stamps(texts: list[str]) -> tuple[list[str], list[str]]:
         middles = {text[at : at + 4] for text in texts}
         if all(re.fullmatch(r"[ T]\d\d:", text) for text in middles) and all(map(_is_date, set(dates))):
             return dates, [text[at + 1 :] for text in texts]
+    if all(map(_EPOCH.fullmatch, texts)):
+        times = np.array([int(text[:10]) for text in texts], "datetime64[s]")
+        return split_stamps(np.datetime_as_string(times, timezone="UTC").tolist())
     pairs = [split_stamp(text) or ("", text) for text in texts]
     return [date for date, _ in pairs], [rest for _, rest in pairs]
 

@@ -7,6 +7,7 @@ import numpy as np
 from hpcgreen.data.providers.conventions import Conventions, find_site, is_typical_year
 from hpcgreen.data.series import laying
 from hpcgreen.data.series.file_series import Calendar
+from hpcgreen.data.series.intervals import distinct_times
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.times import clock
@@ -78,7 +79,7 @@ def _is_one_typical_year(table: Table, times: WallTimes) -> bool:
         return laying.mixes_years(times.seconds - times.ends_at_24)
     # The last second of a day lies in its year; the first of the next may not.
     folded = laying.into_leap_year(times.seconds - times.ends_at_24)
-    return len(np.unique(folded)) == len(np.unique(times.seconds))
+    return len(distinct_times(folded)) == len(distinct_times(times.seconds))
 
 
 def _as_typical_year(

@@ -69,7 +69,7 @@ def _kind(table: Table, column: int) -> str:
     def kind_of(text: str) -> str:
         if parts := stamps.split_stamp(text):
             # Eight or ten digits may be a plain number just as well.
-            says_time = counted or re.search(r"dat|time|zeit|unix|epoch|^(?:start|end)", name, re.I)
+            says_time = counted or re.search(r"dat|time|zeit|unix|epoch|^(?:start|end|column 1$)", name, re.I)
             is_first = column == 0 and len(table.names) > 1 and not is_identifier(table, column)
             if not text.isdigit() or says_time or is_first:
                 return "stamp" if parts[1] else "date"
@@ -151,6 +151,10 @@ def find_time_columns(table: Table, settings: ReadSettings, notes: list[str]) ->
         ]
         if all(kinds[i] == "stamp" and not _only_midnights(table, i) for i in starts):
             starts = [i for i in starts if i in moving] or moving or starts
+        if ticks := max((len(set(table.columns[i][:200])) for i in of_kind("clock")), default=0):
+            starts = [
+                i for i in starts if 2 * variety.get(i, ticks) > ticks or _only_midnights(table, i)
+            ] or starts
         date = min(starts, key=lambda i: (kinds[i] != "stamp", not has_zone(i)))
         if len(starts) > 1 or (date in ends and len(variety) > 1):
             notes.append(f"The times are those of the column {table.names[date]!r} (setting `time_column`).")

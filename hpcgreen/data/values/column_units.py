@@ -11,7 +11,9 @@ from hpcgreen.data.values import units
 from hpcgreen.data.values.units import Unit
 from hpcgreen.errors import InputError
 
-_UNIT_TITLE = re.compile(r"(?:unit|einheit|(?:values|werte|angaben|prices|preise) in)\b(.*)", re.IGNORECASE)
+_UNIT_TITLE = re.compile(
+    r"(?:unit[eé]?|einheit|(?:values|werte|angaben|prices|preise) in)\b(.*)", re.IGNORECASE
+)
 _UNIT_NAME = re.compile(
     r"(?:(.*) )?(?:units?|uom|einheit|eenheid|unit[éeà]|unidad|enhe[td])(?: of measure\w*)?"
 )

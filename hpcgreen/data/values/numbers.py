@@ -175,7 +175,8 @@ def parse_numbers(
             raise InputError(
                 f"{place(doubtful)} is ambiguous: it may be {small:g} or "
                 f"{large:g}, and no number in the file "
-                f"shows the decimal mark. Set {spelled('decimal', ',')} or {spelled('decimal', '.')}"
+                "shows the decimal mark. Set "
+                + " or ".join(spelled("decimal", mark) for mark in (".," if separator == "," else ",."))
             )
     values = read.values[decimal]
     if np.isinf(values).any():

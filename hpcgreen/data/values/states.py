@@ -10,9 +10,10 @@ from hpcgreen.data.tables.table import Table
 from hpcgreen.data.values.numbers import is_missing
 from hpcgreen.errors import InputError
 
-MAINS = re.compile(
-    r"mains|grid|\bac\b|(?<!dc )power|utility|supply|\bline\b|\beb\b|netz|strom|outage|blackout|shed|secteur"
+_MAINS = re.compile(
+    r"mains|grid|\bac\b|power|utility|supply|\bline\b|\beb\b|netz|strom|outage|blackout|shed|secteur"
 )
+_EQUIPMENT = re.compile(r"\bdc\b|batter|rectif|module|\bpsu\b|generator|genset|\bdg\b|solar|temperat")
 FAILURE = re.compile(
     r"fail|fault|outage|black ?out|\bcuts?\b|shed|interrupt|\blo(st|ss)\b|absent|alarm|problem|ausfall"
     r"|coupure|down ?time"
@@ -35,11 +36,19 @@ _STATES = (
     (1, re.compile(r"on ?line|on ?(grid|mains)|\bup\b|present|available|connected|healthy")),
 )
 _OFF, _ON = re.compile(r"\b(off|inactive|aus)\b"), re.compile(r"\b(on|active|ein|an|set|start(ed)?)\b")
+_SOURCE = re.compile(r"(grid|mains|utility|eb)|battery|generator|genset|dg|solar")
+"""A log may name what feeds the site."""
 _MOST_WORDINGS = 12
+
+
+def names_mains(text: str) -> bool:
+    return bool(_MAINS.search(words := words_of(text))) and not _EQUIPMENT.search(words)
 
 
 def _state(text: str, is_of_a_failure: bool) -> int | None:
     words = words_of(text)
+    if source := _SOURCE.fullmatch(words):
+        return int(bool(source[1]))
     # "Mains failure active" is about the failure, and "Mains active" about the mains.
     names_failure = bool(FAILURE.search(words))
     for state, pattern in _STATES:
@@ -82,7 +91,7 @@ def read_states(table: Table, column: int, marks: tuple[str, ...], notes: list[s
     states = {text: _state(text, is_of_a_failure) for text in said}
     own = [text for text in said if states[text] is not None]
     if len(own) > 2:
-        own = [text for text in own if MAINS.search(words_of(text))] or own
+        own = [text for text in own if names_mains(text)] or own
         own += [text for text in said if states[text] is not None and " " not in words_of(text)]
     if others := [text for text in said if text not in own]:
         kept = list(dict.fromkeys(own))[:_MOST_WORDINGS]

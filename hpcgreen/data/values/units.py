@@ -112,6 +112,8 @@ def _spelling(match: re.Match[str], label: str) -> str | None:
     if under := (match["under"] or "").strip("/ "):
         if under.lower() in ("m2", "m²", "m^2", "m-2"):
             return f"{unit}/m2"
+        if match["hour"] and not match["money"] and re.fullmatch(r"hh|interval|period", under, re.IGNORECASE):
+            return unit
         return unit[:-1] if match["hour"] and under == "h" else None
     if match["money"]:
         return f"{spell_money(match['money'])}/{unit}"
