@@ -6,6 +6,7 @@ from typing import Any
 
 from hpcgreen.cli.output import print_table, print_topics
 from hpcgreen.report.wording import counted, fixed, listed, money, number, percent, with_error
+from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
 
 Summary = dict[str, Any]
@@ -58,7 +59,10 @@ def _verdict(summary: Summary) -> dict[str, list[str]]:
     score = f"{fixed(summary['score'])} of the {possible} that hindsight saves."
     failing = "in violation" if "fading" in summary["simulated"] else "dark"
     return {
-        "Saving": [f"{saving} of the objective against `{summary['better_rule']}`: {listed(kinds)}."],
+        "Saving": [
+            f"{saving} of the objective against `{summary['better_rule']}`: {listed(kinds)}.",
+            summary["saving_note"] or "",
+        ],
         "Score": [score if summary["score"] == summary["score"] else "None: even hindsight saves nothing."],
         "Service": [
             f"{number(own['violation_frequency'] * summary['hours'])} h {failing}, where qos.epsilon allows "
@@ -85,4 +89,8 @@ def print_summary(summary: Summary, is_promised: bool) -> None:
         )
     result = f"The result is in {summary['result']}; `hpcgreen report` turns it into a page."
     print()
-    print_topics((_verdict(summary) if "score" in summary else {}) | {"Warning": warnings, "Next": [result]})
+    defaults = about_defaults(summary["defaults"], summary["currency"])
+    print_topics(
+        (_verdict(summary) if "score" in summary else {})
+        | {"Defaults": defaults, "Warning": warnings, "Next": [result]}
+    )

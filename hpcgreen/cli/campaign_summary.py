@@ -5,6 +5,7 @@ import textwrap
 from typing import Any
 
 from hpcgreen.cli.output import print_table
+from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.studies.campaign.sizing import readable_size
 
 Summary = dict[str, Any]
@@ -19,6 +20,7 @@ _COLUMNS = {
     "saving": ("saving", ".4g", 1),
     "score": ("score", ".2f", 1),
     "hours_dark": ("hours dark", ".3g", 1),
+    "rule_hours_dark": ("the rule's", ".3g", 1),
     "fuel_litres": ("litres", ".4g", 1),
     "gap_share": ("gap, % of stake", ".2f", 100),
     "max_violation": ("highest violation", ".3g", 1),
@@ -57,6 +59,7 @@ def _print_groups(summary: Summary) -> None:
     if "sizing" in summary:
         names = ["yearly_cost", "payback_years"]
     names += ["score", "hours_dark"] if summary["command"] == "backtest" else ["gap_share", "max_violation"]
+    names += ["hours_dark"] * ("hours_dark" not in names and any(row.get("hours_dark") for row in rows))
     unit = "means in" if any(group["completed"] > 1 for group in groups) else "in"
     titles, *cells = _table(f"{unit} {summary['currency']}", [group["name"] for group in groups], rows, names)
     met = [f"{group['constraint_met']} of {group['completed']}" for group in groups]
@@ -69,12 +72,15 @@ def _print_sites(summary: Summary) -> None:
     sites = summary["sites"]
     varied = ["name", *(part for part in ("variant", "method") if len({site[part] for site in sites}) > 1)]
     shown, names = sites[:_MOST_ROWS], [summary["compared_cost"], "saving", "score", "gap_share"]
-    names += [name for name in ("hours_dark", "fuel_litres") if any(site.get(name) for site in shown)]
+    for together in (("hours_dark", "rule_hours_dark"), ("fuel_litres",)):
+        names += together * any(site.get(name) for site in shown for name in together)
     which = f"The {len(shown)} of {len(sites)} runs" if len(shown) < len(sites) else "The sites, with those"
     print(f"\n{which} that save most over the better rule{' first' * (len(shown) == len(sites))}:")
     labels = [", ".join(site[part] for part in varied) for site in shown]
     titles, *cells = _table(f"in {summary['currency']}", labels, shown, names)
     print_table(titles, cells)
+    if summary["saving_note"]:
+        _say(summary["saving_note"])
 
 
 def _best(case: Summary, money: str) -> str:
@@ -88,7 +94,7 @@ def _best(case: Summary, money: str) -> str:
         text += f" That is {abs(case['yearly_saving']):,.0f} {money} {change} than with today's equipment."
     if case["payback_years"] is not None:
         text += f" Its {case['investment']:,.0f} {money} pay back in {case['payback_years']:.1f} years."
-    return text
+    return f"{text} {case.get('saving_note') or ''}".strip()
 
 
 def _index(row: Summary, kind: str) -> str:
@@ -136,6 +142,10 @@ def print_summary(summary: Summary) -> None:
     _print_indices(summary)
     if summary.get("sobol_note"):
         _say(summary["sobol_note"])
+    if summary["saving_note"] and summary["command"] == "backtest" and not summary.get("sites"):
+        _say(summary["saving_note"])  # the scores are measured from the rule
+    if summary["defaults"]:
+        _say(" ".join(about_defaults(summary["defaults"], summary["currency"])))
     for warning in summary["warnings"]:
         _say(f"Warning: {warning}")
     for failure in summary["failures"]:

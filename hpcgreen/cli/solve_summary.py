@@ -21,6 +21,7 @@ def print_summary(summary: dict[str, Any], scenario: Scenario) -> None:
             "Optimum": [found.gap(), found.objective()],
             "Energy": [found.energy()],
             "Applied": [found.applied()],
+            "Defaults": found.defaults(),
             "Warning": summary.get("warnings", []),
             "Advice": [summary["advice"]],
         }

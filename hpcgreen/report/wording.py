@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
+UNLIKE_SERVICE = "; not like for like in service"
 ABSENT = "–"
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 # The unit that people use for each of the product's, and how many of it make one.

@@ -164,21 +164,10 @@ def conflicts(tables: Tables, document: Document) -> Iterator[Conflict]:
     yield from _of_the_investment(tables)
 
 
-def meanings(tables: Tables, document: Document, currency: str) -> Iterator[str]:
+def meanings(tables: Tables, document: Document) -> Iterator[str]:
     if replaced := replaced_by_load(document):
         yield f"{_LOAD}: it replaces the radio, so {replaced[0]} and the radio's other keys are not used."
     if tables.renewable.capacity and not tables.renewable.alpha and tables.renewable.initial is not None:
         yield "renewable.initial: it is not used, as alpha = 0 makes the wind its forecast."
     if tables.solar.capacity and not tables.solar.alpha and tables.solar.initial is not None:
         yield "solar.initial: it is not used, as alpha = 0 makes the sun its forecast."
-    has_emissions = tables.objective.weight < 1 and any(tables.mains.available.values)
-    matters = {
-        "users.tariff": tables.station.load is None,
-        "battery.terminal_value": tables.battery.capacity > 0,
-        "objective.emission_linear": has_emissions,
-        "objective.emission_quadratic": has_emissions,
-    }
-    for key in matters if currency != MONEY else ():
-        if matters[key] and key not in document.entries:
-            default = KEYS[key].default
-            yield f"{key}: its default, {default}, is taken as {default.replace(MONEY, currency)}. Set it."

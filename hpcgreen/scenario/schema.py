@@ -11,9 +11,11 @@ from pydantic import PrivateAttr
 
 from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
 from hpcgreen.scenario.currency import in_currency
+from hpcgreen.scenario.defaults import about_defaults, defaults_used, money_defaults
 from hpcgreen.scenario.document import Document
 from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, SERIES_KEYS
 from hpcgreen.scenario.plausibility import remarks
+from hpcgreen.scenario.ratings import rating_notes
 from hpcgreen.scenario.tables import Tables
 from hpcgreen.scenario.validation import validate
 
@@ -23,19 +25,33 @@ class Scenario(Tables):
 
     _document: Document = PrivateAttr()
     _currency: str = PrivateAttr()
+    _derived: dict[str, str] = PrivateAttr()
 
     @classmethod
     def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
-        tables, money = validate(document, None if earlier is None else (earlier._document, earlier))
+        known = None if earlier is None else (earlier._document.overlaid(earlier._derived), earlier)
+        tables, money = validate(document, known)
+        if derived := money_defaults(tables, document, money):
+            tables, _ = validate(document.overlaid(derived), (document, tables))
         scenario = cls.model_construct(**dict(tables))
         scenario._document = document.pinning({key: attrgetter(key)(tables) for key in SERIES_KEYS})
-        scenario._currency = money
+        scenario._currency, scenario._derived = money, derived
         return scenario
 
     @property
     def currency(self) -> str:
         """The ISO code, or the sign, in which all its money is counted."""
         return self._currency
+
+    @property
+    def derived_defaults(self) -> dict[str, str]:
+        """The default amounts of money that were put into its currency, as overrides."""
+        return self._derived
+
+    @property
+    def defaults(self) -> dict[str, str]:
+        """The defaults that move the answer, by key."""
+        return defaults_used(self, self._document, self._derived)
 
     @property
     def document(self) -> Document:
@@ -72,7 +88,8 @@ class Scenario(Tables):
         series = {key: attrgetter(key)(self) for key in SERIES_KEYS}
         own = {key: item for key, item in series.items() if key != "market.sell" or self.as_given(key)}
         read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if item and item.notes]
-        return read + remarks(self) + list(meanings(self, self._document, self.currency))
+        meant = [*meanings(self, self._document), *rating_notes(self._document)]
+        return read + remarks(self) + meant + about_defaults(self.defaults, self.currency)
 
     def resolved(self) -> dict[str, Any]:
         """All keys with series inline, as JSON or TOML data that loads to the same scenario, to the bit."""

@@ -123,6 +123,9 @@ class Battery(Section):
     """The battery. Powers are those at its terminals."""
 
     capacity: float = quantity("10 kWh", "Wh", "Energy when full; 0 for a site with none.", ge=0)
+    voltage: float | None = quantity(
+        None, "V", "Nominal, for a capacity in Ah and limits in A.", "48 V", gt=0
+    )
     max_charge_power: float = quantity("7.5 kW", "W", "Limit on charging.", ge=0)
     max_discharge_power: float = quantity("30 kW", "W", "Limit on discharging.", ge=0)
     taper: float = setting(0.2, "The limits fall to 0 over this share at either end.", gt=0, le=1)
@@ -157,7 +160,8 @@ class Generator(Section):
     """A generator that burns fuel."""
 
     capacity: float = quantity("0 W", "W", "Most power.", "12 kW", ge=0)
-    min_load: float = setting(0, "Least share of that while it runs.", ge=0, le=1)
+    power_factor: float | None = setting(None, "Turns a capacity in kVA into kW.", gt=0, le=1)
+    min_load: float = setting(0, "Least share of the capacity while it runs.", ge=0, le=1)
     idle_fuel: float = quantity("0 L/h", "L/h", "Burnt while it runs, whatever the load.", "0.9 L/h", ge=0)
     fuel_per_energy: float | None = quantity(None, "L/Wh", "Burnt for the energy.", "0.27 L/kWh", ge=0)
     fuel_price: float | None = quantity(None, "EUR/L", "Price of the fuel.", "1.2 EUR/L", ge=0)

@@ -33,6 +33,11 @@ day = 24 * hour = d
 week = 7 * day
 year = 365.25 * day
 watt_hour = watt * hour = Wh
+watt_peak = watt = Wp
+ampere = [current] = A
+ampere_hour = ampere * hour = Ah
+volt = watt / ampere = V
+volt_ampere = [apparent_power] = VA
 joule = watt * second = J
 cent = EUR / 100 = ct = Cent
 hectare = 1e4 * meter**2 = ha

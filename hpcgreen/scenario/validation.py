@@ -23,6 +23,7 @@ from hpcgreen.scenario.keys import (
     nearest_name,
     unknown_key,
 )
+from hpcgreen.scenario.ratings import in_own_unit
 from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.series_input import resolve_series
 from hpcgreen.scenario.site_tables import Solar
@@ -76,7 +77,10 @@ def _values(document: Document) -> tuple[dict[str, Any], dict[str, str]]:
     values, problems, replaced = {}, {}, replaced_by_load(document)
     for key, entry in document.entries.items():
         if key in KEYS:
-            values[key] = entry.value
+            try:
+                values[key] = in_own_unit(key, entry.value, document)
+            except InputError as error:
+                problems[key] = str(error)
         elif not key.startswith(f"{_CELLS}."):
             problems[key] = _misplaced(key)
     by_axis = {

@@ -122,34 +122,37 @@ class Rule:
 
 
 def rule_costs(site: Site, sample: Sample, paths: int) -> dict[str, Floats]:
-    """Each rule's objective on the sample's first paths. With no generator the two are one."""
+    """Each rule's objective, hours dark and hours in violation, by path. Without a generator there is one."""
     names, keys = RULES[: 1 + site.has_generator], site.keys(sample.purpose, sample.repeat)
     rules = [(Rule(name, site, paths), site.new_states(paths)) for name in names]
     drawn = rules[0][1]
-    costs = np.zeros((len(names), drawn.shape[1]))
+    costs = np.zeros((len(names), 3, drawn.shape[1]))
     for time in range(len(site.times) - 1):
         site.draw(time, keys, 0, drawn)
         for cost, (rule, states) in zip(costs, rules, strict=True):
             if states is not drawn:
                 states[ONE:] = drawn[ONE:]
             choice = rule(time, states)
-            cost += choice[RATE]
+            cost += choice[[RATE, DARK, VIOLATED]]
             advance(site.tables, time, site.hours, paths, choice, states)
-    costs = costs * site.hours - site.full_battery_worth * np.array([states[CHARGE] for _, states in rules])
-    return dict(zip(names, costs[:, :paths], strict=True))
+    costs *= site.hours
+    costs[:, 0] -= site.full_battery_worth * np.array([states[CHARGE] for _, states in rules])
+    return dict(zip(names, costs[..., :paths], strict=True))
 
 
 class Saving(NamedTuple):
     better_rule: str
     saving: float
     standard_error: float
+    rule_hours_dark: float
+    rule_hours_in_violation: float
 
 
 def saving_over_rules(site: Site, sample: Sample, costs: Floats) -> Saving:
     """Of a policy with these costs on the sample's paths, against the cheaper rule, path by path."""
     costs = costs[:_MOST_PATHS]
     by_rule = rule_costs(site, sample, len(costs))
-    name = min(by_rule, key=lambda name: by_rule[name].mean())
-    saved = by_rule[name] - costs
+    name = min(by_rule, key=lambda name: by_rule[name][0].mean())
+    saved = by_rule[name][0] - costs
     error = saved.std(ddof=1) / math.sqrt(len(saved)) if len(saved) > 1 else 0.0
-    return Saving(name, float(saved.mean()), float(error))
+    return Saving(name, float(saved.mean()), float(error), *by_rule[name][1:].mean(axis=1).tolist())

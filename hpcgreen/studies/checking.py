@@ -86,4 +86,5 @@ def check_file(source: str, overrides: Mapping[str, Any], ranks: int = 1) -> tup
         campaign = load_campaign(source, overrides)
         scenario, found = campaign.reference, _check_campaign(campaign) | {"cores": 1}
     found |= {"seconds": found["seconds"] * slowness(), "currency": scenario.currency}
+    found["defaults"] = scenario.defaults
     return {"status": "valid"} | found, scenario

@@ -121,6 +121,7 @@ def _compute(
         "versions": versions(),
         "advice": advice(grid, data, held_up),
         "warnings": json.dumps(warnings_of(site, data)),
+        "defaults": json.dumps(scenario.defaults),
         **texts,
         "ranks": resources.ranks.size,
         **{f"seconds_{part}": spent for part, spent in seconds.items()},

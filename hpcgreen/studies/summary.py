@@ -11,6 +11,17 @@ from hpcgreen.scenario.currency import MONEY
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
 from hpcgreen.store.variables import ENERGIES
+from hpcgreen.studies.service import downtime_cost_of, saving_note
+
+
+def _saving_note(scalars: dict[str, Any], scenario: dict[str, Any]) -> str:
+    if "rule_hours_dark" in scalars:
+        return saving_note(scalars, downtime_cost_of(scenario))
+    mains = scenario.get("mains", {})
+    is_steady = mains.get("available") == 1 and mains.get("failure_rate", "").startswith("0 ")
+    if "saving" not in scalars or (is_steady and mains["initial"] and "import_limit" not in mains):
+        return ""
+    return "The rule may go dark here, and the release that made this result did not record for how long."
 
 
 def summarize(path: Path) -> dict[str, Any]:
@@ -32,9 +43,14 @@ def summarize(path: Path) -> dict[str, Any]:
         **scalars,
         "max_out_of_reach_probability": float(np.max(arrays["out_of_reach_probability"][...])),
         **({} if dark is None else {"max_dark_probability": float(np.max(dark[...]))}),
-        **{name: json.loads(str(attributes[name])) for name in ("cells", "warnings") if name in attributes},
+        **{
+            name: json.loads(str(attributes[name]))
+            for name in ("cells", "warnings", "defaults")
+            if name in attributes
+        },
         "no_bound": attributes.get("no_bound", "the release that made it gave none") or None,
         **{name: attributes[name] for name in ("better_rule",) if name in attributes},
+        "saving_note": _saving_note(scalars, json.loads(str(attributes["scenario"]))) or None,
         "ranks": attributes["ranks"],
         "seconds": {part: attributes[f"seconds_{part}"] for part in ("hjb", "simulation", "total")},
         "advice": attributes["advice"],

@@ -49,8 +49,3 @@ def test_a_site_off_the_grid_needs_no_prices():
     keys = {"station.load": "2 kW", "mains.available": 0, "generator.fuel_price": "900 NGN/L"}
     scenario = load_scenario({}, keys | DIESEL)
     assert not scenario.has_mains and scenario.currency == "NGN"
-
-
-def test_a_default_in_euros_that_is_taken_in_another_currency_is_pointed_out():
-    notes = load_scenario({}, TOWER | {"market.buy": "3 ZAR/kWh"}).notes()
-    assert any(note.startswith("battery.terminal_value") and "ZAR" in note for note in notes)

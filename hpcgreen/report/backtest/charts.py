@@ -83,8 +83,9 @@ def saving_chart(test: Replayed) -> Chart | None:
     clock.time_axis(axes, test.scenario.horizon, _day_edges(test)[-1])
     style.legend(figure)
     caption = (
-        f"In the objective, against {test.rule}. The charge that is left at the end is not counted here."
-    )
+        f"In the objective, against {test.rule}. The charge that is left at the end is not counted here. "
+        f"{test.saving_note}"
+    ).strip()
     return Chart("saving", "The saving as it grew", caption, figure)
 
 

@@ -15,6 +15,7 @@ from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve.findings import energy_bill, rule_text
 from hpcgreen.report.spreadsheet import columns_along, time_columns
 from hpcgreen.report.wording import (
+    UNLIKE_SERVICE,
     counted,
     day_text,
     fixed,
@@ -27,6 +28,7 @@ from hpcgreen.report.wording import (
     time_text,
     with_error,
 )
+from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT, RULE
@@ -54,6 +56,7 @@ def _saving_text(test: Replayed) -> str:
         f"{'save' if saving >= 0 else 'lose'} {with_error(abs(saving), error, test.currency)} of the "
         f"objective against {rival}, {rule_text(test.rule, test.scenario)}."
     )
+    text = f"{text} {test.saving_note}".strip()
     if "score" not in totals:
         return text
     kinds = [f"{test.money(totals['saving_money'])} in money"]
@@ -82,7 +85,9 @@ def _service_text(test: Replayed) -> str:
 def _headlines(test: Replayed) -> list[Headline]:
     totals, own, hours = test.dataset, test.own, float(test.dataset["day_hours"].sum())
     weighted = "weighted, " * (test.scenario.objective.weight < 1)
-    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}"
+    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}" + UNLIKE_SERVICE * bool(
+        test.saving_note
+    )
     headlines = [Headline("Saving", test.money(_saving(test)[0]), rule)]
     if "score" in totals:
         headlines.append(Headline("Score", fixed(totals["score"]), "0 is the rule, and 1 is hindsight"))
@@ -180,10 +185,11 @@ def _unmet_plans(test: xr.Dataset) -> list[str]:
 def build_page(path: Path) -> Page:
     test = Replayed.at(path)
     dataset = test.dataset
+    defaults = about_defaults(json.loads(dataset.attrs.get("defaults", "{}")), test.currency)
     return Page(
         kind="Backtest",
         warnings=[*_unmet_plans(dataset), *json.loads(dataset.attrs.get("warnings", "[]"))],
-        answer=[_saving_text(test), _service_text(test)],
+        answer=[_saving_text(test), _service_text(test), *[" ".join(defaults)] * bool(defaults)],
         headlines=_headlines(test),
         sections={
             "Baselines": [charts.saving_chart(test), charts.totals_chart(test), _policies_table(test)],

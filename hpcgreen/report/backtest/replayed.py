@@ -12,7 +12,7 @@ from hpcgreen.report.wording import money
 from hpcgreen.scenario.horizon import Horizon
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
+from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE, note_on_saving
 from hpcgreen.studies.stored import stored_scenario
 
 
@@ -28,15 +28,16 @@ class Replayed:
     dataset: xr.Dataset
     scenario: Scenario  # with the horizon of `horizon_of`
     has: Equipment
+    saving_note: str
 
     @classmethod
     def at(cls, path: Path) -> "Replayed":
         dataset = open_result(path, "backtest").load()
         scenario = stored_scenario(dataset).model_copy(update={"horizon": horizon_of(dataset)})
-        has = Equipment.of(scenario)
+        has, note = Equipment.of(scenario), note_on_saving(dataset)
         if not has.generator:  # the two rules are then one
             dataset = dataset.drop_sel(policy=[CYCLE_CHARGING], errors="ignore")
-        return cls(dataset, scenario, has)
+        return cls(dataset, scenario, has, note)
 
     @property
     def policies(self) -> list[str]:

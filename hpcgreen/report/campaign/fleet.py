@@ -66,6 +66,7 @@ def _sites_table(runs: Runs, sites: pd.DataFrame, title: str, most: int) -> Tabl
         ("fuel_litres", "Fuel (L)", number),
         ("emission_cost", f"Emissions ({unit})", money),
         ("hours_dark", "Dark (h)", lambda hours: number(round(hours, 3), 2)),
+        ("rule_hours_dark", "Dark under the rule (h)", lambda hours: number(round(hours, 3), 2)),
         ("score", "Score", percent),
         ("gap_share", "Gap, of the stake", lambda share: percent(share, 2)),
     )

@@ -17,9 +17,11 @@ from hpcgreen.report.content import Chart, Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.spreadsheet import columns_along
 from hpcgreen.report.wording import counted, listed, money, percent
+from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.store import directory
 from hpcgreen.studies.campaign.design import SAMPLED
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
+from hpcgreen.studies.campaign.summary import caveats
 
 
 def _is_partial(runs: Runs) -> bool:
@@ -42,6 +44,8 @@ def _warnings(runs: Runs, counts: dict, path: Path) -> list[str]:
             "The reasons are listed under Problems."
         )
     stored = [*json.loads(runs.dataset.attrs.get("warnings", "[]")), runs.dataset.attrs.get("sobol_note")]
+    said = caveats(runs.dataset)
+    stored += [said["saving_note"], " ".join(about_defaults(said["defaults"], runs.currency))]
     return [*warnings, *filter(None, dict.fromkeys(stored))]
 
 

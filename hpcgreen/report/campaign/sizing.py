@@ -10,7 +10,17 @@ from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import Runs
 from hpcgreen.report.campaign.tables import cut_text
 from hpcgreen.report.content import Chart, Headline, Page, Table
-from hpcgreen.report.wording import ABSENT, counted, familiar_unit, listed, met_text, money, number, quantity
+from hpcgreen.report.wording import (
+    ABSENT,
+    UNLIKE_SERVICE,
+    counted,
+    familiar_unit,
+    listed,
+    met_text,
+    money,
+    number,
+    quantity,
+)
 
 Case = dict[str, Any]  # an entry of the attribute `sizing`
 
@@ -93,6 +103,7 @@ def _sizes_table(runs: Runs, case: Case) -> Table:
     }
     columns |= {f"{text} ({unit})": [*map(money, shown[name])] for name, text in amounts.items()}
     columns["Payback (years)"] = [*map(_years, shown["payback_years"])]
+    columns |= {"Dark (h)": [*map(number, shown["hours_dark"])]} if runs.has("hours_dark") else {}
     columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"])]
     caption = "Saving, investment and payback are against today's equipment." + cut_text(
         len(members), _MOST_ROWS
@@ -106,7 +117,9 @@ def _cases_table(runs: Runs, cases: list[Case]) -> Table:
     rows = [
         [
             case["case"],
-            _sizes_text(case["sizes"], "\n") + "\n(on the edge)" * bool(case["on_edge"]),
+            _sizes_text(case["sizes"], "\n")
+            + "\n(on the edge)" * bool(case["on_edge"])
+            + "\n(serves unlike today's)" * bool(case.get("saving_note")),
             *(ABSENT if case[name] is None else money(case[name]) for name in amounts),
             _years(case["payback_years"]),
         ]
@@ -135,7 +148,7 @@ def _verdict(runs: Runs, case: Case) -> str:
     if case["payback_years"] is not None:
         paid, years = runs.money(case["investment"]), _years(case["payback_years"])
         text += f" The investment of {paid} pays back in {years} years."
-    return text
+    return f"{text} {case.get('saving_note') or ''}".strip()
 
 
 def _headlines(runs: Runs, cases: list[Case]) -> list[Headline]:
@@ -143,9 +156,10 @@ def _headlines(runs: Runs, cases: list[Case]) -> list[Headline]:
         amounts = [case[name] for case in cases if case[name] is not None]
         return runs.money(sum(amounts)) if amounts else ABSENT
 
+    unlike = UNLIKE_SERVICE * any(case.get("saving_note") for case in cases)
     amounts = [
         Headline("Yearly cost", total("yearly_cost"), "to run and to own"),
-        Headline("Yearly saving", total("yearly_saving"), "against today's equipment"),
+        Headline("Yearly saving", total("yearly_saving"), f"against today's equipment{unlike}"),
         Headline("Investment", total("investment")),
     ]
     if len(cases) > 1:

@@ -57,6 +57,8 @@ def _outcome_columns(runs: Runs) -> dict[str, Cell]:
         (runs.has("gap"), "Gap, of the stake", lambda done: percent(done["gap_share"].max(), 2)),
         (runs.has("grid_value") and not runs.has("gap"), f"Grid value ({unit})", _mean("grid_value", money)),
         (runs.has("saving"), f"Saving ({unit})", _mean("saving", money)),
+        (runs.has("hours_dark"), "Dark (h)", _mean("hours_dark", number)),
+        (runs.has("rule_hours_dark"), "Dark under the rule (h)", _mean("rule_hours_dark", number)),
         (runs.has("score"), "Score", _mean("score", percent)),
         (runs.is_backtest, "Time in violation", _mean("violation_frequency", probability)),
         (not runs.is_backtest, "Highest violation", lambda done: probability(done["max_violation"].max())),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
+from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, mains_can_be_off
 
@@ -113,7 +114,11 @@ class Findings:
         weighted = " weighted" * (self.scenario.objective.weight < 1)
         own, other = (self.money(self.summary[name]) for name in ("cost", "rule_cost"))
         costs = f"the{weighted} cost is {own} in place of {other}"
-        return f"The plan {outcome} against {rival}, {self.rule}: {costs}."
+        note = self.summary["saving_note"] or ""
+        return f"The plan {outcome} against {rival}, {self.rule}: {costs}. {note}".strip()
+
+    def defaults(self) -> list[str]:
+        return about_defaults(self.summary.get("defaults", {}), self.scenario.currency)
 
     def objective(self) -> str:
         summary, weight = self.summary, self.scenario.objective.weight

@@ -10,7 +10,7 @@ from hpcgreen.report.solve import accounts, convergence, hourly, inputs, search,
 from hpcgreen.report.solve.findings import energy_bill
 from hpcgreen.report.solve.schedule import ranges_chart, schedule_chart, schedule_columns
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import day_text, percent, probability, quantity
+from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, percent, probability, quantity
 
 
 def _answer(solved: Solved) -> list[str]:
@@ -21,8 +21,9 @@ def _answer(solved: Solved) -> list[str]:
         (span, found.bill(), found.fuel(), found.emissions()),
         (found.saving(), found.gap()),
         (found.verdict(), found.darkness(), found.violations(), found.depth()),
+        found.defaults(),
     )
-    return [" ".join(filter(None, sentences)) for sentences in paragraphs]
+    return [" ".join(filter(None, sentences)) for sentences in paragraphs if sentences]
 
 
 def _warnings(solved: Solved) -> list[str]:
@@ -59,7 +60,8 @@ def _headlines(solved: Solved) -> list[Headline]:
             Headline(
                 "Saving",
                 found.money(summary["saving"]),
-                f"{'weighted, ' * (scenario.objective.weight < 1)}against {found.rule}",
+                f"{'weighted, ' * (scenario.objective.weight < 1)}against {found.rule}"
+                + UNLIKE_SERVICE * bool(summary["saving_note"]),
             )
         )
     headlines += _service_headlines(solved)

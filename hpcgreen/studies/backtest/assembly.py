@@ -173,6 +173,7 @@ def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weigh
         "simulated": json.dumps(schedule.simulated),
         "better_rule": better_rule,
         "warnings": json.dumps(list(_warnings(scenario, data, has_actuals))),
+        "defaults": json.dumps(scenario.defaults),
         "seed": scenario.solver.seed,
         "versions": versions(),
     }

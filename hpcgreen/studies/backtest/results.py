@@ -8,6 +8,7 @@ import xarray as xr
 
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.service import downtime_cost_of, saving_note
 
 KIND = "backtest"
 RULE, CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT = "rule", "cycle-charging", "forecast-only", "hindsight"
@@ -30,6 +31,20 @@ def _totals(of_policy: xr.Dataset) -> dict[str, Any]:
     return scalars | {"energy_wh": energies}
 
 
+def service_figures(dataset: xr.Dataset) -> dict[str, float]:
+    """Of the policy and of the rule that its saving is measured against, named as in a solve."""
+    rule, hours = dataset.attrs.get("better_rule", RULE), float(dataset["day_hours"].sum())
+    figures = {}
+    for prefix, totals in (("", dataset.isel(policy=0)), ("rule_", dataset.sel(policy=rule))):
+        figures[f"{prefix}hours_dark"] = float(totals.get("hours_dark", 0.0))
+        figures[f"{prefix}hours_in_violation"] = hours * float(totals["violation_frequency"])
+    return figures
+
+
+def note_on_saving(dataset: xr.Dataset) -> str:
+    return saving_note(service_figures(dataset), downtime_cost_of(json.loads(dataset.attrs["scenario"])))
+
+
 def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
     """What `backtest --json` prints. A result of release 1.0 has no score, and fewer totals."""
     met, attributes = dataset["plan_constraint_met"].values, dataset.attrs
@@ -50,7 +65,9 @@ def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
         "constraint_met": bool(met.all()),
         "hjb_solves": int(dataset["plan_hjb_solves"].sum()),
         **_scalars(dataset),
-        **({"hours_dark": by_policy["hours_dark"].values[0].item()} if "hours_dark" in by_policy else {}),
+        **service_figures(dataset),
+        "saving_note": note_on_saving(dataset) or None,
+        "defaults": json.loads(attributes.get("defaults", "{}")),
         "warnings": json.loads(attributes.get("warnings", "[]")),
         "policies": {name: _totals(by_policy.sel(policy=name)) for name in dataset["policy"].values.tolist()},
     }

@@ -56,7 +56,7 @@ def moved(scenario: Scenario, start: float, applied: float) -> Scenario:
         unit = in_currency(measure_of(KEYS[key]).unit, scenario.currency)
         series[ACTUAL_OF[key]] = f"0 {unit}" if unit else 0
     when = {"start": horizon.time_at(start).isoformat(), "length": f"{length} h", "apply": f"{applied} h"}
-    return scenario.with_overrides({"horizon": when, **series})
+    return scenario.with_overrides({"horizon": when, **series, **scenario.derived_defaults})
 
 
 def in_steps(values: np.ndarray, step: float, steps: int) -> Series:

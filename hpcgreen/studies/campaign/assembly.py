@@ -128,7 +128,9 @@ def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
                 first + row, str(status), str(block["message"][row]), str(block["settings"][row])
             )
             outcome.labels = labels
-            outcome.texts = {n: str(block[n][row]) for n in ("method", "warnings", "data_used") if n in block}
+            outcome.texts = {
+                n: str(block[n][row]) for n in ("method", "warnings", "defaults", "data_used") if n in block
+            }
             outcome.scalars = {name: block[name][row].item() for name in scalars}
             if status == COMPLETE and profiles:
                 outcome.profiles = {"time": time} | {name: block[name][row] for name in profiles}

@@ -1,10 +1,12 @@
 """What must be known before a campaign's runs are compared with one another."""
 
+import json
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hpcgreen.studies.campaign.journal import COMPLETE
+from hpcgreen.studies.service import is_longer, rule_serves_less
 
 Columns = Mapping[str, np.ndarray]
 _WIDE_GAP = 0.02  # of the stake
@@ -25,6 +27,41 @@ def compared_cost(columns: Columns) -> str:
     return (
         "net_cost" if _varies(columns, "battery_capacity") or _varies(columns, "initial_energy") else "cost"
     )
+
+
+def saving_note(columns: Columns) -> str:
+    """What must stand beside the runs' savings over the rules."""
+    if "rule_hours_dark" not in columns:
+        is_unknown = "saving" in columns
+        return "The release that made this result did not record whether the rules go dark." * is_unknown
+    said, dark, by_rule = [], columns["hours_dark"], columns["rule_hours_dark"]
+    for who, is_less in (("rule", rule_serves_less(columns)), ("plan", is_longer(dark, by_rule))):
+        if (runs := np.flatnonzero(is_less)).size:
+            run = runs[np.abs(dark - by_rule)[runs].argmax()]
+            name, kind = columns["name"][run] if "name" in columns else f"run {run}", "dark"
+            if not max(dark[run], by_rule[run]):
+                kind = "in_violation"
+            said.append(
+                f"In {runs.size:,} run{'s' * (runs.size > 1)} the {who} serves less: {name} is "
+                f"{kind.replace('_', ' ')} for {columns[f'rule_hours_{kind}'][run]:.3g} h with the rule, and "
+                f"{columns[f'hours_{kind}'][run]:.3g} h with the plan."
+            )
+    is_free = (is_longer(dark, by_rule) | is_longer(by_rule, dark)) & (columns["downtime_price"] == 0)
+    free = (
+        "Without station.downtime_cost being dark is counted as free, so such a saving is not like for like."
+    )
+    return " ".join(said + [free] * bool(is_free.any()))
+
+
+def defaults_of(columns: Columns) -> dict[str, str]:
+    """Those that move any run's answer. An amount that is derived for each run is given as a few of them."""
+    found: dict[str, dict[str, None]] = {}
+    for text in filter(None, dict.fromkeys(columns.get("defaults", ()))):
+        for key, value in json.loads(text).items():
+            found.setdefault(key, {})[value] = None
+    return {
+        key: " or ".join(list(values)[:2] + ["others"] * (len(values) > 2)) for key, values in found.items()
+    }
 
 
 def warnings_of(columns: Columns, currency: str) -> Iterator[str]:

@@ -10,6 +10,7 @@ from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.scenario.document import Document, flatten
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.ratings import in_own_unit
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.tables import PRICED_DEVICES
 from hpcgreen.scenario.units import parse_quantity
@@ -20,8 +21,8 @@ SIZE_KEYS = {f"{device}.capacity": device for device in PRICED_DEVICES}
 _TODAY = "today"
 
 
-def _size(key: str, written: Any) -> float:
-    return parse_quantity(written, measure_of(KEYS[key]).unit)
+def _size(key: str, written: Any, site: Document) -> float:
+    return parse_quantity(in_own_unit(key, written, site), measure_of(KEYS[key]).unit)
 
 
 def _written_today(site: Document, key: str) -> Any:
@@ -41,7 +42,7 @@ def yearly_figures(scenario: Scenario, today: Document, net_money: float, hours:
         return {}
     capital, added, is_today = 0.0, 0.0, True
     for key, device in SIZE_KEYS.items():
-        size, present = getattr(scenario, device).capacity, _size(key, _written_today(today, key))
+        size, present = getattr(scenario, device).capacity, _size(key, _written_today(today, key), today)
         is_today &= math.isclose(size, present)
         if prices[device] is not None:
             years = getattr(keys, f"{device}_life") / YEAR
@@ -60,7 +61,8 @@ def yearly_figures(scenario: Scenario, today: Document, net_money: float, hours:
 def _differs(changes: Mapping[str, Any], site: Document | None) -> bool:
     """Whether they change a size. With no one site, as in a table, any size that they set may."""
     return any(
-        site is None or _size(key, value) != _size(key, _written_today(site, key))
+        site is None
+        or _size(key, value, site.overlaid(changes)) != _size(key, _written_today(site, key), site)
         for key, value in flatten(changes)
         if key in SIZE_KEYS
     )
@@ -85,8 +87,9 @@ def with_todays_sizes(file: CampaignFile, site: Document | None) -> CampaignFile
             laws = dict(sampling.parameters)
             for key in [key for key in laws if key in SIZE_KEYS]:
                 today, values = _written_today(site, key), laws[key]["values"]
-                if _size(key, today) not in (sizes := [_size(key, value) for value in values]):
-                    place = sum(size < _size(key, today) for size in sizes)
+                present, *sizes = (_size(key, value, site) for value in (today, *values))
+                if present not in sizes:
+                    place = sum(size < present for size in sizes)
                     laws[key] = laws[key] | {"values": [*values[:place], today, *values[place:]]}
                     added.append(f"{key} = {today}")
             file = file.model_copy(update={"sampling": sampling.model_copy(update={"parameters": laws})})

@@ -12,7 +12,8 @@ from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.objective import money_earned
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.tables import PRICED_DEVICES
-from hpcgreen.studies.backtest.results import FORECAST_ONLY
+from hpcgreen.store.variables import labels as solve_labels
+from hpcgreen.studies.backtest.results import FORECAST_ONLY, service_figures
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.equipment import yearly_figures
 from hpcgreen.studies.campaign.journal import Outcome
@@ -65,6 +66,8 @@ def _backtest(
     outcome.scalars["seconds"] = time.perf_counter() - started
     own = result.drop_dims(("time", "day", "plan")).isel(policy=0)
     _collect(outcome, own.drop_vars(("policy_score", "extra_cost", "extra_cost_standard_error")), labelled)
+    outcome.scalars |= (service := service_figures(result))
+    outcome.labels |= {name: solve_labels(name) for name in service}
     outcome.scalars["forecast_only_score"] = float(result["policy_score"].sel(policy=FORECAST_ONLY))
     outcome.labels["forecast_only_score"] = labels("forecast_only_score", scenario.currency)
     return result.attrs
@@ -86,6 +89,7 @@ def carry_out(
     own = {
         **{f"{device}_capacity": getattr(scenario, device).capacity for device in PRICED_DEVICES},
         "hours": hours,
+        "downtime_price": scenario.station.downtime_cost,
         "initial_energy": initial,
         "stored_energy_change": float(battery.capacity * final_charge - initial),
         "money": money,
@@ -95,5 +99,6 @@ def carry_out(
     outcome.scalars |= own
     outcome.labels |= {name: labels(name, scenario.currency) for name in own if name not in labelled}
     outcome.texts["warnings"] = "\n".join(json.loads(attributes.get("warnings", "[]")))
+    outcome.texts["defaults"] = json.dumps(scenario.defaults) if scenario.defaults else ""
     labelled.update(outcome.labels)
     return attributes

@@ -14,6 +14,7 @@ from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.equipment import SIZE_KEYS, YEAR
 from hpcgreen.studies.campaign.journal import COMPLETE
 from hpcgreen.studies.campaign.variables import labels
+from hpcgreen.studies.service import darkness_note
 
 Columns = Mapping[str, np.ndarray]
 # The change in stored energy, over the energy consumed, above which its price sways the ranking.
@@ -80,7 +81,7 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
     sizes = {key: size for key, size in sizes.items() if runs.size and np.ptp(size[runs])}
     if not sizes:
         return None
-    cost, operating, said = columns["yearly_cost"], columns["yearly_operating_cost"], []
+    cost, operating, said, note = columns["yearly_cost"], columns["yearly_operating_cost"], [], ""
     is_fit = columns["constraint_met"][runs] | ~np.isin(columns["method"][runs], PROMISING_METHODS)
     fit = runs[is_fit] if is_fit.any() else runs
     best, today = int(fit[cost[fit].argmin()]), next(iter(runs[columns["is_today"][runs]].tolist()), None)
@@ -96,6 +97,8 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
         years = np.divide(paid, saved, out=np.full(len(runs), np.inf), where=saved > 0)
         columns["payback_years"][runs] = np.where(paid > 0, years, np.nan)
         columns["yearly_saving"][runs] = cost[today] - cost[runs]
+        dark, price = columns["hours_dark"], columns["downtime_price"][best]
+        note = darkness_note(dark[best], dark[today], "the best size", "today's equipment", price)
     edges, prices = [], campaign.bases[campaign.design.place(best)[1]].investment
     for key, size in sizes.items():
         is_largest = size[best] == size[runs].max()
@@ -115,6 +118,7 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
         **{
             name: float(columns[name][best]) if np.isfinite(columns[name][best]) else None for name in figures
         },
+        "saving_note": note or None,
         "on_edge": edges,
         "warnings": [*said, *_doubts(columns, fit, best, campaign.reference.currency)],
     }

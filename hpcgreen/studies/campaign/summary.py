@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.scenario.currency import MONEY
+from hpcgreen.studies.campaign.comparing import defaults_of, saving_note
 from hpcgreen.studies.campaign.journal import COMPLETE
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs, shards_left
 from hpcgreen.studies.campaign.sensitivity import main_outputs
@@ -17,12 +18,16 @@ from hpcgreen.studies.campaign.shards import WHOLE, Shard
 _MOST_GRID_ROWS = 40
 _MEANS = (
     "cost", "money", "emission_cost", "net_cost", "net_money", "stake", "lower_bound", "gap", "score",
-    "saving", "hours_dark", "yearly_cost", "payback_years",
+    "saving", "hours_dark", "rule_hours_dark", "yearly_cost", "payback_years",
 )  # fmt: skip
 _HIGHEST = {"max_violation": "max_violation", "max_gap_share": "gap_share"}
 _OF_A_SITE = (
     "run", "name", "variant", "method", "cost", "net_cost", "money", "gap_share", "score", "saving",
-    "hours_dark", "fuel_litres", "yearly_cost",
+    "hours_dark", "rule_hours_dark", "fuel_litres", "yearly_cost",
+)  # fmt: skip
+_OF_CAVEATS = (
+    "name", "saving", "defaults", "downtime_price", "hours_dark", "hours_in_violation", "rule_hours_dark",
+    "rule_hours_in_violation",
 )  # fmt: skip
 _OF_AN_INDEX = (
     "first_order", "first_order_confidence", "total", "total_confidence", "first_order_resolved",
@@ -97,6 +102,12 @@ def _indices(dataset: xr.Dataset, output: str) -> dict[str, Any]:
     }
 
 
+def caveats(dataset: xr.Dataset) -> dict[str, Any]:
+    """For the terminal and the page alike."""
+    columns = {name: dataset[name].values for name in _OF_CAVEATS if name in dataset}
+    return {"saving_note": saving_note(columns) or None, "defaults": defaults_of(columns)}
+
+
 def summarize(path: Path, shard: Shard = WHOLE) -> dict[str, Any]:
     dataset = campaign_dataset(path, with_profiles=False)
     summary = {"status": dataset.attrs["status"], "result": str(path), **count_runs(dataset)}
@@ -111,6 +122,7 @@ def summarize(path: Path, shard: Shard = WHOLE) -> dict[str, Any]:
         "compared_cost": cost,
         "warnings": json.loads(attributes.get("warnings", "[]")),
         "groups": _groups(dataset),
+        **caveats(dataset),
     }
     if attributes["design"] == "table":
         summary["sites"] = _sites(dataset)

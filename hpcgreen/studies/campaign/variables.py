@@ -8,6 +8,7 @@ TEXTS = {
     "run_status": "complete, infeasible, failed or pending",
     "message": "why the run failed, or what it fell short of",
     "warnings": "the run's own warnings, one a line",
+    "defaults": "the defaults that move the run's answer, as JSON; empty if there are none",
     "settings": "the keys in which the run differs from the attribute `scenario`, as JSON; all, in a table",
     "data_used": "by key, the file that the run read for itself and a digest of the values it used, as JSON",
 }
@@ -35,6 +36,7 @@ _DECLARED = {
     "generator_capacity": ("W", "generator's capacity"),
     "initial_energy": ("Wh", "energy in the battery at the start"),
     "stored_energy_change": ("Wh", "energy in the battery at the end, less that at the start"),
+    "downtime_price": ("EUR/h", "station.downtime_cost"),
     "money": ("EUR", "money earned less money spent"),
     "net_money": ("EUR", "money, plus the worth of the change in stored energy"),
     "yearly_operating_cost": ("EUR/year", "net money spent, scaled to a year"),
