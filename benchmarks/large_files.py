@@ -120,7 +120,11 @@ def _measure(path: Path, name: str) -> tuple[float, int, bool]:
         if "too many sites" in name:
             read_table(path.name, path.parent, MOST_RUNS)
         else:
-            read_series(path, timezone="UTC+10", **(LAYOUTS[name].settings if name in LAYOUTS else {}))
+            read_series(
+                path,
+                timezone="UTC+10" if "NEM12" in name else "UTC",
+                **(LAYOUTS[name].settings if name in LAYOUTS else {}),
+            )
     except InputError:
         is_refused = True
     return time.process_time() - began, _peak_bytes(), is_refused

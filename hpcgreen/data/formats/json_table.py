@@ -23,13 +23,17 @@ _ABSENT = ""
 _NESTED = frozenset((dict, list))
 
 
-def json_table(text: str, wanted: Sequence[str], number: int | None, notes: list[str]) -> Table:
+def parse_json(text: str) -> Any:
     try:
         document = json.loads(text)
     except RecursionError:
         limits.check_depth(limits.MOST_DEPTH + 1)
     except ValueError as error:
         document = _json_lines(text, error)
+    return document
+
+
+def json_table(document: Any, wanted: Sequence[str], number: int | None, notes: list[str]) -> Table:
     _check_depth(document)
     found = [(path, lists) for path, lists in _tables(document, "") if _size(lists)]
     if not found:
@@ -96,10 +100,11 @@ def _json_lines(text: str, error: ValueError) -> list[Any]:
 
 
 def _check_depth(document: Any) -> None:
-    level, depth = [document], 0
-    while level := [node for node in level if type(node) in _NESTED]:
+    level, depth = [document] * (type(document) in _NESTED), 0
+    while level:
         limits.check_depth(depth := depth + 1)
-        level = [item for node in level for item in (node.values() if isinstance(node, dict) else node)]
+        inner = (item for node in level for item in (node.values() if isinstance(node, dict) else node))
+        level = [item for item in inner if type(item) in _NESTED]
 
 
 def _cell(value: Any) -> Cell:

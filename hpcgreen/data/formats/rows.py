@@ -31,7 +31,11 @@ def _joined(pools: list[Any]) -> Any:
 
     if any(isinstance(pool, np.ndarray) for pool in pools):
         return np.concatenate([np.asarray(pool, dtype=object) for pool in pools])
-    return pa.concat_arrays(pools)
+    whole = pa.concat_arrays(pools)
+    # Arrow would keep the parts' memory for itself.
+    pools.clear()
+    pa.default_memory_pool().release_unused()
+    return whole
 
 
 def _fetch(pool: Any, positions: np.ndarray) -> list[Cell]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hpcgreen.data.formats.cells import text_rows, unpack
-from hpcgreen.data.formats.json_table import json_table
+from hpcgreen.data.formats.json_table import json_table, parse_json
 from hpcgreen.data.formats.parquet import parquet_table
 from hpcgreen.data.formats.xml import parse_xml
 from hpcgreen.data.providers.entsoe import entsoe_table
@@ -26,7 +26,8 @@ def read_table(
 ) -> Table:
     """Of several tables, the one that has the columns `wanted`."""
     found = unpack(content, settings, notes)
-    del content  # which may be large
+    # Each form of a large file is let go as soon as the next stands.
+    del content
     if isinstance(found, bytes):
         return parquet_table(found)
     if isinstance(found, str):
@@ -35,10 +36,12 @@ def read_table(
             del found
             return green_button_table(root) if is_green_button(root) else entsoe_table(root)
         if _JSON.match(found):
-            return json_table(found, wanted, settings.table, notes)
+            document = parse_json(found)
+            del found
+            return json_table(document, wanted, settings.table, notes)
         found = text_rows(found)
     if is_nem12(found):
-        return nem12_table(found, notes)
+        return nem12_table(found, settings.where or {}, notes)
     rows = with_named_header(found)
     if table := melted(rows, notes, cautions):
         return table

@@ -1,12 +1,14 @@
 """NEM12, in which Australian meters' data is sent: a record for each channel, then one for each day."""
 
 import re
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from hpcgreen.data.formats.cells import tidy
 from hpcgreen.data.formats.rows import Cell, Column, Rows
+from hpcgreen.data.tables.columns import keep_rows, may_name
 from hpcgreen.data.tables.metadata import Metadata
 from hpcgreen.data.tables.table import Table
 from hpcgreen.data.values.numbers import is_number
@@ -33,7 +35,7 @@ def is_nem12(rows: Rows) -> bool:
     )
 
 
-def nem12_table(rows: Rows, notes: list[str]) -> Table:
+def nem12_table(rows: Rows, where: Mapping[str, str | list[str]], notes: list[str]) -> Table:
     channels: list[list[str]] = []
     days: list[tuple[int, int, int]] = []  # the row, its channel, and the minutes of an interval
     dates: list[str] = []
@@ -61,19 +63,28 @@ def nem12_table(rows: Rows, notes: list[str]) -> Table:
             raise InputError(f"line {line} is no NEM12 record that can stand there: download it again")
     if not days:
         raise InputError("the NEM12 file has no interval data: download it again")
+    # Most of a fleet's file is other meters' days, which are left out before each becomes many rows.
+    of_day = np.array([channel for _, channel, _ in days])
+    labels = {
+        name: Column.of([each[at] for each in channels], of_day) for name, at in _CHANNEL_FIELDS.items()
+    }
+    chosen = keep_rows(Table.of(labels), {key: x for key, x in where.items() if may_name(key, list(labels))})
+    kept = chosen.lines - 1
+    qualities = [qualities[day] for day in kept]
     counts = list(map(len, qualities))
-    row, channel, minutes = np.repeat(np.array(days, np.int32), counts, axis=0).T
-    slot = np.concatenate([np.arange(len(day), dtype=np.int32) for day in qualities])
+    day = kept.repeat(counts)
+    row, _, minutes = (part[day] for part in np.array(days, np.int32).T)
+    slot = np.concatenate([np.arange(count, dtype=np.int32) for count in counts])
     flags = np.concatenate(qualities)
     if made_up := np.isin(flags, ["E", "S", "F"]).sum():
-        notes.append(f"The meter's operator estimated or substituted {made_up} of the file's values.")
+        notes.append(f"The meter's operator estimated or substituted {made_up} value(s).")
     columns = {
-        "date": Column.of(dates, np.repeat(np.arange(len(dates), dtype=np.int32), counts)),
+        "date": Column.of(dates, day),
         "start": Column.of(_CLOCKS, slot * minutes),
         "end": Column.of(_CLOCKS, (slot + 1) * minutes),
         # A value of the quality N is written as 0, but was never measured.
         "interval value": Column(rows.pool, np.where(flags == "N", 0, rows.starts[row] + 2 + slot)),
-    } | {name: Column.of([each[at] for each in channels], channel) for name, at in _CHANNEL_FIELDS.items()}
+    } | {name: column.take(day) for name, column in labels.items()}
     # The market keeps Brisbane's clock in every state.
     said = Metadata(("Time zone: UTC+10",))
     return Table(said, [(name,) for name in columns], list(columns.values()), rows.lines[row], rows.separator)

@@ -60,6 +60,10 @@ class Distinct:
             half._add(slice(None), self.codes, texts)
         return halves
 
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each text to one for each row. Where there is only one, that takes no memory."""
+        return np.broadcast_to(values[:1], len(self.codes)) if len(set(values)) == 1 else values[self.codes]
+
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 

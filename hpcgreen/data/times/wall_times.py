@@ -75,29 +75,20 @@ def read_wall_times(
     if roles.zone is not None:
         zones = np.where(zones == "", _read_zones(Distinct.of(table, roles.zone), cautions), zones)
 
-    end_days = np.array([day_of(text, order) if text else None for text in end_dates.texts], dtype=float)
-    days_apart = end_days[end_dates.codes] - days
     parsed = [stamps.parse_clock(text) for text in end_clocks.texts]
-    closes = np.array([clock.seconds if clock else np.nan for clock in parsed])[end_clocks.codes]
-    if len(parsed) > 1 and "" in end_clocks.texts and roles.end_date is None:
-        # A spreadsheet drops the time of day at midnight.
-        closes[(end_clocks.codes == end_clocks.texts.index("")) & ~np.isnan(days_apart)] = 0
-    lengths = closes - seconds
-    lengths = np.where(
-        np.isnan(days_apart), np.where(lengths == DAY, DAY, lengths % DAY), lengths + DAY * days_apart
-    )
-    end_zones = np.array([clock.zone if clock else "" for clock in parsed], dtype=object)
-    end_zones = (
-        end_zones[end_clocks.codes] if len(set(end_zones)) > 1 else np.broadcast_to(end_zones[:1], len(days))
-    )
+    end_zones = end_clocks.by_row(np.array([clock.zone if clock else "" for clock in parsed], dtype=object))
+    wall = days * DAY + seconds
     if numbered and numbered.is_period:
-        lengths[:] = numbered.step
+        lengths = np.broadcast_to(float(numbered.step), len(wall))
+    elif any(parsed):
+        lengths = _lengths(days, seconds, end_dates, end_clocks, order, roles.end_date is None)
+        _mend_starts(wall, lengths, table, cautions)
+    else:
+        lengths = np.broadcast_to(np.nan, len(wall))
     closing = {clock.zone for clock in parsed if clock}
     if len(closing) > 1 and "" not in closing and (zones == "").all():
         # Such as CET in winter and CEST in summer: together they name the region.
         closing = {"/".join(sorted(closing))}
-    wall = days * DAY + seconds
-    _mend_starts(wall, lengths, table, cautions)
     ends_at_24 = not numbered and seconds.max() == DAY and seconds.min() > 0
     return WallTimes(
         wall,
@@ -108,6 +99,23 @@ def read_wall_times(
         bool(ends_at_24),
         numbered,
     )
+
+
+def _lengths(
+    days: np.ndarray, seconds: np.ndarray, dates: Distinct, clocks: Distinct, order: str, in_one_cell: bool
+) -> np.ndarray:
+    """The seconds to each row's end, given by `dates` and `clocks`. With no date, it is within a day."""
+    days_apart = (
+        np.array([day_of(text, order) if text else None for text in dates.texts], float)[dates.codes] - days
+    )
+    parsed = map(stamps.parse_clock, clocks.texts)
+    closes = np.array([clock.seconds if clock else np.nan for clock in parsed])[clocks.codes]
+    if in_one_cell and "" in clocks.texts:
+        # A spreadsheet drops the time of day at midnight.
+        closes[(clocks.codes == clocks.texts.index("")) & ~np.isnan(days_apart)] = 0
+    lengths = closes - seconds
+    within_a_day = np.where(lengths == DAY, DAY, lengths % DAY)
+    return np.where(np.isnan(days_apart), within_a_day, lengths + DAY * days_apart)
 
 
 def _usual_order(label: str, date: str) -> str | None:
@@ -132,7 +140,7 @@ def _read_clocks(clocks: Distinct, roles: TimeColumns) -> tuple[np.ndarray, np.n
         )
     seconds = np.array([clock.seconds for clock in parsed if clock])
     zones = np.array([clock.zone for clock in parsed if clock], dtype=object)
-    return seconds[clocks.codes], zones[clocks.codes]
+    return seconds[clocks.codes], clocks.by_row(zones)
 
 
 def _read_zones(named: Distinct, cautions: list[str]) -> np.ndarray:
