@@ -162,6 +162,12 @@ def test_refusals(read, content, message):
         read(content)
 
 
+def test_the_cells_are_limited_before_they_are_split(read, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 100)
+    with pytest.raises(InputError, match="more than 100 cells"):
+        read(hourly("t;v", *['1;"' + ";" * 9] * 20))
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped])
 def test_the_size_is_limited_after_unpacking(read, monkeypatch, pack):
     monkeypatch.setattr(limits, "MOST_BYTES", 2**20)

@@ -64,6 +64,8 @@ def is_counter(
     is_hinted = bool(_MAY_SAY_COUNTER.search(words))
     if seldom_falls and rises >= 3 and height >= (1000 if is_energy or is_hinted else 10_000):
         return True
+    if is_energy and not falls.size and rises and len(readings) > 3 and height >= 10_000:
+        return True
     if not is_energy or readings.min() < 0:
         return False
     if unit in _STATISTICS and not is_hinted:

@@ -1,7 +1,6 @@
 """Rows in any order, some perhaps for the same time, to one value a time."""
 
 import re
-from collections.abc import Collection
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -55,10 +54,8 @@ def one_row_a_time(
     return starts[first], merged, np.fmin.reduceat(lengths, first)
 
 
-def explain_clash(
-    table: Table, labels: list[int], joined: Collection[int], axis: TimeAxis, values: np.ndarray
-) -> InputError:
-    """The columns `labels` may tell the rows apart. In those `joined`, the user has chosen several texts."""
+def explain_clash(table: Table, labels: list[int], axis: TimeAxis, values: np.ndarray) -> InputError:
+    """The columns `labels` may tell the rows apart."""
     known = np.flatnonzero((axis.starts != NEVER) & ~np.isnan(values))
     known = known[np.argsort(axis.starts[known], kind="stable")]
     starts = axis.starts[known]
@@ -73,7 +70,7 @@ def explain_clash(
     return InputError(
         f"lines {table.lines[first]} and {table.lines[second]} give two values, {values[first]:.15g} and "
         f"{values[second]:.15g}, for {utc_text(axis.starts[first])} ({count} such duplicate time(s) in all). "
-        + _remedy(rows, table, labels, joined, axis)
+        + _remedy(rows, table, labels, axis)
     )
 
 
@@ -82,9 +79,7 @@ def _clashing(rows: pd.DataFrame, *labels: pd.Series) -> pd.Series:
     return groups.transform("max") > groups.transform("min")
 
 
-def _remedy(
-    rows: pd.DataFrame, table: Table, labels: list[int], joined: Collection[int], axis: TimeAxis
-) -> str:
+def _remedy(rows: pd.DataFrame, table: Table, labels: list[int], axis: TimeAxis) -> str:
     """Only what keeps a value for each time: never the choice of one row a day."""
     wall, clashing = axis.written.seconds[rows.index], _clashing(rows)
     has_no_clock = not (wall % _DAY).any()
@@ -95,7 +90,7 @@ def _remedy(
         if len(kinds) < 2 or (any(map(is_number, kinds)) and not all(map(str.isdigit, kinds))):
             continue
         separates = not _clashing(rows, texts).any()
-        if column in joined:
+        if column in table.filtered:
             if separates:
                 return (
                     f"They differ in {name!r}: keep one kind, or add them with {spelled('duplicates', 'sum')}"

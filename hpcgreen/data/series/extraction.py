@@ -120,94 +120,85 @@ class Extraction:
         kinds = {conventions(table, i)._replace(unit=None, missing=None) for i in chosen}
         if len(kinds) > 1:
             raise InputError("readings and means over an interval cannot be added up: choose one kind")
-        usual, labels, label = kinds.pop(), self._labels(chosen), table.labels[chosen[0]]
-        if is_worded := states.holds_states(table, chosen[0]):
-            subjects.refuse_mixed_events(table, labels)
-        try:
-            parts = {i: read_values(table, i, self.others, settings, notes) for i in chosen}
-        except InputError:
-            subjects.refuse_interleaved(table, labels, None)
-            raise
-        unit, unit_error = Unit(), None
-        try:
-            unit = choose_unit(table, parts, given, cautions)
-        except InputError as error:
-            # Where rows of several kinds are mixed, the advice on their clash settles the unit too.
-            unit_error = error
-        columns = [values for values, _ in parts.values()]
-        if settings.missing is None:
-            columns = [without_sentinels(values, table, unit.known, cautions) for values in columns]
+        usual, names = kinds.pop(), tuple(table.labels[i] for i in chosen)
+        is_worded = states.holds_states(table, chosen[0])
+        columns, unit = self._numbers(chosen, given, is_worded)
         total = sum(columns[1:], columns[0])
         axis = read_time_axis(
             table, self.roles, self.calendar, total, usual, self.zones, settings, self.remarks
         )
         starts, values, stated = self._merged(axis, total, chosen, is_worded or self._says_changes)
-        if settings.duplicates == "refuse":
-            subjects.refuse_interleaved(table, labels, axis.starts)
-        if auctions := other_auctions(table):
-            is_asked = table.names.index("Sequence") in table.filtered or settings.duplicates != "refuse"
-            (notes if is_asked else cautions).append(auctions + "." * is_asked)
-        if unit_error:
-            raise unit_error
+        if isinstance(unit, InputError):
+            raise unit
         if np.isnan(values).all():
             raise InputError("no row has a value in all of the columns that are to be added up")
-        spans = Spans(starts, interval_lengths(starts, stated), values)
-        if len(columns) > 1:
-            columns = [
-                duplicates.one_row_a_time(axis.starts, x, axis.lengths, self._rule, [])[1] for x in columns
-            ]
-        named = {
-            table.labels[i]: x for i, x in zip(chosen, columns if len(columns) > 1 else [values], strict=True)
-        }
-        instant = usual.instant
+        spans, instant = Spans(starts, interval_lengths(starts, stated), values), usual.instant
+        rule = settings.duplicates.replace("refuse", "first")
+        parts = (duplicates.one_row_a_time(axis.starts, x, axis.lengths, rule, [])[1] for x in columns)
+        named = dict(zip(names, parts if len(columns) > 1 else [values], strict=True))
+        may_be_log = (
+            not (settings.read_as or unit.known) and purpose in (None, "mains") and np.isnan(stated).all()
+        )
         if counted := self._counted(named, unit, spans, axis, usual):
             spans, instant = counted, None
-        elif self._says_changes or (
-            not (settings.read_as or unit.known)
-            and purpose in (None, "mains")
-            and np.isnan(stated).all()
-            and outages.is_log_of_changes(starts, values)
-        ):
+        elif self._says_changes or (may_be_log and outages.is_log_of_changes(starts, values)):
             spans = outages.between_changes(starts, values, notes)
         elif len(starts) == 1 and not stated[0] > 0:
             cautions.append("the only row is taken to last an hour")
-        is_sun = purpose == "sun" if purpose else nights.says_sun(label)
+        is_sun = purpose == "sun" if purpose else nights.says_sun(names[0])
         is_output = units.is_power(unit.known) or units.is_energy(unit.known)
         if settings.read_as != "values" and not spans.after and (is_sun or (is_sun is None and is_output)):
             spans = nights.with_dark_nights(spans, units.is_energy(unit.known), bool(is_sun), notes)
         marks_failure = not is_worded and bool(states.FAILURE.search(states.subject_of(table, chosen[0])))
-        return Extracted(
-            spans,
-            tuple(table.labels[i] for i in chosen),
-            axis.calendar,
-            axis.zone,
-            axis.own_year,
-            unit,
-            instant,
-            marks_failure,
-        )
+        return Extracted(spans, names, axis.calendar, axis.zone, axis.own_year, unit, instant, marks_failure)
+
+    def _numbers(
+        self, chosen: list[int], given: str | None, is_worded: bool
+    ) -> tuple[list[np.ndarray], Unit | InputError]:
+        """A fault in the unit is only returned: if kinds of rows are mixed, their clash has better advice."""
+        table, settings, (notes, cautions) = self.table, self.settings, self.remarks
+        if is_worded:
+            subjects.refuse_mixed_events(table, self._labels(chosen))
+        try:
+            parts = {i: read_values(table, i, self.others, settings, notes) for i in chosen}
+        except InputError:
+            subjects.refuse_interleaved(table, self._labels(chosen), None)
+            raise
+        columns = [values for values, _ in parts.values()]
+        try:
+            unit = choose_unit(table, parts, given, cautions)
+        except InputError as error:
+            return columns, error
+        if settings.missing is None:
+            columns = [without_sentinels(values, table, unit.known, cautions) for values in columns]
+        return columns, unit
 
     @property
     def _says_changes(self) -> bool:
         is_named = words_of(self.table.names[self.roles.date]) == "last changed"
         return self.settings.read_as == "changes" or (is_named and self.settings.read_as != "values")
 
-    @property
-    def _rule(self) -> str:
-        return "first" if self.settings.duplicates == "refuse" else self.settings.duplicates
-
     def _merged(
         self, axis: TimeAxis, values: np.ndarray, chosen: list[int], is_log: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        table, (notes, cautions) = self.table, self.remarks
         rule: str = self.settings.duplicates
         if rule == "refuse" and is_log and 2 * len(distinct_times(axis.starts)) > len(axis.starts):
             # A state may change twice within the second or the minute that a log shows.
             rule = "last" if axis.starts[-1] >= axis.starts[0] else "first"
         try:
-            return duplicates.one_row_a_time(axis.starts, values, axis.lengths, rule, self.remarks.notes)
+            merged = duplicates.one_row_a_time(axis.starts, values, axis.lengths, rule, notes)
         except duplicates.ClashError:
             labels = [i for i in self.others if i not in chosen]
-            raise duplicates.explain_clash(self.table, labels, self.table.filtered, axis, values) from None
+            raise duplicates.explain_clash(table, labels, axis, values) from None
+        if self.settings.duplicates == "refuse":
+            subjects.refuse_interleaved(table, self._labels(chosen), axis.starts)
+        if auctions := other_auctions(table):
+            if table.names.index("Sequence") in table.filtered or rule != "refuse":
+                notes.append(f"{auctions}.")
+            else:
+                cautions.append(auctions)
+        return merged
 
     def _counted(
         self, columns: dict[str, np.ndarray], unit: Unit, spans: Spans, axis: TimeAxis, usual: Conventions

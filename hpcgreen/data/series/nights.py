@@ -12,6 +12,7 @@ from hpcgreen.data.times.numbered_times import DAY, HOUR
 _SUN = re.compile(r"\bpv|solar|\bsun|photovolt|panel|inverter|wechselr|yield|ertrag|radia|\bghi\b|watt hours")
 _OTHER = re.compile(r"load|\blast\b|consum|verbrauch|demand|import|usage|wind")
 _NEAR = 2 * HOUR
+_FAINT = 0.02  # of the highest power
 
 
 def says_sun(label: str) -> bool | None:
@@ -40,14 +41,16 @@ def with_dark_nights(spans: Spans, is_energy: bool, is_sun: bool, notes: list[st
         return (times - midnight + DAY / 2) % DAY - DAY / 2
 
     at_night = np.abs(from_midnight(starts + lengths / 2)) < _NEAR
-    if np.median(lengths) > 3 * HOUR or (power[at_night] > 0.02 * power.max()).any():
+    if np.median(lengths) > 3 * HOUR or (power[at_night] > _FAINT * power.max()).any():
         return spans
     is_dim = power <= (0.6 if is_sun else 0.35) * power.max()
     dusk, seconds = from_midnight(ends[holes]), starts[holes + 1] - ends[holes]
-    is_night = is_dim[holes] & is_dim[holes + 1] & (dusk < _NEAR) & (dusk + seconds > -_NEAR)
-    is_night &= (
-        (dusk > _NEAR - DAY / 2) & (dusk + seconds < DAY / 2 - _NEAR) & (is_sun | (seconds > 4 * HOUR))
-    )
+    # An inverter that wakes for a moment parts its night in two.
+    is_faint = np.minimum(power[holes], power[holes + 1]) <= _FAINT * power.max()
+    near = np.where(is_faint, 2.5 * _NEAR, _NEAR)
+    has_midnight = (dusk < near) & (dusk + seconds > -near)
+    has_noon = (dusk < _NEAR - DAY / 2) | (dusk + seconds > DAY / 2 - _NEAR)
+    is_night = is_dim[holes] & is_dim[holes + 1] & has_midnight & ~has_noon & (is_sun | (seconds > 3 * HOUR))
     if not (is_sun or is_night.any()):
         return spans
     # A night lasts as long after midnight as before it.

@@ -61,9 +61,12 @@ def _state(text: str, is_of_a_failure: bool) -> int | None:
 
 
 def subject_of(table: Table, column: int) -> str:
-    """The column's name, and the words that all rows share, such as the name of a sensor."""
+    """The column's name. If that tells nothing, also the words that all rows share, as a sensor's."""
+    name = words_of(table.labels[column])
+    if not re.fullmatch(r"state|status|value|event|action|type|column \d+", name):
+        return name
     shared = (sample[0] for i in range(len(table.names)) if len(set(sample := table.sample(i))) == 1)
-    return words_of(" ".join([table.labels[column], *shared]))
+    return words_of(" ".join([name, *shared]))
 
 
 def holds_states(table: Table, column: int) -> bool:

@@ -91,6 +91,9 @@ def read_rows(source: Source, role: str, column: Column, reading: Reading, purpo
     else:
         raise InputError(f"the {role} must be a path, or a pandas Series with an index of times")
     series = file.series(column, unit, purpose)
+    if purpose == "mains" and series.marks_failure:
+        message = f"{name}: {series.columns[0]!r} seems to be 1 during a cut, but 1 is fitted as up: check it"
+        warnings.warn(message, InputWarning, stacklevel=1)
     if series.other_unit:
         series = replace(series, unit=series.other_unit)
     # A typical year may be the forecast of a file that has its own dates.
