@@ -174,5 +174,5 @@ def test_the_example_is_copied_with_its_table_or_not_at_all(tmp_path):
 
 
 def test_a_table_of_too_many_sites_is_refused_before_its_rows_are_read(tmp_path):
-    with pytest.raises(InputError, match="its 1,000,001 rows are more than a campaign's"):
+    with pytest.raises(InputError, match="its rows are more than a campaign's 1,000,000"):
         load_campaign(fleet(tmp_path, TITLES + "a,1 kWh,\n" * 1_000_001 + "\n# end\n"))

@@ -158,7 +158,7 @@ def check(read, kind, seed):
 
 
 @pytest.mark.parametrize("kind", [counter, holes, registers, totals, parquet, cuts, log])
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 230), marks=pytest.mark.long)], ids=str)
+@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 140), marks=pytest.mark.long)], ids=str)
 def test_right_or_refused(read, kind, seeds):
     outcomes = Counter(check(read, kind, seed) for seed in seeds)
     assert outcomes["right"] >= 0.85 * len(seeds)

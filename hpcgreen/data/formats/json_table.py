@@ -51,14 +51,17 @@ def json_table(document: Any, wanted: Sequence[str], number: int | None, notes: 
     names = list(dict.fromkeys(name for _, lists in alike for name in lists))
     sizes = [_size(lists) for _, lists in alike]
     limits.check_cells(sum(sizes), len(names))
+    facts = tuple(_facts(document, "", {path for path, _ in found}))[:400]
+    units = dict(_units(document, alike[0][0]))
+    # The records take far more memory than the columns that are still to be made.
+    document.clear()
     columns = {
         name: _column([x for _, lists in alike for x in lists.get(name) or [None] * _size(lists)])
         for name in names
     }
     if len(alike) > 1:
         columns["list"] = Column.of([path for path, _ in alike], np.repeat(np.arange(len(alike)), sizes))
-    table = Table.of(columns, tuple(_facts(document, "", {path for path, _ in found}))[:400])
-    units = dict(_units(document, alike[0][0]))
+    table = Table.of(columns, facts)
     return replace(table, headers=[(x, f"[{units[x]}]") if x in units else (x,) for x in columns])
 
 
@@ -86,10 +89,11 @@ def _by_name(records: list[Record]) -> Lists:
 
 
 def _column(values: list[Any]) -> Column:
-    if set(map(type, values)) <= {float, int, type(None)}:
+    kinds = set(map(type, values))
+    if kinds <= {float, int, type(None)}:
         with suppress(OverflowError):
             return Column.of(np.array(values, dtype=float))
-    return Column.of(list(map(_cell, values)))
+    return Column.of(values if kinds == {str} else list(map(_cell, values)))
 
 
 def _json_lines(text: str, error: ValueError) -> list[Any]:

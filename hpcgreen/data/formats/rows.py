@@ -31,6 +31,8 @@ def _joined(pools: list[Any]) -> Any:
 
     if any(isinstance(pool, np.ndarray) for pool in pools):
         return np.concatenate([np.asarray(pool, dtype=object) for pool in pools])
+    if len(pools) == 1:
+        return pools[0]
     whole = pa.concat_arrays(pools)
     # Arrow would keep the parts' memory for itself.
     pools.clear()
@@ -54,7 +56,9 @@ class Column(Sequence[Cell]):
     @classmethod
     def of(cls, cells: Any, positions: np.ndarray | None = None) -> "Column":
         """From a list of cells or a pool. `positions` says which of them each row holds."""
-        pool = _pool_of(cells) if isinstance(cells, list) else cells
+        pool = cells
+        if isinstance(cells, list):
+            pool = _joined([_pool_of(cells[at : at + _CHUNK]) for at in range(0, len(cells) or 1, _CHUNK)])
         return cls(pool, np.asarray(np.arange(len(pool)) if positions is None else positions, np.int32))
 
     def __len__(self) -> int:

@@ -74,9 +74,13 @@ def is_counter(
     at_midnight = _midnight_share(times[resets], times[resets + 1]) >= 0
     daily = only_resets and 3 * len(falls) <= rises >= 5 and (np.diff(times[resets]) > 0.75 * DAY).all()
     daily = daily and (len(resets) > 1 or (len(resets) == 1 and at_midnight.all()))
-    if times[-1] - times[0] >= (3 if has_ends else 1) * DAY and rises >= 12 and (seldom_falls or daily):
+    # Made-up rows often rise by one and the same step, which no meter does for long.
+    is_ramp = len(set(steps[:50].round(9))) <= 2
+    days = 3 if has_ends and is_ramp else 1
+    if times[-1] - times[0] >= days * DAY and rises >= 12 and (seldom_falls or daily):
         return True
     if has_ends:
+        _doubt_values(label, bool(daily or not falls.size) and rises >= 12 and not is_ramp, cautions)
         return False
     is_high = height >= (30 if is_hinted else 100) and rises >= (2 if is_hinted else 4)
     if daily or (seldom_falls and is_high) or (not falls.size and rises >= (5 if is_hinted else 12)):
@@ -92,7 +96,7 @@ def is_counter(
 def _doubt_values(label: str, only_rises: bool, cautions: list[str]) -> None:
     if only_rises:
         cautions.append(
-            f"{label!r} never falls, and is read as energy for each row; if it is a running total, set "
+            f"{label!r} hardly falls, and is read as energy for each row; if it is a running total, set "
             + spelled("read_as", "counter")
         )
 

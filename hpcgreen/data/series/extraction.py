@@ -214,7 +214,9 @@ class Extraction:
             return None
         known = ~np.isnan(spans.values)
         numbered = axis.written.numbered
-        has_ends = not np.isnan(axis.written.lengths).all() or bool(numbered)
+        has_ends = not np.isnan(axis.written.lengths).all() or bool(
+            numbered and (numbered.from_one or axis.calendar != "dated")
+        )
         # A row that names an interval holds the reading at its end.
         at_end = not np.isnan(axis.lengths).all() or (numbered and numbered.from_one)
         at_end = at_end and not re.search(r"start|begin|open|previous", words_of(label))

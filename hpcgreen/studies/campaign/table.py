@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ NAME, SCENARIO = "name", "scenario"
 _TITLE = re.compile(r"(?P<key>.*?)(?: ?[\[(](?P<unit>.*)[\])])?")
 # Before three digits, a comma may as well mark thousands.
 _DECIMAL_COMMA = re.compile(r"^(-?0|-?\d+(?!,\d{3}(?!\d))),(?=\d+(?: |$))")
+_FILLED_LINE = re.compile(r"^[ ,;\t|]*[^ ,;\t|\n#]", re.MULTILINE)
 _DATA_FILE = re.compile(r".+\.(csv|tsv|txt|xlsx?|ods|json|xml|epw|parquet|zip|gz)", re.IGNORECASE)
 
 
@@ -59,12 +61,6 @@ def _text_lines(text: str) -> Iterator[tuple[int, list[Any]]]:
             line = top + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line} cannot be read: {error}") from None
-
-
-def _count_filled(text: str, enough: int) -> int:
-    """The lines that are neither blank nor comments; or more than those, if that is still under `enough`."""
-    lines = text.count("\n") + 1
-    return lines if lines <= enough else lines - len(re.findall(r"\n[ ,;\t|]*(?=[\n#]|$)", "\n" + text))
 
 
 def _columns(header: list[Cell]) -> list[tuple[str, str]]:
@@ -139,12 +135,9 @@ def read_table(source: Any, folder: Path, most_rows: int) -> Table:
         if isinstance(found, bytes):
             raise InputError("a fleet's table cannot be Parquet: save it as CSV or xlsx")
         # Counting is quick, while reading each row's values is not.
-        if (
-            count := len(found) if not isinstance(found, str) else _count_filled(found, most_rows)
-        ) > most_rows + 1:
-            raise InputError(
-                f"its {count - 1:,} rows are more than a campaign's {most_rows:,} runs: split it"
-            )
+        filled = _FILLED_LINE.finditer(found) if isinstance(found, str) else found.lines
+        if next(islice(filled, most_rows + 1, None), None):
+            raise InputError(f"its rows are more than a campaign's {most_rows:,} runs: split it")
         every = _text_lines(found) if isinstance(found, str) else found.numbered()
         lines = [(line, cells) for line, cells in every if any(map(tidy, cells))]
         if len(lines) < 2:
