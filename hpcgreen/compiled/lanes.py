@@ -7,7 +7,7 @@ take a flat index into a C-contiguous array and check no bounds, so arrays are p
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,7 +57,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, WIDTH))
 
 
-_LANES, _BITS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
+LANES, _BITS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
 _INT32 = ir.IntType(32)
 
 
@@ -121,30 +121,30 @@ def maximum(left: Lanes, right: Lanes) -> Lanes:
 _SCALARS = (types.Number, types.Boolean)
 _Builder = ir.IRBuilder
 _ARITHMETIC: dict[tuple[Any, ...], dict[_Vector, Callable[..., Any]]] = {
-    (operator.add, operator.iadd): {_LANES: _fusable("fadd"), _BITS: _Builder.add},
-    (operator.sub, operator.isub): {_LANES: _fusable("fsub"), _BITS: _Builder.sub},
-    (operator.mul, operator.imul): {_LANES: _fusable("fmul"), _BITS: _Builder.mul},
-    (operator.truediv,): {_LANES: _Builder.fdiv},
+    (operator.add, operator.iadd): {LANES: _fusable("fadd"), _BITS: _Builder.add},
+    (operator.sub, operator.isub): {LANES: _fusable("fsub"), _BITS: _Builder.sub},
+    (operator.mul, operator.imul): {LANES: _fusable("fmul"), _BITS: _Builder.mul},
+    (operator.truediv,): {LANES: _Builder.fdiv},
     (operator.and_, operator.iand): {_MASK: _Builder.and_, _BITS: _Builder.and_},
     (operator.or_, operator.ior): {_MASK: _Builder.or_, _BITS: _Builder.or_},
     (operator.xor,): {_MASK: _Builder.xor, _BITS: _Builder.xor},
     (operator.lshift,): {_BITS: _Builder.shl},
     (operator.rshift,): {_BITS: _Builder.lshr},
-    (minimum,): {_LANES: _choose("<")},
-    (maximum,): {_LANES: _choose(">")},
+    (minimum,): {LANES: _choose("<")},
+    (maximum,): {LANES: _choose(">")},
 }
 for _functions, _emitters in _ARITHMETIC.items():
     for _function in _functions:
         _define_operator(_function, _emitters)
 for _function, _symbol in {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}.items():
-    _define_operator(_function, {_LANES: _compare(_symbol)}, compares=True)
+    _define_operator(_function, {LANES: _compare(_symbol)}, compares=True)
 
 
 @intrinsic
 def spread(_typing: Any, number: Any) -> Any:
     """The same float in every lane."""
-    return _LANES(number), lambda context, builder, _, values: _as_vector(
-        context, builder, values[0], number, _LANES
+    return LANES(number), lambda context, builder, _, values: _as_vector(
+        context, builder, values[0], number, LANES
     )
 
 
@@ -158,16 +158,16 @@ def lane_numbers(_typing: Any) -> Any:
 def lane_index(_typing: Any) -> Any:
     """The same as floats."""
     floats = [float(lane) for lane in range(WIDTH)]
-    return _LANES(), lambda context, *_: ir.Constant(context.get_value_type(_LANES), floats)
+    return LANES(), lambda context, *_: ir.Constant(context.get_value_type(LANES), floats)
 
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sides = zip(values[1:], signature.args[1:], strict=True)
-        return builder.select(values[0], *(_as_vector(context, builder, *side, _LANES) for side in sides))
+        return builder.select(values[0], *(_as_vector(context, builder, *side, LANES) for side in sides))
 
-    return _LANES(_MASK, chosen, otherwise), emit
+    return LANES(_MASK, chosen, otherwise), emit
 
 
 @intrinsic
@@ -178,24 +178,25 @@ def any_lane(_typing: Any, mask: Any) -> Any:
     )
 
 
-@intrinsic
-def lane_sum(_typing: Any, lanes: Any) -> Any:
-    """The sum over lanes, always in the same order."""
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Over the lanes, always in the same order."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         terms = [builder.extract_element(values[0], _INT32(lane)) for lane in range(WIDTH)]
         while len(terms) > 1:
-            terms = [builder.fadd(*pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
+            terms = [combine(builder, *pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
         return terms[0]
 
-    return types.float64(_LANES), emit
+    return intrinsic(lambda _typing, lanes: (types.float64(LANES), emit))
+
+
+lane_sum, lane_min, lane_max = map(_reduction, (_Builder.fadd, _choose("<"), _choose(">")))
 
 
 @intrinsic
-def preceding(_typing: Any, earlier: Any, lanes: Any) -> Any:
-    """Each lane's predecessor, where `lanes` follow on from `earlier`."""
-    picks = ir.VectorType(_INT32, WIDTH)(list(range(WIDTH - 1, 2 * WIDTH - 1)))
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, values: builder.shuffle_vector(*values, picks)
+def lane(_typing: Any, lanes: Any, index: Any) -> Any:
+    """The number in one lane."""
+    return types.float64(LANES, types.intp), lambda _c, builder, _s, values: builder.extract_element(*values)
 
 
 def _llvm_function(name: str) -> Any:
@@ -204,7 +205,7 @@ def _llvm_function(name: str) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), values)
 
     symbol = f"llvm.{name}.v{WIDTH}f64"
-    return intrinsic(lambda _typing, lanes: (_LANES(_LANES), emit))
+    return intrinsic(lambda _typing, lanes: (LANES(LANES), emit))
 
 
 def _reinterpretation(source: _Vector, target: _Vector) -> Any:
@@ -215,7 +216,7 @@ def _reinterpretation(source: _Vector, target: _Vector) -> Any:
 
 
 sqrt, floor, absolute = map(_llvm_function, ("sqrt", "floor", "fabs"))
-to_bits, from_bits = _reinterpretation(_LANES, _BITS), _reinterpretation(_BITS, _LANES)
+to_bits, from_bits = _reinterpretation(LANES, _BITS), _reinterpretation(_BITS, LANES)
 
 
 def _holds_floats(array: Any) -> bool:
@@ -229,7 +230,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _lanes_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address = _address(context, builder, signature, values)
-    return builder.bitcast(address, context.get_value_type(_LANES).as_pointer())
+    return builder.bitcast(address, context.get_value_type(LANES).as_pointer())
 
 
 @intrinsic
@@ -237,7 +238,7 @@ def load(_typing: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_lanes_address(context, builder, signature, values), align=8)
 
-    return (_LANES(array, types.intp), emit) if _holds_floats(array) else None
+    return (LANES(array, types.intp), emit) if _holds_floats(array) else None
 
 
 @intrinsic
@@ -246,27 +247,41 @@ def store(_typing: Any, array: Any, start: Any, lanes: Any) -> Any:
         builder.store(values[2], _lanes_address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, _LANES), emit) if _holds_floats(array) else None
+    return (types.none(array, types.intp, LANES), emit) if _holds_floats(array) else None
 
 
-@intrinsic
-def gather_pairs(_typing: Any, array: Any, start: Any, offsets: Any) -> Any:
-    """`array[start + offset]` and its successor, for the whole number in each lane of `offsets`."""
+def _shuffle(builder: Any, left: Any, right: Any, picks: Iterable[int]) -> Any:
+    indices = list(picks)
+    return builder.shuffle_vector(left, right, ir.VectorType(_INT32, len(indices))(indices))
 
+
+def _columns(builder: Any, rows: list[Any]) -> list[Any]:
+    """From one short vector for each lane to one whole vector for each of their elements."""
+    count = rows[0].type.count
+    while len(rows) > count:
+        pairs = list(zip(rows[::2], rows[1::2], strict=True))
+        rows = [_shuffle(builder, left, right, range(2 * left.type.count)) for left, right in pairs]
+    for _ in range(count.bit_length() - 1):
+        pairs = list(zip(rows[::2], rows[1::2], strict=True))
+        rows = [_shuffle(builder, *pair, range(first, 2 * WIDTH, 2)) for first in (0, 1) for pair in pairs]
+    return rows
+
+
+def _gathering(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        base = _address(context, builder, signature, values)
-        indices = builder.fptosi(values[2], ir.VectorType(_INT32, WIDTH))
-        pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
-        addresses = [builder.gep(base, [builder.extract_element(indices, _INT32(i))]) for i in range(WIDTH)]
-        parts = [builder.load(builder.bitcast(address, pair), align=8) for address in addresses]
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        indices = builder.fptosi(values[1], ir.VectorType(_INT32, WIDTH))
+        run = ir.VectorType(ir.DoubleType(), count).as_pointer()
+        offsets = (builder.extract_element(indices, _INT32(index)) for index in range(WIDTH))
+        addresses = [builder.gep(data, [builder.zext(offset, ir.IntType(64))]) for offset in offsets]
+        rows = [builder.load(builder.bitcast(address, run), align=8) for address in addresses]
+        return context.make_tuple(builder, signature.return_type, _columns(builder, rows))
 
-        def shuffle(left: Any, right: Any, picks: range) -> Any:
-            return builder.shuffle_vector(left, right, ir.VectorType(_INT32, len(picks))(list(picks)))
+    def typed(_typing: Any, array: Any, indices: Any) -> Any:
+        return (types.UniTuple(LANES, count)(array, LANES), emit) if _holds_floats(array) else None
 
-        while len(parts) > 2:
-            both = range(2 * parts[0].type.count)
-            parts = [shuffle(left, right, both) for left, right in zip(parts[::2], parts[1::2], strict=True)]
-        halves = [shuffle(parts[0], parts[1], range(first, 2 * WIDTH, 2)) for first in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, halves)
+    return intrinsic(typed)
 
-    return (types.UniTuple(_LANES, 2)(array, types.intp, _LANES), emit) if _holds_floats(array) else None
+
+# So many consecutive numbers of an array, from the whole number in each lane of `indices` on.
+gather_two, gather_four, gather_eight = map(_gathering, (2, 4, WIDTH))

@@ -26,6 +26,10 @@ class _Part(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
+        # Most loops here run over a few offers, so unrolling them costs more than it saves.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:

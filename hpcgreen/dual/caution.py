@@ -12,9 +12,9 @@ from scipy.special import ndtri
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.simulation.bounds import standard_errors
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.sample import BLOCK
 
-_FEWEST_PLAIN_PATHS, _FEWEST_TILTED_PATHS = 10 * BLOCK, 32 * BLOCK
+_FEWEST_PLAIN_PATHS, _FEWEST_TILTED_PATHS = 4 * BLOCK, 32 * BLOCK
 MOST_PATHS = 1000 * BLOCK
 # How often the worst time may be noisier than was allowed for; the next attempt then mends it.
 _RETRY_CHANCE = 0.1
@@ -55,8 +55,8 @@ class Promise(NamedTuple):
             return Caution((1 - _UNSEEN_SHARE) * self.tolerance, margin, heaviest)
         return Caution(self.tolerance - unseen, margin, 1.0)
 
-    def paths_needed(self, scatter: Floats, prices: Floats, budget: float) -> int:
-        """The fewest for which aiming lower costs at most `budget`, and stays within the tolerance.
+    def paths_needed(self, scatter: Floats, prices: Floats, budget: float, deepest: float = 1.0) -> int:
+        """The fewest for which aiming lower costs at most `budget`, and at most `deepest` tolerances.
 
         By time, `scatter` is the noise of a single path, and `prices` what the whole of ε is worth.
         """
@@ -65,7 +65,9 @@ class Promise(NamedTuple):
         most = 4 * _FEWEST_TILTED_PATHS * (0.1 / self.tolerance) ** 2 if rare else MOST_PATHS
         while paths < min(most, MOST_PATHS):
             lowered = 1 - self.caution(paths, paths).aim(scatter / math.sqrt(paths))
-            if (prices * lowered).sum() <= budget and (rare or (lowered[prices > 0] <= self.tolerance).all()):
+            if (prices * lowered).sum() <= budget and (
+                rare or (lowered[prices > 0] <= deepest * self.tolerance).all()
+            ):
                 break
             paths += BLOCK * -(-paths // (8 * BLOCK))
         return min(paths, MOST_PATHS)

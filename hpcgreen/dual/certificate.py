@@ -14,13 +14,14 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.verification import BOOKED_PATHS, RISK, Solution
 from hpcgreen.dual.workbench import Workbench
-from hpcgreen.hjb.grid import Grid, default_charge_cells
+from hpcgreen.hjb.grid import MOST_CHARGE_CELLS, Grid, battery_powers, resolving_cells
 from hpcgreen.model.objective import COST_PARTS, stake
+from hpcgreen.model.tables import CHARGE
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.books import Books, keep_books
-from hpcgreen.simulation.hindsight import BATCH, Paths, solve_paths
+from hpcgreen.simulation.books import Books, bound_together, keep_books
+from hpcgreen.simulation.hindsight import BATCH, SolvedPaths, solve_paths
 from hpcgreen.simulation.rules import Saving, saving_over_rules
-from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.sample import BLOCK, Sample
 
 _FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 64, 32, 2048
 _PATHS_AT_ONCE = 512
@@ -28,15 +29,18 @@ _PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make th
 # Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may always add.
 # It may also fill the gap up to the second share of the aim.
 _NOISE_BUDGET, _FILLED = 0.25, 0.7
-_SMOOTH_HINDSIGHT_CELLS, _SMOOTH_CELLS_OF_ONE_PATH = 30, 240
-# Of the same: where the first paths' margin for the cells is more, the cells are doubled.
-_CELLS_BUDGET = 0.3
+_SMOOTH_HINDSIGHT_CELLS, _SMOOTH_CELLS_OF_ONE_PATH = 60, 240
+_SPARE_CELLS = 16  # beyond the charges that can be reached, so that the axis's ends do not count
+# Of the same: where the first paths' margin for the cells is more, the cells are doubled, so often at most.
+# Where the value jumps that does not help: hindsight gains from jumps that the martingale does not see.
+_CELLS_BUDGET, _MOST_DOUBLINGS = 0.3, 2
 # Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
 # finest grid's error is at most its distance from the grid of half as many cells. This many times that
 # distance is taken off: more where the value jumps or there is one path, as the error then falls unevenly.
 _SMOOTH_MARGIN, _ROUGH_MARGIN = 1.0, 2.0
 _IMPLAUSIBLE = 4.0  # standard errors
 _ROUNDING = 1e-9
+_NOTHING = 100.0  # times the price that breaks ties, on all the energy of the site
 # Of the stake. The minimiser stops short of the very best landing, by up to 3e-5 where HiGHS can tell.
 _SEARCH_ERROR = 1e-4
 
@@ -60,41 +64,70 @@ class Assessment(NamedTuple):
     certificate: Certificate
     certificate_paths: int
     saving: Saving
+    rounding: float  # an amount of money that is nothing on this site
 
     @property
     def gap_share(self) -> float:
         gap = self.certificate.gap
         if self.stake:
             return gap / self.stake
-        return 0.0 if abs(gap) < 2 * _ROUNDING * max(abs(self.cost), 1.0) else math.nan
+        return 0.0 if abs(gap) <= self.rounding else math.nan
 
 
-def hindsight_factors(grid: Grid) -> tuple[int, ...]:
-    """How many times finer than the grid's own the charge is cut, for each of the hindsight grids."""
-    site, cells = grid.site, len(grid.charge) - 1
+def _reachable(grid: Grid) -> tuple[float, float]:
+    """The least and the most charge that any policy can reach within the horizon."""
+    site, now = grid.site, grid.site.tables.steps[0]
+    start, (taken, given) = site.new_states(1)[CHARGE, 0], battery_powers(site)
+    return start - given * now["per_wh_out"] * site.times[-1], start + taken * now["per_wh_in"] * site.times[
+        -1
+    ]
+
+
+def hindsight_axes(grid: Grid, doublings: int = 0) -> list[Floats]:
+    """The nodes of charge of each hindsight grid. They split the grid's own cells, where a path can get to.
+
+    There are none if even the most cells that are allowed would not show the energy that moves in a step.
+    """
+    site, cells, lowest = grid.site, len(grid.charge) - 1, grid.charge[0]
     if not site.scenario.battery.capacity:
-        return (1,)
-    fewest = _SMOOTH_HINDSIGHT_CELLS if site.random else _SMOOTH_CELLS_OF_ONE_PATH
-    if site.is_rough:
-        fewest = default_charge_cells(site, 3 if site.random else 2)
-    factor = -(-fewest // cells)
+        return [grid.charge]
+    wanted, fewest = resolving_cells(site, 3 if site.random else 2)
+    if not site.is_rough:
+        wanted = max(wanted, fewest * (_SMOOTH_HINDSIGHT_CELLS if site.random else _SMOOTH_CELLS_OF_ONE_PATH))
+    low, high = np.clip((np.array(_reachable(grid)) - lowest) / (1 - lowest), 0, 1)
+    affordable = MOST_CHARGE_CELLS / max(high - low, 1e-9)
+    if fewest > affordable:
+        return []
+    split = cells * math.ceil(min(wanted * 2**doublings, affordable) / cells)
+    first, last = (
+        max(math.floor(low * split) - _SPARE_CELLS, 0),
+        min(math.ceil(high * split) + _SPARE_CELLS, split),
+    )
     # With no paths to average over, two grids can agree by chance.
-    return (factor, 2 * factor) if site.random else (factor, 2 * factor, 3 * factor)
+    shares = (
+        np.arange(first * finer, last * finer + 1) / (split * finer)
+        for finer in (1, 2, 3)[: 3 - bool(site.random)]
+    )
+    return [np.where(share < 1, lowest + (1 - lowest) * share, 1.0) for share in shares]
 
 
 def _error(values: Floats) -> float:
     return float(values.std(ddof=1) / math.sqrt(len(values))) if len(values) > 1 else 0.0
 
 
-def _margins(grid: Grid, paths: Paths) -> tuple[float, float, float]:
-    """The estimate of the bound, and what is taken off it for the charge's cells and for sampling."""
+def _margins(grid: Grid, paths: SolvedPaths, upper_error: float) -> tuple[float, float, float]:
+    """The estimate of the bound, and what is taken off it for the charge's cells and for sampling.
+
+    The gap's other end is an estimate too, so sampling includes that one's standard error.
+    """
     finest, count = paths.hindsight[:, -1], len(paths.hindsight)
     distances = paths.hindsight[:, :-1] - finest[:, None]
     scale = _ROUGH_MARGIN if grid.site.is_rough or not grid.site.random else _SMOOTH_MARGIN
     margins = scale * distances * np.sign(distances.mean(axis=0))
     margin = margins[:, margins.mean(axis=0).argmax()] if margins.size else np.zeros(count)
     quantile = float(stdtrit(count - 1, 1 - RISK)) if count > 1 else 0.0
-    return float(finest.mean()), float(margin.mean()), quantile * _error(finest - margin)
+    noise = math.hypot(_error(finest - margin), upper_error)
+    return float(finest.mean()), float(margin.mean()), quantile * noise
 
 
 def most_hindsight_paths(scenario: Scenario) -> int:
@@ -102,38 +135,45 @@ def most_hindsight_paths(scenario: Scenario) -> int:
     return min(max(given // _PLAIN_PATHS_A_HINDSIGHT, _FEWEST_PATHS), _MOST_PATHS) if given else _MOST_PATHS
 
 
-def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> Paths:
+def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> SolvedPaths:
     """As many as keep sampling a small part of the gap, and on cells that do the same for their margin."""
-    grid, solver, found = bench.grid, bench.scenario.solver, list[Paths]()
-    factors = hindsight_factors(grid) if solver.certify else ()
+    grid, solver, found = bench.grid, bench.scenario.solver, list[SolvedPaths]()
+    axes = hindsight_axes(grid) if solver.certify else []
     most, aim = most_hindsight_paths(bench.scenario), bench.gap_aimed_at * turnover
     wanted, done = min(_FIRST_PATHS, most) if bench.site.random else 1, 0
-    may_refine = not bench.site.is_rough
+    doublings = 0
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
-        arguments = (grid, (solution.multiplier, solution.grid_multiplier), factors, done // BATCH)
-        label = "Bounding the best possible cost" if factors else "Costing"
+        arguments = (grid, (solution.multiplier, solution.grid_multiplier), axes, done // BATCH)
+        label = "Bounding the best possible cost" if axes else "Costing"
         found += bench.spread_blocks(solve_paths, arguments, batches, label, len(bench.site.times))
-        paths, done = Paths._make(map(np.concatenate, zip(*found, strict=True))), done + batches * BATCH
-        if done >= wanted and factors and bench.site.random:
-            estimate, interpolation, sampling = _margins(grid, paths)
+        paths, done = SolvedPaths._make(map(np.concatenate, zip(*found, strict=True))), done + batches * BATCH
+        if done >= wanted and axes and bench.site.random:
+            estimate, interpolation, sampling = _margins(grid, paths, _error(paths.lagrangian))
             otherwise = paths.lagrangian.mean() + slack - estimate + interpolation
-            if may_refine and interpolation > _CELLS_BUDGET * max(aim, otherwise):
-                factors, found, done, may_refine = tuple(2 * each for each in factors), [], 0, False
+            is_first = done < _FIRST_PATHS + BATCH and doublings < _MOST_DOUBLINGS * (not bench.site.is_rough)
+            if is_first and interpolation > _CELLS_BUDGET * max(aim, otherwise):
+                doublings += 1
+                axes, found, done = hindsight_axes(grid, doublings), [], 0
                 continue
-            may_refine = False
             allowed = max(_NOISE_BUDGET * max(aim, otherwise), _FILLED * aim - max(otherwise, 0.0))
-            if sampling > allowed:
+            if sampling > allowed and turnover:
                 wanted = min(math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most)
         if done >= wanted:
             return paths
 
 
-def _certificate(bench: Workbench, paths: Paths, upper: float, at_stake: float) -> Certificate:
+def _certificate(
+    bench: Workbench, paths: SolvedPaths, upper: tuple[float, float], at_stake: float
+) -> Certificate:
     if not bench.scenario.solver.certify:
         return Certificate(reason="solver.certify is false")
-    estimate, interpolation, sampling = _margins(bench.grid, paths)
-    rounding = _SEARCH_ERROR * at_stake + _ROUNDING * abs(upper)
+    if not paths.hindsight.size:
+        return Certificate(
+            reason="the battery holds too many steps' energy for any grid of the charge to show one"
+        )
+    estimate, interpolation, sampling = _margins(bench.grid, paths, upper[1])
+    rounding = _SEARCH_ERROR * at_stake + _ROUNDING * abs(upper[0])
     bound, excess = estimate - interpolation - sampling - rounding, paths.hindsight[:, -1] - paths.lagrangian
     if not math.isfinite(bound):
         return Certificate(reason="the hindsight problem overflows")
@@ -143,7 +183,7 @@ def _certificate(bench: Workbench, paths: Paths, upper: float, at_stake: float) 
             reason="the hindsight problem came out dearer than the policy itself, so its grid of the charge "
             "cannot be trusted: give grid.cells more cells of charge"
         )
-    return Certificate(bound, upper - bound, sampling, interpolation + rounding)
+    return Certificate(bound, upper[0] - bound, sampling, interpolation + rounding)
 
 
 def _calibrated(costs: Floats, cost: float) -> Floats:
@@ -165,7 +205,10 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
         sample = Sample(Purpose.COSTS, 0, min(BOOKED_PATHS, verification.paths))
         tally = bench.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")
     penalty = float((prices * (verification.violations.probability - bench.epsilon)).sum())
-    paths = _solved_paths(bench, solution, float(tally.turnover.mean()), max(-penalty, 0.0))
+    steps, turnover = site.tables.steps, float(tally.turnover.mean())
+    energy = bench.scenario.battery.capacity + steps["least_draw"].sum() * site.hours
+    rounding = _NOTHING * steps["tie_break_price"][0] * energy + 2 * _ROUNDING * abs(tally.costs.mean())
+    paths = _solved_paths(bench, solution, turnover * (turnover > rounding), max(-penalty, 0.0))
     # A violation that none of these few paths met would still have its price.
     unseen = prices.max() / len(paths.cost) * bool(site.random)
     penalty_error, lagrangian_error = (
@@ -186,13 +229,19 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     weights = _calibrated(booked, cost)
     if weights.min() <= 0:
         error, cost, weights = _error(booked), booked.mean(), np.full(len(booked), 1 / len(booked))
-    books = bench.on_every_rank(keep_books, (solution.multiplier, sample, weights), "Keeping the books")
+    arguments, blocks = (bench.grid, solution.multiplier, sample, weights), -(-len(weights) // BLOCK)
+    parts = bench.spread_blocks(keep_books, arguments, blocks, "Keeping the books", len(site.times))
+    books = bound_together([pages for part in parts for pages in part])
     totals = {part: books.means[part][:-1].sum() * site.hours for part in (*COST_PARTS, "lost_revenue")}
     at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
+    at_stake *= at_stake > rounding
     # The policy minimises the Lagrangian, so the martingale steadies that more than either of its two parts.
     is_direct = penalty_error > 0 and lagrangian_error < math.hypot(error, penalty_error)
     lagrangian = float(paths.lagrangian.mean() if is_direct else cost + penalty)
-    upper = lagrangian if bench.scenario.solver.method == "fixed" else max(cost, lagrangian)
+    upper = lagrangian, lagrangian_error if is_direct else math.hypot(error, penalty_error)
+    upper = upper if bench.scenario.solver.method == "fixed" else max(upper, (float(cost), error))
     certificate = _certificate(bench, paths, upper, at_stake)
-    saving = saving_over_rules(site, sample, tally.costs)
-    return Assessment(float(cost), error, lagrangian, at_stake, books, certificate, len(paths.cost), saving)
+    saving = saving_over_rules(site, sample, tally.costs, bench.threads)
+    return Assessment(
+        float(cost), error, lagrangian, at_stake, books, certificate, len(paths.cost), saving, rounding
+    )

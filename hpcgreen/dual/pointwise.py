@@ -11,7 +11,7 @@ from hpcgreen.dual.caution import MOST_PATHS, Caution, Promise
 from hpcgreen.dual.reserve import ReserveSearch
 from hpcgreen.dual.threshold import choose_threshold
 from hpcgreen.dual.verification import RISK, Solution, Verification, meets_constraint, verify
-from hpcgreen.dual.workbench import Workbench
+from hpcgreen.dual.workbench import USUAL_GAP, Workbench
 from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation_sample
 from hpcgreen.store.journal import Entry
 
@@ -22,6 +22,7 @@ _SETTLED, _NEARLY_SETTLED = 0.01, 0.05
 _SWING = 0.8
 # As shares of the gap that is aimed at: what aiming below ε may cost, and an unsettled λ.
 _CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
+_DEEPEST = 3.0  # tolerances below ε that a loose gap may aim
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
 _ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.1), (0.2, 4, 1.8))
 _HISTORY = {"history_dual_value": "grid_value", "history_cost": "cost", "history_multiplier_change": "change"}
@@ -90,7 +91,9 @@ def _with_threshold(
     share, more, wider = _ATTEMPTS[attempt]
     budget = _CAUTION_BUDGET * bench.gap_aimed_at * float(last_pass["turnover"])
     prices = last_pass["threshold"] * epsilon * site.hours
-    needed = _promise(bench, _ATTEMPTS[0][0] * RISK).paths_needed(last_pass["scatter"], prices, budget)
+    needed = _promise(bench, _ATTEMPTS[0][0] * RISK).paths_needed(
+        last_pass["scatter"], prices, budget, min(max(bench.gap_aimed_at / USUAL_GAP, 1.0), _DEEPEST)
+    )
     paths = min(more * needed, MOST_PATHS)
     sample = violation_sample(site, Purpose.THRESHOLD, attempt, solver.paths or paths)
     fresh = violation_sample(

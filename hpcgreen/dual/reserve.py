@@ -20,8 +20,7 @@ from hpcgreen.errors import InfeasibleError
 from hpcgreen.model.feasibility import remedies, watts, when
 from hpcgreen.simulation.bounds import clopper_pearson, standard_errors
 from hpcgreen.simulation.census import census
-from hpcgreen.simulation.sample import Counting, Sample, counting_for
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.sample import BLOCK, Counting, Sample, counting_for
 
 # So many of the paths stand for the probability ε, in the search and in its verification.
 _SEARCH_VIOLATIONS, _VERIFIED_VIOLATIONS = 200, 1600
@@ -75,7 +74,7 @@ class ReserveSearch:
         return {"forced": forced, "cost": cost, "grid_value": grid_value}
 
     def _try(self, price: Floats) -> Trial:
-        multiplier = np.maximum(self._base, price)
+        multiplier = np.append(np.maximum(self._base, price)[:-1], 0.0)
         name = hashlib.sha256(multiplier.tobytes()).hexdigest()[:16]
         if name not in self.trials:
             entry = self._bench.recall(f"dual-{name}", lambda: self._measure(multiplier))
@@ -86,12 +85,14 @@ class ReserveSearch:
 
     def _highest_price(self) -> float:
         site = self._bench.site
-        steps, offers = site.tables
+        steps, offers = site.tables[:2]
         dearest = max(
-            np.abs(offers["price"]).max(initial=0), steps["wear"].max(), steps["thrift"].max() * 1e9
+            np.abs(offers["price"]).max(initial=0), steps["wear"].max(), steps["tie_break_price"].max() * 1e9
         )
         energy = site.scenario.battery.capacity + steps["least_draw"].max() * site.hours
-        running = (steps["idling"].max() + steps["revenue"].max()) * site.times[-1] + steps["starting"].max()
+        running = (site.tables.setting_rates.max() + steps["revenue"].max()) * site.times[
+            -1
+        ] + site.tables.move_costs.max()
         curved = steps["curvature"].max() * (steps["max_charge_power"] + steps["least_draw"]).max() * energy
         filling = dearest * energy + running + curved + abs(site.full_battery_worth)
         return float(_FILLINGS * (filling or 1.0) / (self._bench.epsilon * site.hours))

@@ -1,24 +1,40 @@
 """The forward march that sets λ(t) to a quantile of Δ, the extra cost of complying, and acts on it.
 
+The paths are split into islands of a fixed size. Each acts on the quantile of its own paths, so that none
+waits for another, on any number of threads or workers. It also reports the quantiles around that one, and λ
+is the quantile of them all together.
+
 A sample with too many deep fades has too many violations as well. So where the two go together, the
 allowance is measured by the paths in a fade below the ε-quantile, and most of the quantile's noise cancels.
 """
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.caution import Caution
 from hpcgreen.dual.workbench import Workbench
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.model.choice import EXTRA_COST
+from hpcgreen.parallel.ranks import even_share
 from hpcgreen.simulation.bounds import FEWEST_FADES
-from hpcgreen.simulation.ensemble import Ensemble
-from hpcgreen.simulation.forward import simulate_choosing
-from hpcgreen.simulation.sample import Sample
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.forward import paths_of, shares_of
+from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
+from hpcgreen.simulation.sample import BLOCK, FEWEST_TILTED_BLOCKS, Sample, deep_fade
+from hpcgreen.simulation.tally import Counter, Tally, joined
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
 _NOISE_MEMORY = 0.93
+_VIOLATIONS_AN_ISLAND, _MOST_ISLANDS = 400, 32
+# The shares of its allowance between which an island reports a quantile.
+_EDGES = np.linspace(0.3, 1.4, 56)
+_SHARES = (_EDGES[1:] + _EDGES[:-1]) / 2
 
 
 class Choice(NamedTuple):
@@ -32,31 +48,23 @@ class Choice(NamedTuple):
     turnover: float
 
 
+def _quantiles(extra_costs: Floats, weights: Floats | None, allowances: ArrayLike) -> Floats:
+    """For each allowance, the least λ ≥ 0 such that the paths with Δ > λ weigh no more. Δ must be falling."""
+    if weights is None:
+        first_to_comply = np.asarray(allowances).astype(int)
+    else:
+        first_to_comply = np.searchsorted(np.cumsum(weights), np.multiply(allowances, 1 + 1e-9), "right")
+    return np.append(extra_costs, 0.0).take(first_to_comply, mode="clip")
+
+
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
     """The least λ ≥ 0 such that the paths with Δ > λ weigh at most `allowance`; `weights` None counts them.
 
     Where the paths that are out of reach alone weigh more, all the others comply.
     """
-    if weights is None:
-        rank = len(extra_costs) - 1 - int(allowance)
-        threshold = np.partition(extra_costs, rank)[rank] if rank >= 0 else 0.0
-    else:
-        # A path that is heavier than the whole allowance must comply, and so must all that it costs less.
-        least = extra_costs[weights > allowance].max(initial=0.0)
-        candidates = np.flatnonzero(extra_costs > least)
-        order = candidates[np.argsort(-extra_costs[candidates])]
-        first_to_comply = np.searchsorted(np.cumsum(weights[order]), allowance * (1 + 1e-9), "right")
-        threshold = extra_costs[order[first_to_comply]] if first_to_comply < len(order) else least
-    return float(
-        threshold if np.isfinite(threshold) else extra_costs[np.isfinite(extra_costs)].max(initial=0)
-    )
-
-
-def _dearest(extra_costs: Floats, count: int) -> Floats:
-    """At least the `count` highest, and the highest that is finite."""
-    first = max(len(extra_costs) - count, 0)
-    highest = np.partition(extra_costs, first)[first:]
-    return highest if np.isfinite(highest[0]) else extra_costs
+    order = np.argsort(-extra_costs, kind="stable")
+    threshold = _quantiles(extra_costs[order], None if weights is None else weights[order], allowance)
+    return float(min(threshold, extra_costs[np.isfinite(extra_costs)].max(initial=0)))
 
 
 def _counted_allowance(epsilon: float, violated: np.ndarray, faded: np.ndarray) -> tuple[float, float]:
@@ -66,7 +74,7 @@ def _counted_allowance(epsilon: float, violated: np.ndarray, faded: np.ndarray) 
     discordant = np.count_nonzero(violated ^ faded) / paths if expected >= FEWEST_FADES else 1.0
     correlation = max(1 - discordant / (2 * variance), 0.0)
     allowance = expected + correlation * (np.count_nonzero(faded) - expected)
-    return allowance, np.sqrt(min(discordant, variance) * paths) / expected
+    return allowance, math.sqrt(min(discordant, variance) * paths) / expected
 
 
 def _weighted_allowance(
@@ -78,46 +86,123 @@ def _weighted_allowance(
     return bases[np.argmin(noises)].sum(), min(noises) * np.sqrt(len(hits))
 
 
+class _Task(NamedTuple):
+    sample: Sample
+    islands: int
+    caution: Caution
+    lowest: Floats  # by time: the limits of λ
+    highest: Floats
+
+
+class _Island:
+    """What its paths showed, by time. `own` is the threshold on which they acted."""
+
+    def __init__(self, part: slice, times: int) -> None:
+        self.part, self.quantiles = part, np.zeros((times, len(_SHARES)))
+        self.own, self.allowance, self.noise, self.forced, self.dearest = np.zeros((5, times))
+
+    def choose(self, time: int, task: _Task, paths: Paths, deep: float) -> float:
+        site, lowest, part = paths.site, task.lowest[time], self.part
+        extra_costs, faded = (
+            paths.choice[EXTRA_COST, part],
+            paths.states[site.rows.index("fading"), part] < deep,
+        )
+        epsilon, weights = site.scenario.qos.epsilon, None
+        if task.sample.tilted:
+            order, all_weights = np.flatnonzero(extra_costs > lowest), paths.weights[part]
+            order = order[np.argsort(-extra_costs[order], kind="stable")]
+            falling, weights = extra_costs[order], all_weights[order]
+            first = max(float(_quantiles(falling, weights, all_weights[faded].sum())), lowest)
+            allowance, noise = _weighted_allowance(
+                epsilon, extra_costs > min(first, 1e300), faded, all_weights
+            )
+        else:
+            falling = np.sort(extra_costs)[::-1]
+            first = falling[int(epsilon * len(falling))]
+            allowance, noise = _counted_allowance(epsilon, extra_costs > min(first, 1e300), faded)
+        self.forced[time] = forced = np.count_nonzero(falling == np.inf)
+        self.dearest[time] = falling[forced] if forced < len(falling) else 0.0
+        self.allowance[time], self.noise[time] = allowance, noise
+        aim = task.caution.aim(noise / math.sqrt(task.islands))
+        found = _quantiles(falling, weights, np.append(_SHARES, aim) * allowance)
+        self.quantiles[time] = found[:-1]
+        self.own[time] = min(max(min(found[-1], self.dearest[time]), lowest), task.highest[time])
+        return float(self.own[time])
+
+
+def _march_islands(
+    values: Values, grid: Grid, task: _Task, numbers: range, crew: Crew = ALONE
+) -> list[tuple[list[_Island], Tally]]:
+    site, sample, times, deep = grid.site, task.sample, len(grid.site.times), deep_fade(grid.site)
+
+    def march_of(share: range) -> tuple[March, list[_Island], Counter]:
+        edges = [
+            even_share(sample.blocks, task.islands, number).start
+            for number in range(share.start, share.stop + 1)
+        ]
+        paths = paths_of(site, sample, range(edges[0], edges[-1]))
+        ends = [min((edge - edges[0]) * BLOCK, paths.count) for edge in edges]
+        islands = [_Island(slice(*pair), times) for pair in pairwise(ends)]
+        decider, counter = (
+            Decider(lookahead, task.lowest, max(crew.threads // len(shares), 1)),
+            Counter(paths),
+        )
+
+        def choose(time: int, paths: Paths) -> None:
+            decider.weigh(time, paths)
+            for island in islands:
+                paths.settle(time, island.own[time - 1], part=island.part)
+                paths.settle(time, island.choose(time, task, paths, deep), part=island.part)
+
+        return March(paths, choose, [counter]), islands, counter
+
+    with Lookahead(values, grid, crew.ranks) as lookahead:
+        shares = shares_of(numbers, lookahead, crew.threads, most=1)
+        found = list(map(march_of, shares))
+        run([march for march, _, _ in found], range(times), lookahead, crew)
+    return [(islands, counter.tally()) for _, islands, counter in found]
+
+
+def _pooled(islands: list[_Island], task: _Task) -> tuple[Floats, Floats, Floats]:
+    """The threshold, the aim and the noise of all islands together."""
+    allowances = np.array([island.allowance for island in islands])
+    total = allowances.sum(axis=0)
+    noise = np.sqrt(sum(np.square(island.noise * island.allowance) for island in islands)) / np.maximum(
+        total, 1e-300
+    )
+    for time in range(1, len(noise) * task.sample.tilted):
+        noise[time] = max(noise[time], _NOISE_MEMORY * noise[time - 1])
+    aim, threshold = task.caution.aim(noise), islands[0].own.copy()
+    for time in range(len(noise)):
+        quantiles = np.concatenate([island.quantiles[time] for island in islands])
+        weights = np.repeat(allowances[:, time] * (_EDGES[1] - _EDGES[0]), len(_SHARES))
+        if len(islands) > 1:
+            order, dearest = (
+                np.argsort(-quantiles, kind="stable"),
+                max(island.dearest[time] for island in islands),
+            )
+            found = _quantiles(quantiles[order], weights[order], (aim[time] - _EDGES[0]) * total[time])
+            threshold[time] = min(max(min(found, dearest), task.lowest[time]), task.highest[time])
+        if task.sample.tilted:  # its limits may have moved the threshold from the aim
+            share = _EDGES[0] + weights[quantiles > threshold[time]].sum() / total[time]
+            aim[time] = min(share, 1.0) if threshold[time] else 1.0
+    return threshold, aim, noise
+
+
 def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: str) -> Choice:
     """Allow violations with the probability ε at each time, or with as much less as `caution` asks."""
-    times, ranks, epsilon = len(bench.site.times), bench.ranks, bench.epsilon
-    aim, noise, forced = np.ones(times), np.zeros(times), np.zeros(times)
+    times = len(bench.site.times)
+    limits, size = (
+        (np.zeros(times), np.full(times, np.inf)),
+        math.ceil(_VIOLATIONS_AN_ISLAND / bench.epsilon / BLOCK),
+    )
     if sample.tilted:
-        lowest, highest = bench.worst_case.thresholds(caution.heaviest_violation)
-
-    def counted(time: int, extra_costs: Floats, faded: np.ndarray, _: Floats) -> float:
-        expected = epsilon * sample.paths
-        candidates = _dearest(extra_costs, int(max(expected, float(np.count_nonzero(faded)))) + 2)
-        violated = extra_costs > least_threshold(candidates, None, expected)
-        allowance, noise[time] = _counted_allowance(epsilon, violated, faded)
-        aim[time] = caution.aim(noise[time])
-        return least_threshold(candidates, None, aim[time] * allowance)
-
-    def weighted(time: int, extra_costs: Floats, faded: np.ndarray, weights: Floats) -> float:
-        may_violate = np.flatnonzero(extra_costs > lowest[time])
-        candidates = extra_costs[may_violate], weights[may_violate]
-        first = max(least_threshold(*candidates, weights[faded].sum()), lowest[time])
-        allowance, scatter = _weighted_allowance(epsilon, extra_costs > first, faded, weights)
-        noise[time] = max(scatter, _NOISE_MEMORY * noise[time - 1])
-        aimed = least_threshold(*candidates, caution.aim(noise[time]) * allowance)
-        threshold = min(max(aimed, lowest[time]), highest[time])
-        aim[time] = min(weights[extra_costs > threshold].sum() / allowance, 1.0) if threshold else 1.0
-        return threshold
-
-    def choose(time: int, ensembles: list[Ensemble]) -> float:
-        bench.tick(time)
-        own = [
-            (each.extra_cost, each.faded, each.weights[: each.paths * sample.tilted]) for each in ensembles
-        ]
-        everyone = [part for parts in ranks.collect(own) for part in parts]
-        columns = list(map(np.concatenate, zip(*everyone, strict=True)))
-        if bench.site.can_fall_short:
-            forced[time] = np.count_nonzero(np.isinf(columns[0])) / sample.paths
-        return weighted(time, *columns) if sample.tilted else counted(time, *columns)
-
-    bench.progress.begin(label, times)
-    with bench.timing("simulation"):
-        blocks = ranks.share_of(sample.blocks)
-        threshold, own = simulate_choosing(bench.values, bench.grid, choose, sample, blocks, bench.threads)
-        costs, turnover = (np.concatenate(ranks.collect(each)) for each in (own.costs, own.turnover))
-    return Choice(threshold, aim, noise, forced, float(costs.mean()), float(turnover.mean()))
+        limits, size = bench.worst_case.thresholds(caution.heaviest_violation), FEWEST_TILTED_BLOCKS
+    task = _Task(sample, min(max(sample.blocks // max(size, 4), 1), _MOST_ISLANDS), caution, *limits)
+    parts = bench.spread_blocks(_march_islands, (bench.grid, task), task.islands, label, times)
+    marches = [march for part in parts for march in part]
+    islands, tally = [island for some, _ in marches for island in some], joined(tally for _, tally in marches)
+    forced = bench.site.within_the_horizon(
+        np.sum([island.forced for island in islands], axis=0) / sample.paths
+    )
+    return Choice(*_pooled(islands, task), forced, float(tally.costs.mean()), float(tally.turnover.mean()))

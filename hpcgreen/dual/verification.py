@@ -18,8 +18,8 @@ from hpcgreen.simulation.bounds import (
     weighted_error,
 )
 from hpcgreen.simulation.census import census
-from hpcgreen.simulation.forward import Tally
 from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation_sample
+from hpcgreen.simulation.tally import Tally
 
 RISK = 0.05
 DEFAULT_PATHS = 20_480

@@ -17,9 +17,11 @@ from hpcgreen.hjb.march import March
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.parallel.ranks import Ranks, even_share
 from hpcgreen.progress import Progress
-from hpcgreen.simulation.forward import Tally, joined, simulate
-from hpcgreen.simulation.outlook import Values
+from hpcgreen.simulation.forward import simulate
+from hpcgreen.simulation.lookahead import Values
+from hpcgreen.simulation.paths import Crew
 from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.tally import Tally, joined
 from hpcgreen.simulation.worst_case import WorstCase, worst_case
 from hpcgreen.store.journal import Entry, Journal
 from hpcgreen.store.values import HeldValues, ValueFiles
@@ -66,7 +68,7 @@ class Workbench:
         self.grid, self.site, self.scenario = march.grid, march.grid.site, march.grid.site.scenario
         self.epsilon, self.gap_aimed_at = (
             self.scenario.qos.epsilon,
-            min(self.scenario.solver.gap or 1, USUAL_GAP),
+            self.scenario.solver.gap or USUAL_GAP,
         )
         self._journal, self._round = journal, round
         self.ranks, self._executor, self.threads, self.progress = resources
@@ -93,7 +95,7 @@ class Workbench:
 
     @cached_property
     def worst_case(self) -> WorstCase:
-        return worst_case(self.grid)
+        return worst_case(self.site)
 
     @property
     def values(self) -> Floats | ValueFiles:
@@ -107,7 +109,7 @@ class Workbench:
             self._solved_for = self._shared = None
             self._march_back(multiplier, digest, label)
             self._solved_for = digest
-        return self.ranks.on_root(lambda: expected_value(self.grid, self.values[0]))
+        return expected_value(self.grid, self.values[0][self._march.own], self.ranks)
 
     def _march_back(self, multiplier: Floats, digest: str, label: str) -> None:
         march, known, end = self._march, self._store.begin(digest), len(multiplier) - 1
@@ -117,7 +119,7 @@ class Workbench:
         self.ranks.on_root(march.compile)  # the others then find it in the cache
         march.compile()
         if known > end:
-            march.start(final_multiplier=multiplier[-1])
+            march.start()
             self._store.add(known := end, march.value)
         else:
             self.progress.say(f"Resuming at hour {self.site.times[known]:.4g}")
@@ -141,14 +143,17 @@ class Workbench:
     ) -> list:
         """`work(values, *arguments, some blocks)` for consecutive blocks, on Dask's workers or on the ranks.
 
-        On ranks it also gets `threads`, and `tick` to call for each of its `times`, even with no blocks.
+        On ranks it also gets a `Crew`, whose `tick` it calls for each of its `times`.
         """
         with self.timing("simulation"):
             if self._distributed:
                 return self.ranks.on_root(lambda: self._on_workers(work, arguments, blocks, label))
             self.progress.begin(label, times)
             own = work(
-                self.values, *arguments, self.ranks.share_of(blocks), threads=self.threads, tick=self.tick
+                self.values,
+                *arguments,
+                self.ranks.share_of(blocks),
+                Crew(self.ranks, self.threads, self.tick),
             )
             shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
             return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
@@ -157,7 +162,7 @@ class Workbench:
         """`work(values, grid, *arguments)`, for a forward march that is too small to share out."""
         self.progress.begin(label, len(self.site.times))
         with self.timing("simulation"):
-            return work(self.values, self.grid, *arguments, tick=self.tick)
+            return work(self.values, self.grid, *arguments, Crew(threads=self.threads, tick=self.tick))
 
     def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> list:
         if self._shared is None:

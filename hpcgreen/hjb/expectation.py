@@ -1,22 +1,28 @@
 """Expectations on the grid: over the starting law, and over one decision step along each driver's axis."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
-from hpcgreen.compiled.lanes import Floats
+from hpcgreen.compiled.jit import kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, lane_index, padded, spread, store
+from hpcgreen.hjb.continuation import read_cubic, read_line
 from hpcgreen.hjb.explicit import jump_rates
 from hpcgreen.hjb.grid import Axis, Grid
-from hpcgreen.hjb.interpolation import along, basis_on, fit_curves, read_curves
+from hpcgreen.hjb.interpolation import Basis, basis_on
 from hpcgreen.model.drivers.driver import Law, RandomDriver
 from hpcgreen.model.drivers.fading import Fading
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import CHARGE
+from hpcgreen.parallel.ranks import SERIAL, Ranks
 
 _PIECES_A_CELL = 8
 # At 1 a node would keep none of its own value, and a zigzag would never fade.
 _MOST_JUMPS_A_STEP = 0.95
 _SHRINKING_ROUNDS = 12
+_WEIGHTS_AT_ONCE = 200_000
 
 
 class Rule(NamedTuple):
@@ -56,7 +62,10 @@ def rule_for(law: Law, support: tuple[float, float]) -> Rule:
 
 
 def mixed(weights: Floats, of_points: Floats) -> Floats:
-    return sum((weights[..., point, None] * of_points[..., point, :] for point in range(3)), np.zeros(()))
+    return sum(
+        (weights[..., point, None] * of_points[..., point, :] for point in range(weights.shape[-1])),
+        np.zeros(()),
+    )
 
 
 def _monotone_weights(rule: Rule, nodes: Floats) -> Floats:
@@ -76,18 +85,21 @@ def _monotone_weights(rule: Rule, nodes: Floats) -> Floats:
     return mixed(weights, hats(shrunk(high)))
 
 
-def _matrices(grid: Grid, axis: Axis) -> Floats:
+def expected_weights(driver: RandomDriver, basis: Basis, times: np.ndarray, states: Floats) -> Floats:
+    """Of a discrete driver: the expectation of each node's weight a step after `times`, from these states."""
+    outcomes, chances = driver.outcomes(times, states)
+    return mixed(chances, basis(outcomes))
+
+
+def _matrices(grid: Grid, axis: Axis, steps: np.ndarray) -> Floats:
     """By step: each row holds the weights of the next time's nodes."""
-    (driver, nodes), steps = axis, len(grid.site.times) - 1
-    law = driver.transition(np.arange(steps)[:, None], nodes)
+    driver, nodes = axis
     if driver.is_discrete:
-        matrices = basis_on(nodes, linear=True)(law.mean)
-    elif grid.is_monotone:
-        matrices = _monotone_weights(rule_for(law, driver.support), nodes)
-    else:
-        rule = rule_for(law, driver.support)
-        matrices = mixed(rule.weights, basis_on(nodes, linear=False)(rule.points))
-    return np.broadcast_to(matrices, (steps, len(nodes), len(nodes)))
+        return expected_weights(driver, basis_on(nodes, linear=True), steps[:, None], nodes)
+    rule = rule_for(driver.transition(steps[:, None], nodes), driver.support)
+    if grid.is_monotone:
+        return _monotone_weights(rule, nodes)
+    return mixed(rule.weights, basis_on(nodes, linear=False)(rule.points))
 
 
 class FadingSteps(NamedTuple):
@@ -113,31 +125,34 @@ def fading_steps(grid: Grid) -> FadingSteps | None:
 
 
 class Transitions:
-    """One decision step along each axis. The drivers are independent, so the axes take their turns."""
+    """One decision step: explicit steps along the fading, and a matrix for the axes at the other `places`."""
 
     def __init__(self, grid: Grid) -> None:
-        self.fading = fading_steps(grid)
-        self.matrices = {
-            place: _matrices(grid, axis) for place, axis in enumerate(grid.axes) if place or not self.fading
-        }
+        self._grid, self.fading = grid, fading_steps(grid)
+        self.places = range(bool(self.fading), len(grid.axes))
+        self._held: dict[int, tuple[range, Floats]] = {}
 
-    @cached_property
-    def _fading_matrix(self) -> Floats:
-        """All the explicit steps in one, for a reader that has the whole axis."""
-        assert self.fading is not None
-        count, down, up = self.fading
-        step = np.diag(1 - down - up) + np.diag(down[1:], -1) + np.diag(up[:-1], 1)
-        matrix = np.eye(len(step))
-        for bit in f"{count:b}":
-            matrix = along(matrix, matrix, 0)
-            matrix = along(step, matrix, 0) if bit == "1" else matrix
-        return matrix
+    def matrix(self, place: int, step: int) -> Floats:
+        """Those of neighbouring steps are made with it, and kept."""
+        steps, matrices = self._held.get(place, (range(0), np.zeros(0)))
+        if step not in steps:
+            axis, every_step = self._grid.axes[place], range(len(self._grid.site.times) - 1)
+            count = max(_WEIGHTS_AT_ONCE // len(axis.nodes) ** 2, 1)
+            steps = every_step[step // count * count :][:count]
+            matrices = _matrices(self._grid, axis, np.array(steps))
+            steps = steps if matrices.ndim == 3 else every_step  # a law that never changes
+            self._held[place] = steps, matrices
+        return matrices[step - steps.start] if matrices.ndim == 3 else matrices
 
-    def expected(self, time: int, later: Floats) -> Floats:
-        """From the value function a step after `time`, on the whole grid."""
-        for place, matrices in self.matrices.items():
-            later = along(matrices[time], later, place)
-        return along(self._fading_matrix, later, 0) if self.fading else later
+
+_TRANSITIONS: "WeakKeyDictionary[Grid, Transitions]" = WeakKeyDictionary()
+
+
+def transitions_of(grid: Grid) -> Transitions:
+    """Kept as long as the grid is, and not sent along with it."""
+    if grid not in _TRANSITIONS:
+        _TRANSITIONS[grid] = Transitions(proxy(grid))
+    return _TRANSITIONS[grid]
 
 
 def pieces_of(nodes: Floats) -> Floats:
@@ -164,18 +179,34 @@ def starting_weights(driver: RandomDriver, nodes: Floats, linear: bool) -> Float
     return (piece_weights(pieces, *driver.start_below(pieces))[:, None] * basis(pieces)).sum(axis=0)
 
 
-def at_the_start(grid: Grid, rows: Floats, linear: bool) -> Floats:
-    """Functions of the generator's state and the charge, on any even nodes, where these two start."""
-    site = grid.site
-    charge, running = site.new_states(1)[:2, 0]
-    cells = rows.shape[-1] - 1
-    curves = fit_curves(rows.reshape(-1, grid.modes, cells + 1)[:, int(running)], linear)
-    return read_curves(curves, (charge - site.lowest_charge) / (1 - site.lowest_charge) * cells)
+@kernel
+def _read_rows(rows: Floats, cells: int, position: float, linear: bool, out: Floats) -> None:
+    """The rows start at the second number of `rows`, as a cubic also loads the number before its first."""
+    for first in range(0, len(out), WIDTH):
+        origin, at = (lane_index() + first) * (cells + 1.0) + 1.0, spread(position)
+        store(
+            out,
+            first,
+            read_line(rows, origin, cells, at)[0] if linear else read_cubic(rows, origin, cells, at)[0],
+        )
 
 
-def expected_value(grid: Grid, value: Floats) -> float:
+def at_the_start(site: Site, nodes: Floats, rows: Floats, linear: bool) -> Floats:
+    """Functions of the switch's state and the charge, on these even nodes, where these two start."""
+    cells, charge = rows.shape[-1] - 1, site.new_states(1)[CHARGE, 0]
+    rows = rows.reshape(-1, site.switch.states, cells + 1)[:, site.switch.initial]
+    position, out = (
+        (charge - nodes[0]) / (nodes[-1] - nodes[0]) * cells,
+        np.zeros(padded(len(rows))),
+    )
+    _read_rows(np.pad(rows.ravel(), (1, WIDTH * (cells + 1))), cells, position, linear or cells < 2, out)
+    return out[: len(rows)]
+
+
+def expected_value(grid: Grid, slab: Floats, ranks: Ranks = SERIAL) -> float:
     """The expectation of the interpolated u(0, ·) over the starting law: the dual value."""
-    values = at_the_start(grid, value, grid.is_linear).reshape(grid.shape[: len(grid.axes)])
+    values = np.concatenate(ranks.collect(at_the_start(grid.site, grid.charge, slab, grid.is_linear)))
+    values = values.reshape(grid.shape[: len(grid.axes)])
     for driver, nodes in reversed(grid.axes):
         values = (values * starting_weights(driver, nodes, grid.is_monotone)).sum(axis=-1)
     return float(values)

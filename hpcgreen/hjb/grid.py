@@ -7,17 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.drivers.driver import RandomDriver
 from hpcgreen.model.site import Site
+from hpcgreen.model.timeline import step_count
 from hpcgreen.scenario.schema import Scenario
 
 _SMOOTH_CHARGE_CELLS = 20
+# Straight lines need so many times the cells of a cubic, by whether anything is random.
+_MORE_FOR_LINES = {True: 4, False: 16}
 # A site whose value is smooth, and which has at most so many drivers, can afford so many times the cells.
 _FEW_DRIVERS, _FINER = 2, 1.5
 # Where the value jumps along the charge, so many cells span what the least draw takes in a step.
 # The more nodes the drivers have, the fewer are affordable, and the more the jumps are smoothed out.
 _CELLS_A_STEP = ((1, 48), (2, 16), (32, 12), (math.inf, 4))
-_FEWEST_ROUGH_CELLS, _MOST_ROUGH_CELLS = 40, 2400
+_FEWEST_ROUGH_CELLS, _MOST_ROUGH_CELLS, _FEWEST_CELLS_A_STEP = 40, 2400, 2
+# A smooth value bends over the energy that moves in so many hours. A larger battery needs more cells.
+_CYCLE_HOURS = 4.0
+# The cells that a large battery adds end at this many, or at so many nodes over all times.
+MOST_CHARGE_CELLS, _MOST_NODES = 24_000, 30_000_000
 
 
 class Axis(NamedTuple):
@@ -29,14 +37,51 @@ def _fineness(site: Site) -> float:
     return _FINER if len(site.random) <= _FEW_DRIVERS and not site.is_rough else 1.0
 
 
-def default_charge_cells(site: Site, driver_nodes: int) -> int:
+def _usual_cells(site: Site) -> float:
+    """Along the charge, where the value does not jump."""
+    return (
+        _SMOOTH_CHARGE_CELLS * _fineness(site) * (_MORE_FOR_LINES[bool(site.random)] if site.has_kinks else 1)
+    )
+
+
+def battery_powers(site: Site) -> tuple[float, float]:
+    """The most W that the bus can put into the battery, and take out of it."""
+    steps, offers = site.tables.steps, site.offers
+    sources = (
+        each for each in offers if not each.is_sink and (each.is_own or not steps["charges_from_own_only"][0])
+    )
+    drawn = (
+        steps["least_draw"] * np.minimum(site.drivers["traffic"].highest, UNLIMITED)
+        if not site.scenario.has_radio
+        else steps["least_draw"] + steps["most_extra_draw"]
+    )
+    given = np.max(drawn) + sum(np.max(each.most) for each in offers if each.is_sink)
+    return min(steps["max_charge_power"][0], sum(np.max(each.most) for each in sources)), min(
+        steps["max_discharge_power"][0], given
+    )
+
+
+def resolving_cells(site: Site, driver_nodes: int) -> tuple[float, float]:
+    """The cells of charge that suit the energy which can move, and the fewest that show it at all."""
     battery = site.scenario.battery
-    if not site.is_rough:
-        return round(_SMOOTH_CHARGE_CELLS * _fineness(site))
+    usable = battery.capacity * (1 - battery.min_charge)
+    if site.is_rough:
+        a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
+        steps = max(usable / (max(site.tables.steps["least_draw"].mean(), 1e-9) * site.hours), 8)
+        usual = np.clip(a_step * steps, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step))
+        return max(20 * round(usual / 20), _FEWEST_CELLS_A_STEP * steps), steps
+    power = min(filter(None, battery_powers(site)), default=math.inf)
+    cycles = max(usable / (power * min(_CYCLE_HOURS, site.scenario.horizon.length)), 1.0)
+    return _usual_cells(site) * cycles, cycles
+
+
+def default_charge_cells(site: Site, driver_nodes: int, rows: int = 0) -> int:
+    """As many as suit the site and fit the budget for so many rows, by default the drivers' nodes."""
+    wanted, times = resolving_cells(site, driver_nodes)[0], step_count(site.scenario) + 1
+    affordable = _MOST_NODES / (times * (rows or driver_nodes) * site.switch.states)
     a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
-    drawn = max(site.tables.steps["least_draw"].mean(), 1e-9) * site.hours
-    wanted = a_step * max(battery.capacity * (1 - battery.min_charge) / drawn, 8)
-    return 20 * round(np.clip(wanted, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step)) / 20)
+    always = min(_MOST_ROUGH_CELLS, 50 * a_step) if site.is_rough else _usual_cells(site)
+    return round(min(wanted, max(min(affordable, MOST_CHARGE_CELLS), always)))
 
 
 def cells_of(site: Site, given: Mapping[str, int] | None = None) -> dict[str, int]:
@@ -49,7 +94,9 @@ def cells_of(site: Site, given: Mapping[str, int] | None = None) -> dict[str, in
     }
     if not site.scenario.battery.capacity and not site.timeline.first_release:
         return cells
-    nodes = math.prod(2 if each.is_discrete else each.default_cells + 1 for each in site.random)
+    nodes = math.prod(
+        len(each.values) if each.is_discrete else each.default_cells + 1 for each in site.random
+    )
     return {"charge": given.get("charge") or default_charge_cells(site, nodes)} | cells
 
 
@@ -58,10 +105,12 @@ def grid_sizes(site: Site, cells: Mapping[str, int]) -> dict[str, int]:
 
     Ranks split the first: the fading, so that a halo is contiguous, or else the longest other driver's.
     """
-    sizes = {driver.name: cells.get(driver.name, 1) + 1 for driver in site.random}
+    sizes = {
+        each.name: len(each.values) if each.is_discrete else cells[each.name] + 1 for each in site.random
+    }
     first = "fading" if "fading" in sizes else max(sizes, key=sizes.__getitem__, default=None)
     ordered = dict(sorted(sizes.items(), key=lambda item: item[0] != first))
-    return ordered | ({"generator": 2} if site.has_generator else {}) | {"charge": cells.get("charge", 1) + 1}
+    return ordered | dict(site.switch.axes) | {"charge": cells.get("charge", 1) + 1}
 
 
 class Grid:
@@ -75,10 +124,9 @@ class Grid:
             if name in drivers
         ]
         self.charge = charge_nodes(site, sizes["charge"] - 1)
-        self.modes = 1 + site.has_generator
         # The two older schemes take the battery's control in explicit steps too, where they can.
         self.is_explicit = self.scheme != "spline" and site.is_the_papers_kind
-        self.is_linear = self.scheme != "spline" or site.is_rough
+        self.is_linear = self.scheme != "spline" or site.has_kinks
         # A spline overshoots at a jump, which a high price of going dark would turn into a gain.
         self.is_monotone = self.scheme != "spline" or site.can_go_dark
 
@@ -90,7 +138,8 @@ class Grid:
     def coordinates(self) -> dict[str, Floats]:
         """As users see them."""
         drivers = {driver.name: nodes + driver.offset for driver, nodes in self.axes}
-        return drivers | ({"generator": np.arange(2.0)} if self.modes > 1 else {}) | {"charge": self.charge}
+        switches = {name: np.arange(float(count)) for name, count in self.site.switch.axes.items()}
+        return drivers | switches | {"charge": self.charge}
 
 
 def charge_nodes(site: Site, cells: int) -> Floats:

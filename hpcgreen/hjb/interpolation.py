@@ -1,13 +1,12 @@
-"""Reading a function between its nodes: as weights along a driver's axis, and as curves along the charge."""
+"""Reading a function between its nodes: as weights on the nodes, and those weights applied along an axis."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, spread, store
-from hpcgreen.model.cost_to_come import READ_AT_ONCE, TERMS
+from hpcgreen.compiled.jit import kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
 
 # From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
 Basis = Callable[[Floats], Floats]
@@ -98,84 +97,3 @@ def along(matrix: Floats, values: Floats, axis: int, out: Floats | None = None) 
 def _writable(values: Floats) -> Floats:
     """numba would compile a second kernel for a mapped file's read-only arrays."""
     return values if values.flags.writeable and values.flags.c_contiguous else np.array(values, order="C")
-
-
-@inline
-def _limited(slope: float, before: float, after: float) -> float:
-    """Hyman's filter, which keeps a cubic monotone wherever its nodes are."""
-    most = 3.0 * min(abs(before), abs(after))
-    return min(
-        max(slope, -most if before < 0.0 and after < 0.0 else 0.0),
-        most if before > 0.0 and after > 0.0 else 0.0,
-    )
-
-
-@kernel
-def _fit(values: Floats, linear: bool, curves: Floats) -> None:
-    cells = values.shape[1] - 1
-    for row in range(len(values)):
-        value, curve = values[row], curves[row]
-        if linear or cells < 2:
-            for cell in range(cells):
-                curve[cell, 0], curve[cell, 1] = value[cell], value[cell + 1] - value[cell]
-                curve[cell, 2] = curve[cell, 3] = 0.0
-            continue
-        rise, following = value[1] - value[0], value[2] - value[1]
-        left, earlier = _limited(1.5 * rise - 0.5 * following, rise, rise), rise
-        for cell in range(cells):
-            if cell < cells - 1:
-                following = value[cell + 2] - value[cell + 1]
-                right = _limited(0.5 * (rise + following), rise, following)
-            else:
-                right = _limited(1.5 * rise - 0.5 * earlier, rise, rise)
-            curve[cell, 0], curve[cell, 1] = value[cell], left
-            curve[cell, 2], curve[cell, 3] = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
-            earlier, rise, left = rise, following, right
-
-
-def empty_curves(rows: int, cells: int) -> Floats:
-    return aligned_zeros(rows * cells * TERMS + READ_AT_ONCE)[:-READ_AT_ONCE].reshape(rows, cells, TERMS)
-
-
-def fit_curves(values: Floats, linear: bool, out: Floats | None = None) -> Floats:
-    """Straight lines or monotone cubics along the last axis, by row, cell and coefficient."""
-    rows = values.reshape(-1, values.shape[-1])
-    out = empty_curves(len(rows), rows.shape[1] - 1) if out is None else out
-    _fit(_writable(rows), linear, out)
-    return out
-
-
-@kernel
-def _lower_hulls(values: Floats, corners: np.ndarray, hulls: Floats) -> None:
-    for row in range(len(values)):
-        value, hull, last = values[row], hulls[row], 0
-        for node in range(1, len(value)):
-            while last:
-                left, middle = corners[last - 1], corners[last]
-                if (value[middle] - value[left]) * (node - left) <= (value[node] - value[left]) * (
-                    middle - left
-                ):
-                    break
-                last -= 1
-            last += 1
-            corners[last] = node
-        hull[0] = value[0]
-        for corner in range(last):
-            left, right = corners[corner], corners[corner + 1]
-            for node in range(left + 1, right):
-                hull[node] = value[left] + (value[right] - value[left]) * (node - left) / (right - left)
-            hull[right] = value[right]
-
-
-def lower_hulls(values: Floats) -> Floats:
-    """The greatest convex function below each row."""
-    rows = _writable(values.reshape(-1, values.shape[-1]))
-    _lower_hulls(rows, np.zeros(rows.shape[1], np.int64), hulls := np.empty_like(rows))
-    return hulls
-
-
-def read_curves(curves: Floats, position: Floats | float) -> Floats:
-    """Each row's curve at a position, counted in cells."""
-    cell = np.clip(np.floor(position), 0, curves.shape[1] - 1).astype(int)
-    terms, fraction = curves[np.arange(len(curves)), cell].T, position - cell
-    return terms[0] + fraction * (terms[1] + fraction * (terms[2] + fraction * terms[3]))

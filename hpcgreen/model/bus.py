@@ -1,188 +1,160 @@
-"""The bus: what all devices answer to a price, and how it clears around a given flow of the battery.
+"""The bus: the cheapest way for the offers to give what the station and the battery need.
 
-Each offer gives between `low` and `high` W at its price, which for one of them may rise. Laid out in the
-order of their prices, each has a `start`: what the others give before it gives more than its least.
-The offers of `WIDTH` states lie in a scratch array, so that one compiled code serves every site.
+Each offer gives between `low` and `high` W at its price, which for one of them may rise. The cheapest are
+used first. So each has a `start`: what the others give together before it gives more than its least.
+
+Where the mains may not charge the battery, the site's own production must be at least the battery's intake.
+If that binds, the own offers serve the battery and the others the station, each group in its own order.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from hpcgreen.compiled.elementary import clip
-from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import (
-    WIDTH,
-    Floats,
-    Lanes,
-    Mask,
-    any_lane,
-    load,
-    maximum,
-    minimum,
-    spread,
-    store,
-    where,
+from hpcgreen.compiled.jit import inline, outline
+from hpcgreen.compiled.lanes import Floats, Lanes, Mask, any_lane, load, maximum, minimum, spread, where
+from hpcgreen.compiled.records import Record, lane_record, nth
+from hpcgreen.model.devices.demand import DEMAND, draw_at_rising_price
+from hpcgreen.model.tables import MOST_OFFERS, Tables
+
+# An offer as it is in one setting and state. `answer` is the station's draw at its price.
+SUPPLY = lane_record("price", "low", "high", "start", "start_in_group", "answer", offer=np.int64, is_own=bool)
+BUS = lane_record(
+    "lowest",  # the sum of the offers at their least
+    "highest",
+    "utmost",  # the same in the best setting that could have been chosen
+    "intake",  # the most that the battery may take from them
+    "fixed_cost",
+    "own_is_dearer",  # 1 where the mains would charge the battery if it might
+    demand=DEMAND,
+    supplies=(SUPPLY, MOST_OFFERS),
+    count=np.int64,
+    rising=np.int64,  # the supply whose price rises, or −1
+    any_is_dearer=bool,
 )
-from hpcgreen.model.devices.demand import Demand, draw_at_price, draw_at_rising_price
-
-# `LEAST` is `LOW`, raised where the battery must be charged from the site's own production.
-# `ANSWER` is the station's draw at the offer's price.
-PRICE, LOW, LEAST, HIGH, START, ANSWER = range(6)
-SCRATCH_AN_OFFER = 6 * WIDTH
-
-
-class Bus(NamedTuple):
-    """With the generator either on or off."""
-
-    now: Any  # a `STEP` record
-    offers: Any  # `OFFER` records
-    scratch: Floats
-    present: int  # how many of the offers are there
-    lowest: Lanes  # their sum at the least
-    highest: Lanes
-    utmost: Lanes  # the same with the generator on
-    intake: Lanes  # the most that the battery may take from them
-    fixed_cost: Lanes
-    own_is_dearer: Mask  # where the mains would charge the battery if it might
 
 
 @inline
-def read(bus: Bus, offer: int, field: int) -> Lanes:
-    return load(bus.scratch, offer * SCRATCH_AN_OFFER + field * WIDTH)
+def given_at(now: Any, bus: Record, index: int, price: Lanes, wins_ties: bool) -> Lanes:
+    """What one supply gives if energy on the bus is worth `price`."""
+    supply = nth(bus.supplies, index)
+    if index == bus.rising:
+        return clip((price - supply.price) * (0.5 / now.curvature), supply.low, supply.high)
+    return where(price >= supply.price if wins_ties else price > supply.price, supply.high, supply.low)
 
 
-@inline
-def _write(scratch: Floats, offer: int, field: int, value: Lanes) -> None:
-    store(scratch, offer * SCRATCH_AN_OFFER + field * WIDTH, value)
-
-
-@inline
-def _answer(bus: Bus, offer: int, least: int, price: Lanes, wins_ties: bool) -> Lanes:
-    """What one offer gives if energy on the bus is worth `price`."""
-    asked, low, high = read(bus, offer, PRICE), read(bus, offer, least), read(bus, offer, HIGH)
-    if offer == bus.now.rising:
-        return clip((price - asked) * (0.5 / bus.now.curvature), low, high)
-    return where(price >= asked if wins_ties else price > asked, high, low)
-
-
-@inline
-def _order(bus: Bus) -> None:
-    for offer in range(bus.present):
-        start, price = spread(0.0), read(bus, offer, PRICE)
-        for other in range(bus.present):
-            if other != offer:
-                start += _answer(bus, other, LEAST, price, other < offer or offer == bus.now.rising)
-        _write(bus.scratch, offer, START, start)
-
-
-@inline
-def lay_out(now: Any, offers: Any, states: Floats, path: int, running: bool, scratch: Floats) -> tuple:
-    """Gives the fields of `Bus` after its first three: compiled code cannot return a record."""
-    count, stride = now.offers if running else now.unswitched_offers, states.shape[1]
+@outline
+def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, path: int, bus: Record) -> None:
     highest = utmost = own = outlet = spread(0.0)
-    fixed_cost, cheapest_bought = spread(now.idling if running else 0.0), spread(1e300)
-    for index in range(now.offers):
-        offer = offers[index]
-        scale = load(states, offer.scaled_by * stride + path)
-        price = load(states, offer.shifted_by * stride + path) * offer.shift + offer.price
-        low, high = scale * offer.low, scale * offer.high
-        _write(scratch, index, PRICE, price)
-        _write(scratch, index, LOW, low)
-        _write(scratch, index, HIGH, high)
-        utmost += high
-        if index < count:
-            highest, outlet, fixed_cost = highest + high, outlet - low, fixed_cost + high * offer.sunk_price
-            if offer.is_own:
-                own += high
-            else:
-                cheapest_bought = where(high > 0.0, minimum(cheapest_bought, price), cheapest_bought)
-    own_is_dearer = own < 0.0
-    bus = Bus(now, offers, scratch, count, outlet, highest, utmost, own, fixed_cost, own_is_dearer)
-    for index in range(count):
-        low, high = read(bus, index, LOW), read(bus, index, HIGH)
-        if offers[index].must_be_taken:
-            low = minimum(high, outlet)
-            outlet -= low
-            _write(scratch, index, LOW, low)
-        _write(scratch, index, LEAST, low)
-        if offers[index].is_own and now.charges_from_own_only:
-            own_is_dearer |= (read(bus, index, PRICE) >= cheapest_bought) & (high > low)
-    _order(bus)
-    intake = own if now.charges_from_own_only else highest
-    return (count, 0.0 - outlet, highest, utmost, intake, fixed_cost, own_is_dearer)
-
-
-@inline
-def ask_station(bus: Bus, demand: Demand) -> None:
-    """Note the station's draw at each offer's price, which `best_draw` needs."""
-    for offer in range(bus.present):
-        _write(bus.scratch, offer, ANSWER, draw_at_price(bus.now, demand, read(bus, offer, PRICE)))
-
-
-@inline
-def commit(bus: Bus, outflow: Lanes) -> None:
-    """Have the site's own production cover what the battery takes, where the mains may not charge it."""
-    if not any_lane(bus.own_is_dearer):
-        return
-    owed = where(bus.own_is_dearer, 0.0 - outflow, 0.0)
-    for offer in range(bus.present):
-        if bus.offers[offer].is_own:
-            price, left = read(bus, offer, PRICE), owed
-            for other in range(bus.present):
-                if other != offer and bus.offers[other].is_own:
-                    left -= _answer(bus, other, LOW, price, other < offer)
-            _write(bus.scratch, offer, LEAST, clip(left, read(bus, offer, LOW), read(bus, offer, HIGH)))
-    _order(bus)
-
-
-@inline
-def left_open(bus: Bus, draw: Lanes, price: Lanes) -> Lanes:
-    """What the battery must give if the station draws this, and the offers answer to `price`."""
-    own = bought = spread(0.0)
-    for offer in range(bus.present):
-        if bus.offers[offer].is_own:
-            own += _answer(bus, offer, LOW, price, False)
+    fixed_cost, cheapest_bought, count, bus.rising = spread(rate), spread(1e300), 0, -1
+    for index in range(len(offers)):
+        offer, limit = offers[index], limits[index]
+        scale = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0)
+        utmost += scale * (offer.high * limit.is_in_order)
+        if offer.high == offer.low or not limit.most:
+            continue
+        supply, bus.rising = nth(bus.supplies, count), count if offer.rises else bus.rising
+        price = load(states, offer.shifted_by * states.shape[1] + path) * offer.shift + offer.price
+        low, high = maximum(scale * offer.low, -limit.most), minimum(scale * offer.high, limit.most)
+        supply.price, supply.low, supply.high, supply.offer, supply.is_own = (
+            price,
+            low,
+            high,
+            index,
+            offer.is_own,
+        )
+        highest, outlet, fixed_cost, count = (
+            highest + high,
+            outlet - low,
+            fixed_cost + high * offer.sunk_price,
+            count + 1,
+        )
+        if offer.is_own:
+            own += high
         else:
-            bought += _answer(bus, offer, LOW, price, False)
-    return (maximum(draw - bought, 0.0) if bus.now.charges_from_own_only else draw - bought) - own
+            cheapest_bought = where(high > 0.0, minimum(cheapest_bought, price), cheapest_bought)
+    is_dearer = own < 0.0
+    for index in range(count):
+        supply = nth(bus.supplies, index)
+        if offers[supply.offer].must_be_taken:
+            supply.low = minimum(supply.high, outlet)
+            outlet -= supply.low
+        if supply.is_own and now.charges_from_own_only:
+            is_dearer |= (supply.price >= cheapest_bought) & (supply.high > supply.low)
+    for index in range(count):
+        supply, start, in_group = nth(bus.supplies, index), spread(0.0), spread(0.0)
+        for other in range(count):
+            if other != index:
+                given = given_at(now, bus, other, supply.price, other < index or index == bus.rising)
+                start += given
+                in_group += given if nth(bus.supplies, other).is_own == supply.is_own else spread(0.0)
+        supply.start, supply.start_in_group = start, in_group
+    bus.count, bus.lowest, bus.highest, bus.utmost = count, 0.0 - outlet, highest, utmost
+    bus.fixed_cost, bus.intake = fixed_cost, own if now.charges_from_own_only else highest
+    bus.own_is_dearer, bus.any_is_dearer = where(is_dearer, 1.0, 0.0), any_lane(is_dearer)
 
 
 @inline
-def best_draw(bus: Bus, demand: Demand, outflow: Lanes) -> Lanes:
+def lay_out(tables: Tables, time: int, setting: int, states: Floats, path: int, bus: Record) -> None:
+    """Set the bus, all but its `demand`, for the paths from `path` on."""
+    rate = tables.setting_rates[time, setting]
+    _lay_out(tables.steps[time], tables.offers[time], tables.limits[setting], rate, states, path, bus)
+
+
+@inline
+def best_draw(now: Any, bus: Record, outflow: Lanes, from_mains_alone: bool) -> Lanes:
     """Where the station's marginal revenue meets the offers' prices, before its own limits."""
-    rising, draw, used = bus.now.rising, outflow + bus.lowest, spread(0.0)
-    first_price = read(bus, max(rising, 0), PRICE)
-    for offer in range(bus.present):
-        if offer != rising:
-            high, answer = read(bus, offer, HIGH), read(bus, offer, ANSWER)
-            reached = outflow + read(bus, offer, START) + high
-            draw = maximum(draw, minimum(answer, reached))
-            is_used_up = (answer >= reached) | (read(bus, offer, PRICE) <= first_price)
-            used += where(is_used_up, high, read(bus, offer, LEAST))
-    if rising >= 0:
-        start = outflow + read(bus, rising, START)
-        draw = maximum(draw, minimum(read(bus, rising, ANSWER), start))
-        buys = read(bus, rising, ANSWER) > start
+    draw, used, rising = outflow + bus.lowest, spread(0.0), nth(bus.supplies, max(bus.rising, 0))
+    for index in range(bus.count):
+        supply = nth(bus.supplies, index)
+        if index != bus.rising and not (from_mains_alone and supply.is_own):
+            reached = outflow + (supply.start_in_group if from_mains_alone else supply.start) + supply.high
+            draw = maximum(draw, minimum(supply.answer, reached))
+            used += where(
+                (supply.answer >= reached) | (supply.price <= rising.price), supply.high, supply.low
+            )
+    if bus.rising >= 0:
+        start = outflow + (rising.start_in_group if from_mains_alone else rising.start)
+        draw, buys = maximum(draw, minimum(rising.answer, start)), rising.answer > start
         if any_lane(buys):
             start = outflow + used
-            wanted = draw_at_rising_price(bus.now, demand, first_price, 2.0 * bus.now.curvature, start)
-            draw = where(buys, maximum(draw, minimum(wanted, start + read(bus, rising, HIGH))), draw)
+            wanted = draw_at_rising_price(now, bus.demand, rising.price, 2.0 * now.curvature, start)
+            draw = where(buys, maximum(draw, minimum(wanted, start + rising.high)), draw)
     return draw
 
 
 @inline
-def share_of(bus: Bus, offer: int, needed: Lanes) -> Lanes:
-    """What an offer at a flat price gives when all together give `needed`. The rising one gives the rest."""
-    return clip(needed - read(bus, offer, START), read(bus, offer, LEAST), read(bus, offer, HIGH))
+def is_split(bus: Record, draw: Lanes, outflow: Lanes) -> Mask:
+    """Whether the rule on charging binds, so that the two groups of offers serve apart."""
+    own = spread(0.0)
+    if not bus.any_is_dearer:
+        return own < 0.0
+    for index in range(bus.count):
+        supply = nth(bus.supplies, index)
+        if supply.is_own:
+            own += clip(draw - outflow - supply.start, supply.low, supply.high)
+    return (own + outflow < 0.0) & (bus.own_is_dearer > 0.0)
 
 
 @inline
-def supply_cost(bus: Bus, needed: Lanes) -> Lanes:
-    """The least cost an hour at which the offers give `needed`."""
-    cost, rest, rising = bus.fixed_cost, needed, bus.now.rising
-    for offer in range(bus.present):
-        if offer != rising:
-            power = share_of(bus, offer, needed)
-            cost, rest = cost + power * read(bus, offer, PRICE), rest - power
-    if rising >= 0:
-        cost += rest * (read(bus, rising, PRICE) + rest * bus.now.curvature)
+def share_of(bus: Record, supply: Record, draw: Lanes, outflow: Lanes, split: Mask) -> Lanes:
+    """What a supply at a flat price gives. The rising one gives the rest."""
+    wanted = draw - outflow - supply.start
+    if bus.any_is_dearer:
+        wanted = where(split, (0.0 - outflow if supply.is_own else draw) - supply.start_in_group, wanted)
+    return clip(wanted, supply.low, supply.high)
+
+
+@inline
+def supply_cost(now: Any, bus: Record, draw: Lanes, outflow: Lanes) -> Lanes:
+    """The least cost an hour at which the offers give what this draw and this outflow leave open."""
+    cost, rest, split = bus.fixed_cost, draw - outflow, is_split(bus, draw, outflow)
+    for index in range(bus.count):
+        if index != bus.rising:
+            supply = nth(bus.supplies, index)
+            power = share_of(bus, supply, draw, outflow, split)
+            cost, rest = cost + power * supply.price, rest - power
+    if bus.rising >= 0:
+        cost += rest * (nth(bus.supplies, bus.rising).price + rest * now.curvature)
     return cost

@@ -1,109 +1,131 @@
-"""What a controller chooses in a step, and all that follows from it: the flows, the bills and the next state.
+"""What a controller chooses in a step, and the state that follows from it.
 
-A choice is a table with one column a path, as wide as the states. Given the station's draw, the battery's
-flow and whether the generator runs, the bus takes the rest from the cheapest offers.
+Every controller hands in its `OPTIONS`: for each setting of the switch, the cheapest plan and the cheapest
+that complies. `settle` takes the best move, and complies unless that costs more than λ extra. The choice is a
+table with one column a path, as wide as the states.
 """
 
 import numpy as np
 
-from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, load, spread, store, where
-from hpcgreen.model.bus import HIGH, SCRATCH_AN_OFFER, Bus, commit, lay_out, read, share_of
+from hpcgreen.compiled.jit import inline, kernel, outline
+from hpcgreen.compiled.lanes import (
+    WIDTH,
+    Floats,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    spread,
+    store,
+    where,
+)
+from hpcgreen.compiled.records import Record, lane_record, nth
 from hpcgreen.model.devices.battery import next_charge
-from hpcgreen.model.devices.demand import demand_at, outage
-from hpcgreen.model.objective import COST_PARTS, COUNTED
-from hpcgreen.model.site import Site
-from hpcgreen.model.tables import CHARGE, RUNNING, Tables
+from hpcgreen.model.tables import CHARGE, SWITCH, Tables
 
-# `RATE` is the objective's cost an hour; `flows` does not need it.
-DRAW, OUTFLOW, RUNS, RATE, VIOLATED, DARK = range(6)
-CHOICE_ROWS = 6
-# Every site has these flows, if only as zeros.
-_ALWAYS = ("grid_power", "sold_power", "generator_power", "wind_power", "solar_power", "curtailed_power")
+INFINITY = float("inf")
+# `total` is the cost of the step and all that follows, without λ, and ∞ if there is no such plan.
+PLAN = lane_record("total", "rate", "draw", "outflow")
+FREE, COMPLYING = range(2)
+OPTIONS = lane_record("is_dark", plans=(PLAN, 2))
+# `RATE` is the objective's cost an hour. `FAILED` is the move that was tried in vain before `MOVE`, or −1.
+# `EXTRA_COST` is Δ, what complying costs more an hour: ∞ where it cannot be done.
+DRAW, OUTFLOW, RATE, VIOLATED, DARK, SETTING, MOVE, FAILED, EXTRA_COST = range(9)
+# Two uniform numbers, hidden from controllers, say whether a move fails and in which state the step ends.
+MOVE_LUCK, STATE_LUCK = range(9, 11)
+CHOICE_ROWS = 11
+
+
+@inline
+def is_equal(lanes: Lanes, number: int) -> Lanes:
+    return (lanes > number - 0.5) & (lanes < number + 0.5)
+
+
+@inline
+def _sure_total(moves: np.ndarray, costs: Floats, options: Record, origin: int, price: float) -> Lanes:
+    least = spread(INFINITY)
+    for index, move in enumerate(moves):
+        if move.origin == origin:
+            plans = nth(options, move.setting).plans
+            total = minimum(nth(plans, COMPLYING).total, nth(plans, FREE).total + price)
+            least = minimum(total + costs[index], least)
+    return least
+
+
+@outline
+def _best_move(
+    moves: np.ndarray, costs: Floats, options: Record, origin: Lanes, hours: float, multiplier: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The move, its probability of failing, and Δ. A tie complies."""
+    free = complying = spread(INFINITY)
+    free_move = complying_move = failure = spread(0.0)
+    for index, move in enumerate(moves):
+        is_open, plans = is_equal(origin, move.origin), nth(options, move.setting).plans
+        if any_lane(is_open):
+            cost, kept = spread(costs[index]), 1.0 - move.failure
+            if move.failure:
+                cost += _sure_total(moves, costs, options, move.fails_to, multiplier * hours) * move.failure
+            total = where(is_open, nth(plans, FREE).total * kept + cost, INFINITY)
+            free_move, free = where(total < free, index, free_move), minimum(total, free)
+            total = where(is_open, nth(plans, COMPLYING).total * kept + cost, INFINITY)
+            complying_move, complying = (
+                where(total < complying, index, complying_move),
+                minimum(total, complying),
+            )
+    extra = maximum((complying - free) * (1.0 / hours), 0.0)
+    chosen = where(extra > multiplier, free_move, complying_move)
+    for index, move in enumerate(moves):
+        failure = where(is_equal(chosen, index), move.failure, failure) if move.failure else failure
+    return chosen, failure, extra
+
+
+@kernel
+def settle(
+    tables: Tables,
+    time: int,
+    terms: tuple[float, float],
+    paths: tuple[int, int],
+    states: Floats,
+    options: np.ndarray,
+    choice: Floats,
+) -> None:
+    """`terms` are the step's hours and λ. The plan that is taken says whether the threshold is met."""
+    (hours, multiplier), moves, costs, stride = terms, tables.moves, tables.move_costs[time], states.shape[1]
+    for path in range(paths[0], paths[1], WIDTH):
+        own, origin = nth(options, path // WIDTH * len(tables.limits)), load(states, SWITCH * stride + path)
+        chosen, failure, extra = _best_move(moves, costs, own, origin, hours, multiplier)
+        failed = where(load(choice, MOVE_LUCK * stride + path) < failure, chosen, -1.0)
+        draw = outflow = rate = dark = setting = spent = spread(0.0)
+        if any_lane(failed >= 0.0):
+            for index, move in enumerate(moves):
+                origin = where(is_equal(failed, index), move.fails_to, origin)
+                spent = where(is_equal(failed, index), costs[index], spent)
+            chosen, _, extra = _best_move(moves, costs, own, origin, hours, multiplier)
+        violated = extra > multiplier
+        for index, move in enumerate(moves):
+            is_taken, option = is_equal(chosen, index), nth(own, move.setting)
+            for slot in range(2 * any_lane(is_taken)):
+                plan, mine = nth(option.plans, slot), is_taken & (violated ^ (slot == COMPLYING))
+                draw, outflow = where(mine, plan.draw, draw), where(mine, plan.outflow, outflow)
+                rate = where(mine, plan.rate + (spent + costs[index]) * (1.0 / hours), rate)
+                dark, setting = where(mine, option.is_dark, dark), where(mine, move.setting, setting)
+        # In the order of the rows.
+        found = (draw, outflow, rate, where(violated, 1.0, 0.0), dark, setting, chosen, failed, extra)
+        for row, value in enumerate(found):
+            store(choice, row * stride + path, value)
 
 
 @kernel
 def advance(tables: Tables, time: int, hours: float, paths: int, choice: Floats, states: Floats) -> None:
-    """Move the charge and the generator on to the step's end."""
+    """Move the charge and the switch on to the step's end."""
     now, stride = tables.steps[time], states.shape[1]
     for path in range(0, paths, WIDTH):
         charge, outflow = load(states, CHARGE * stride + path), load(choice, OUTFLOW * stride + path)
         store(states, CHARGE * stride + path, next_charge(now, charge, outflow, hours))
-        store(states, RUNNING * stride + path, load(choice, RUNS * stride + path))
-
-
-@kernel
-def _clear(tables: Tables, time: int, states: Floats, choice: Floats, scratch: Floats, out: Floats) -> None:
-    """Two rows for each offer, what it gives and the most that it could, and then one for the outage."""
-    now, offers, stride = tables.steps[time], tables.offers[time], states.shape[1]
-    for path in range(0, stride, WIDTH):
-        draw, outflow = load(choice, DRAW * stride + path), load(choice, OUTFLOW * stride + path)
-        for mode in range(1 + (now.offers > now.unswitched_offers)):
-            bus = Bus(now, offers, scratch, *lay_out(now, offers, states, path, mode > 0, scratch))
-            commit(bus, outflow)
-            chosen, rest = (load(choice, RUNS * stride + path) > 0.5) | (mode == 0), draw - outflow
-            for turn in range(bus.present + 1):
-                offer = turn if turn < bus.present else now.rising
-                if offer >= 0 and turn != now.rising:
-                    power, at = share_of(bus, offer, draw - outflow), 2 * offer * stride + path
-                    power = power if turn < bus.present else where(rest > 0.0, rest, 0.0)
-                    store(out, at, where(chosen, power, load(out, at)))
-                    store(out, at + stride, where(chosen, read(bus, offer, HIGH), load(out, at + stride)))
-                    rest -= power
-        unserved = outage(now, demand_at(now, states, path), draw) if now.has_radio else spread(0.0)
-        store(out, 2 * now.offers * stride + path, unserved)
-
-
-def flows(site: Site, time: int, paths: int, states: Floats, choice: Floats) -> dict[str, Floats]:
-    """By path, before the states move on. Powers are in W."""
-    cleared = np.zeros((2 * len(site.offers) + 1, states.shape[1]))
-    _clear(site.tables, time, states, choice, aligned_zeros(len(site.offers) * SCRATCH_AN_OFFER + 1), cleared)
-    cleared, (draw, outflow, runs, _, violated, dark) = cleared[:, :paths], choice[:, :paths]
-    found = dict.fromkeys(_ALWAYS, np.zeros(paths))
-    for offer, given, most in zip(site.offers, cleared[:-1:2], cleared[1::2], strict=True):
-        found[offer.flow] = found.get(offer.flow, 0.0) + (most if offer.spills else np.abs(given))
-        if offer.spills:
-            found["curtailed_power"] = found["curtailed_power"] + (most - given)
-    unserved = np.maximum(cleared[-1], dark)
-    if site.scenario.has_radio:
-        # Rounding must not put a plan that complies above the threshold.
-        unserved = np.minimum(unserved, np.maximum(violated, site.scenario.qos.outage_threshold))
-        users, station = site.inputs["users"][time], site.scenario.station
-        each = (
-            1 / (station.power_scaling * users * states[site.rows.index("traffic"), :paths]) if users else 0.0
-        )
-        found["transmit_power"] = np.maximum(draw - station.offset_power, 0.0) * each
-    traffic = states[site.rows.index("traffic"), :paths]
-    return found | {
-        "consumed_power": draw.copy(),
-        "battery_power": np.maximum(draw - found["grid_power"] - found["generator_power"], 0.0),
-        "battery_outflow": outflow.copy(),
-        "discharge_power": np.maximum(outflow, 0.0),
-        "charge_power": np.maximum(-outflow, 0.0),
-        "generator_on": runs.copy(),
-        "generator_start": np.maximum(runs - states[RUNNING, :paths], 0.0) / site.hours,
-        "outage": unserved,
-        "served": traffic * (1 - unserved),
-        "unserved": traffic * unserved,
-        "violated": violated.copy(),
-        "outage_in_violation": violated * unserved,
-        "dark": dark.copy(),
-    }
-
-
-def bills(site: Site, time: int, states: Floats, flows: dict[str, Floats]) -> dict[str, Floats]:
-    """By path and an hour: each part of the cost, the fuel and the starts, and the revenue lost to outage."""
-    paths = len(flows["dark"])
-    parts = dict.fromkeys((*COST_PARTS, *COUNTED, "lost_revenue"), np.zeros(paths))
-    for bill in site.bills:
-        rate = bill.rate[time] if isinstance(bill.rate, np.ndarray) else bill.rate
-        if bill.shifted_by:
-            rate = rate + states[site.rows.index(bill.shifted_by), :paths]
-        elif not rate:
-            continue
-        parts[bill.part] = parts[bill.part] + rate * (
-            flows[bill.flow] ** 2 if bill.is_squared else flows[bill.flow]
-        )
-        if bill.flow == "served":
-            parts["lost_revenue"] = parts["lost_revenue"] + rate * flows["unserved"]
-    return parts
+        luck, state = load(choice, STATE_LUCK * stride + path), spread(0.0)
+        for setting, chances_up_to in enumerate(tables.endings):
+            is_taken = is_equal(load(choice, SETTING * stride + path), setting)
+            for passed in range((len(chances_up_to) - 1) * any_lane(is_taken)):
+                state += where(is_taken & (luck >= chances_up_to[passed]), 1.0, 0.0)
+        store(states, SWITCH * stride + path, state)

@@ -13,7 +13,8 @@ from hpcgreen.model.drivers import deviation, fading, forecast_error, mains_fail
 from hpcgreen.model.drivers.driver import RandomDriver
 from hpcgreen.model.objective import weight_of
 from hpcgreen.model.starts import Starts
-from hpcgreen.model.tables import CHARGE, ONE, RUNNING, build_tables
+from hpcgreen.model.switch import combined
+from hpcgreen.model.tables import CHARGE, ONE, SWITCH, build_tables
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.schema import Scenario
 
@@ -38,18 +39,18 @@ class Site:
         devices = [build(scenario, self.timeline) for build in DEVICES]
         self.drivers = {each.name: each for each in (build(scenario, self.timeline) for build in DRIVERS)}
         self.random = [each for each in self.drivers.values() if isinstance(each, RandomDriver)]
-        self.rows = ("charge", "generator", "one", *self.drivers)
-        offers = (offer for device in devices for offer in device.offers)
-        self.offers = sorted(offers, key=lambda offer: offer.is_switched)
+        self.rows = ("charge", "switch", "one", *self.drivers)
+        self.offers = [offer for device in devices for offer in device.offers]
+        self.switch = combined(device.switch for device in devices)
         self.bills = [bill for device in devices for bill in device.bills]
         self.inputs = {name: series for device in devices for name, series in device.inputs.items()}
-        self.has_generator = any(offer.is_switched for offer in self.offers)
+        self.has_generator = "generator" in self.switch.axes
+        self.switch_is_random = self.switch.is_random
         self.lowest_charge = battery.lowest_charge(scenario)
         self.full_battery_worth = battery.full_battery_worth(scenario)
         weight = partial(weight_of, scenario)
-        self.tables = build_tables(devices, self.offers, self.rows, weight, len(self.times))
-        self.tables.steps["is_rough"] = self.is_rough
-        self.tables.steps["thrift"] *= not self.timeline.first_release
+        self.tables = build_tables(devices, self.switch, self.rows, weight, len(self.times))
+        self.tables.steps["tie_break_price"] *= not self.timeline.first_release
         self.starts: Starts | None = None
 
     @cached_property
@@ -82,7 +83,19 @@ class Site:
     @property
     def is_rough(self) -> bool:
         """Whether the cost to come may jump along the charge."""
-        return self.has_generator or self.can_go_dark
+        return len(self.switch.settings) > 1 or self.can_go_dark
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Whether it is read as straight lines along the charge.
+
+        A metered load gives it kinks, unless chance rounds them. A cubic overshoots there, and on a battery
+        that loses nothing, the least false gain would make it cycle.
+        """
+        now = self.tables.steps[0]
+        is_lossless = now["per_wh_in"] == now["per_wh_out"] and not now["wear"]
+        is_metered = not self.scenario.has_radio and self.timeline.numerics > 2
+        return self.is_rough or bool(is_metered and (is_lossless or not self.random))
 
     @property
     def is_the_papers_kind(self) -> bool:
@@ -90,18 +103,41 @@ class Site:
         names = {driver.name for driver in self.random}
         return "fading" in names and names <= {"fading", "renewable"} and not self.is_rough
 
+    @cached_property
+    def running(self) -> Floats:
+        """By state of the switch: 1 if the generator ran in the step before."""
+        likeliest = self.switch.matrix.argmax(axis=1)
+        return np.isin(np.arange(self.switch.states), likeliest[self.tables.setting_runs > 0]).astype(float)
+
+    def within_the_horizon(self, violations: np.ndarray) -> np.ndarray:
+        """No step follows the last time, so no reserve is kept for one. That time repeats the last step."""
+        return np.concatenate([violations[:-1], violations[-2:-1]]) if self.can_fall_short else violations
+
+    def shown(self, time: int, states: Floats) -> dict[str, Floats]:
+        """Each driver as users see it."""
+        drivers = enumerate(self.drivers.values(), ONE + 1)
+        return {each.name: (states[row] + each.offset) * each.scale[time] for row, each in drivers}
+
+    def observable(self, time: int, states: Floats) -> Floats:
+        """The states as a controller knows them: it cannot see the sky at night, for one."""
+        hidden = [driver for driver in self.random if not driver.scale[time]]
+        states = states.copy() if hidden else states
+        for driver in hidden:
+            states[self.rows.index(driver.name)] = driver.assumed[time]
+        return states
+
     def new_states(self, paths: int) -> Floats:
         """At the start, with every driver at its expected value. The columns are padded to whole vectors."""
         states = aligned_table(len(self.rows), paths)
         states[CHARGE] = max(self.scenario.battery.initial_charge, self.lowest_charge)
-        states[RUNNING], states[ONE] = self.has_generator and self.scenario.generator.initial, 1.0
+        states[SWITCH], states[ONE] = self.switch.initial, 1.0
         for row, driver in enumerate(self.drivers.values(), ONE + 1):
             states[row] = driver.expected[0]
         return states
 
     def start_from(self, states: Floats, drivers: Iterable[str]) -> None:
-        """Let simulated paths start with the charge, the generator and these drivers of such paths."""
-        rows = [CHARGE, RUNNING, *(self.rows.index(name) for name in drivers if name != "fading")]
+        """Let simulated paths start with the charge, the switch and these drivers of such paths."""
+        rows = [CHARGE, SWITCH, *(self.rows.index(name) for name in drivers if name != "fading")]
         order = np.argsort(states[self.rows.index("fading")], kind="stable")
         self.starts = Starts(rows, states[rows][:, order])
 

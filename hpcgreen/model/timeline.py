@@ -20,14 +20,16 @@ def decision_times(scenario: Scenario) -> Floats:
 
 
 class Timeline(NamedTuple):
-    """`first_release` reads the scenario as release 1.0 did, for the policies that it stored.
-
-    That release read every series at the decision time, clipped a certain wind too, and broke no ties.
-    """
+    """A policy that an earlier release stored is read with that release's `numerics`."""
 
     times: Floats
-    first_release: bool = False
+    numerics: int = 3
     lag: float = 0.0  # hours after each decision time at which what holds is read
+
+    @property
+    def first_release(self) -> bool:
+        """Release 1.0 read every series at the decision time, clipped a certain wind, and broke no ties."""
+        return self.numerics == 1
 
     @property
     def step(self) -> float:

@@ -23,6 +23,7 @@ from hpcgreen.parallel.slurm.pmi import short_pmi_lines
 _GRACE_SECONDS = 2.0
 _NAP_SECONDS = 0.001
 _SPIN_SECONDS = 0.02
+_MOST_A_MESSAGE = 1 << 27  # floats: many MPI libraries fail above 2 GiB
 
 
 def _finish(request: Any) -> None:
@@ -82,6 +83,26 @@ class _World(Ranks):
         self._meet()
         received = self._objects.alltoall([*parts, *[None] * (self.size - len(parts))])
         return received if self.index < len(parts) else []
+
+    def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
+        if shapes is None:
+            lengths = np.array([len(part) for part in parts])
+            _finish(self._world.Ialltoall(self._mpi.IN_PLACE, lengths))
+            shapes = [(length, *parts[0].shape[1:]) for length in lengths]
+        received, sent = (
+            [np.empty(shape) for shape in shapes],
+            [np.ascontiguousarray(part, float) for part in parts],
+        )
+        requests = [
+            post(piece, rank)
+            for post, arrays in ((self._world.Irecv, received), (self._world.Isend, sent))
+            for rank, array in enumerate(arrays)
+            for piece in np.split(array.reshape(-1), range(_MOST_A_MESSAGE, array.size, _MOST_A_MESSAGE))
+            if piece.size
+        ]
+        for request in requests:
+            _finish(request)
+        return received
 
     def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
         return exchanges(self._mpi, self._planes, copies)

@@ -59,6 +59,13 @@ class Ranks:
         """Send `parts[i]` to rank i, and give what each rank sent here, or nothing if it gets no part."""
         return parts
 
+    def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
+        """Send the floats `parts[i]` to rank i as a buffer, and give what each rank sent here.
+
+        Without the `shapes` of those, the parts may differ only in their length, which is sent first.
+        """
+        return parts
+
     def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
         """For the two copies of a slab that take turns. The first and last planes of each are its halos."""
         return nullcontext((Exchange(), Exchange()))

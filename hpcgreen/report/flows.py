@@ -1,6 +1,6 @@
 """The stacked picture of the bus: where the power comes from above zero, and where it goes below."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from matplotlib import ticker
@@ -26,8 +26,16 @@ USES: dict[str, style.Looks] = {
     "curtailed_power": {"label": "Spilled", "facecolor": "#f7efb8"},
 }
 STORED = (*SOURCES, *USES, "battery_outflow")
+_OFF_THE_BUS = ("battery_power", "transmit_power")
 # Of the largest flow. Less is rounding.
 _NOTHING = 1e-6
+
+
+def sources_among(names: Iterable[str]) -> dict[str, style.Looks]:
+    """The usual ones, and any other device's: its flow's name gives its label."""
+    others = (name for name in names if name.endswith("_power") and name not in (*STORED, *_OFF_THE_BUS))
+    label = {name: name.removesuffix("_power").replace("_", " ").capitalize() for name in others}
+    return SOURCES | {name: {"label": label[name], "facecolor": "#b5835a"} for name in label}
 
 
 def split_outflow(outflow: np.ndarray) -> dict[str, np.ndarray]:
@@ -42,7 +50,8 @@ def flowing(flows: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def bus_flows(means: Mapping[str, np.ndarray], scenario: Scenario) -> dict[str, np.ndarray]:
     """Those that the site has, from the means that a result holds of `STORED` and of the wind's share."""
-    flows, has = {name: means[name] for name in STORED if name in means}, Equipment.of(scenario)
+    names = dict.fromkeys((*sources_among(means), *STORED))
+    flows, has = {name: means[name] for name in names if name in means}, Equipment.of(scenario)
     if "battery_outflow" not in flows:  # Release 1.0 stored neither it nor the wind's power.
         flows["wind_power"] = scenario.renewable.capacity * means["renewable"]
         used, given = (sum(flows.get(name, np.zeros(1)) for name in side) for side in (USES, SOURCES))
@@ -51,15 +60,15 @@ def bus_flows(means: Mapping[str, np.ndarray], scenario: Scenario) -> dict[str, 
     there = {"wind_power": has.wind, "grid_power": has.mains, "sold_power": has.sales}
     there |= dict.fromkeys(("charge_power", "discharge_power"), has.battery)
     there["curtailed_power"] = "curtailed_power" in flowing(flows)
-    return {name: flows[name] for name in STORED if name in flows and there.get(name, True)}
+    return {name: flows[name] for name in names if name in flows and there.get(name, True)}
 
 
 def draw_flows(axes: Axes, edges: np.ndarray, flows: Mapping[str, np.ndarray]) -> None:
     """Each flow is in W, and holds from one of the `edges` to the next."""
-    flows = flowing(flows)
-    unit, factor = familiar_unit("W", sum(flows.get(name, 0) for name in SOURCES))
+    flows, sources = flowing(flows), sources_among(flows)
+    unit, factor = familiar_unit("W", sum(flows.get(name, 0) for name in sources))
     is_long = len(edges) > 3 * style.MOST_VECTOR_POINTS
-    for sign, looks_by_name in ((1, SOURCES), (-1, USES)):
+    for sign, looks_by_name in ((1, sources), (-1, USES)):
         base = np.zeros(len(edges) - 1)
         for name in filter(flows.__contains__, looks_by_name):
             top = base + sign * factor * flows[name]

@@ -1,7 +1,6 @@
 """The paper's Monte Carlo subgradient: Euler–Maruyama paths, and Brownian bridges between their steps."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +13,12 @@ from hpcgreen.compiled.random import normal_pair, streams
 from hpcgreen.model.choice import OUTFLOW, VIOLATED
 from hpcgreen.model.devices.battery import next_charge
 from hpcgreen.model.tables import CHARGE, Tables
-from hpcgreen.parallel.ranks import even_share
-from hpcgreen.parallel.threads import for_each
 from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.euler_route import Route
-from hpcgreen.simulation.outlook import Outlook, Values, outlooks_of
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.forward import shares_of
+from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
+from hpcgreen.simulation.sample import BLOCK
 
 
 class States(NamedTuple):
@@ -73,60 +72,62 @@ def _move(
         store(moved.charge, path, charge)
 
 
-class EulerPaths:
-    """Consecutive paths, which `visit` the route's stops in order."""
+class EulerPaths(Paths):
+    """Paths whose steps are the route's stops. Only the decisions at Euler steps move the charge."""
 
     def __init__(self, route: Route, paths: range) -> None:
-        self._route, self._paths, site = route, paths, route.grid.site
-        self._on_step, self._bridged = Decider(site, len(paths)), Decider(site, len(paths))
+        super().__init__(site := route.grid.site, len(paths), route.starting_keys, paths.start)
+        super().arrive(0)
+        self._route, self._on_step, self._bridged = route, self.states, site.new_states(len(paths))
         self._rows = CHARGE, site.rows.index("renewable"), site.rows.index("fading")
-        self._noise = _Noise._make(aligned_zeros(2, self._on_step.states.shape[1]))
-        self.violations = np.zeros(len(route.stops), np.int64)
-        site.draw(0, route.starting_keys, paths.start, self._on_step.states)
+        self._outflow, *noise = aligned_zeros(3, self.states.shape[1])
+        self._noise = _Noise._make(noise)
 
-    def _states(self, decider: Decider) -> States:
-        return States._make(decider.states[row] for row in self._rows)
+    def arrive(self, stop: int) -> None:
+        route, site, time = self._route, self.site, int(self._route.stops["decision"][stop])
+        self.states = self._on_step if route.stops["elapsed"][stop] == 1 else self._bridged
+        if stop:
+            start, moved = (
+                States._make(each[row] for row in self._rows) for each in (self._on_step, self.states)
+            )
+            _move(
+                route.stops,
+                site.tables,
+                stop,
+                route.step_hours,
+                self.first,
+                start,
+                self._outflow,
+                self._noise,
+                moved,
+            )
+        if not site.drivers["renewable"].is_random:
+            self.states[self._rows[1]] = site.drivers["renewable"].expected[time]
+        site.set_known(time, self.states)
 
-    def visit(self, index: int, outlook: Outlook, multiplier: float) -> States:
-        """Move there and decide. Only the decisions at the Euler steps act on the charge."""
-        route, start, time = self._route, self._on_step, int(self._route.stops["decision"][index])
-        decider = start if route.stops["elapsed"][index] == 1 else self._bridged
-        if index:
-            step = (route.stops, start.site.tables, index, route.step_hours, self._paths.start)
-            _move(*step, self._states(start), start.choice[OUTFLOW], self._noise, self._states(decider))
-        if not start.site.drivers["renewable"].is_random:
-            decider.states[self._rows[1]] = start.site.drivers["renewable"].expected[time]
-        start.site.set_known(time, decider.states)
-        choice = decider.decide(time, outlook, multiplier, route.step_hours)
-        self.violations[index] = np.count_nonzero(choice[VIOLATED, : decider.paths])
-        return self._states(decider)
+    def leave(self, stop: int) -> None:
+        if self.states is self._on_step:
+            self._outflow[:] = self.choice[OUTFLOW]
 
 
 def count_violations(
-    values: Values,
-    route: Route,
-    amplitudes: Floats,
-    paths: int,
-    blocks: range,
-    threads: int = 1,
-    tick: Callable[[int], None] = lambda index: None,
+    values: Values, route: Route, amplitudes: Floats, paths: int, blocks: range, crew: Crew = ALONE
 ) -> NDArray[np.int64]:
     """How many of these blocks' paths violate at each stop: whole numbers, whose sum no split can change."""
-    parts = min(threads, len(blocks))
-    shares = (
-        blocks[share.start : share.stop]
-        for share in (even_share(len(blocks), parts, i) for i in range(parts))
-    )
-    groups = [EulerPaths(route, range(paths)[share.start * BLOCK : share.stop * BLOCK]) for share in shares]
-    times, multipliers = route.stops["decision"].tolist(), amplitudes[route.stops["interval"]].tolist()
+    times, multipliers = route.stops["decision"].tolist(), amplitudes[route.stops["interval"]]
 
-    def visit(group: EulerPaths) -> None:
-        group.visit(index, outlook, multipliers[index])
+    def march_of(share: range, violations: np.ndarray) -> March:
+        decider = Decider(lookahead, multipliers, hours=route.step_hours)
 
-    for index, time in enumerate(times):
-        if groups:
-            if index == 0 or time != times[index - 1]:
-                outlook = outlooks_of(route.grid).at(values, time)
-            for_each(visit, groups, threads)
-        tick(index)
-    return sum((group.violations for group in groups), np.zeros(len(times), np.int64))
+        def decide(stop: int, group: Paths) -> None:
+            decider.weigh(times[stop], group)
+            group.settle(times[stop], multipliers[stop], route.step_hours)
+            violations[stop] = np.count_nonzero(group.choice[VIOLATED, : group.count])
+
+        return March(EulerPaths(route, range(paths)[share.start * BLOCK : share.stop * BLOCK]), decide)
+
+    with Lookahead(values, route.grid, crew.ranks) as lookahead:
+        shares = shares_of(blocks, lookahead, crew.threads)
+        counts = np.zeros((len(shares), len(times)), np.int64)
+        run(list(map(march_of, shares, counts)), times, lookahead, crew)
+    return counts.sum(axis=0)

@@ -1,26 +1,28 @@
 """Paths solved with hindsight, and charged for it by a martingale: the stuff of the certificate."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.expectation import at_the_start
 from hpcgreen.hjb.grid import Grid
-from hpcgreen.hjb.interpolation import along, basis_on
 from hpcgreen.hjb.sweep import Sweep
-from hpcgreen.model.choice import RATE, VIOLATED, advance
-from hpcgreen.model.tables import CHARGE, RUNNING
-from hpcgreen.simulation.decision import Decider
+from hpcgreen.model.choice import VIOLATED
+from hpcgreen.model.tables import CHARGE, SWITCH
+from hpcgreen.simulation.forward import follow
+from hpcgreen.simulation.lookahead import Lookahead, Values
 from hpcgreen.simulation.martingale import surprises
-from hpcgreen.simulation.outlook import Values, outlooks_of
+from hpcgreen.simulation.paths import ALONE, Crew, Paths
+from hpcgreen.simulation.tally import Counter
 
-BATCH = 16
+BATCH = 8
 
 
-class Paths(NamedTuple):
+class SolvedPaths(NamedTuple):
     """By path. The first two are the policy's own, less the martingale, which takes most of their scatter."""
 
     cost: Floats
@@ -28,80 +30,103 @@ class Paths(NamedTuple):
     hindsight: Floats  # by grid too: the least Lagrangian that is possible with the future known
 
 
-def _refiner(grid: Grid, factor: int) -> Callable[[Floats], Floats]:
-    """From the grid's nodes of the charge to `factor` times the cells. It is linear, so means stay zero."""
+def _stencil(grid: Grid, charges: Floats) -> tuple[np.ndarray, Floats]:
+    """The nodes from which the martingale is read at these charges, and their weights.
+
+    Where the value is smooth it is read as W's cubic is, but without the filter. The reading is thus linear
+    in the nodes' values, and the martingale's mean stays zero.
+    """
     cells = len(grid.charge) - 1
-    positions = np.arange(cells * factor + 1) / factor
-    if factor == 1:
-        return lambda rows: rows
-    if grid.site.is_rough:
-        below = np.minimum(positions.astype(int), cells - 1)
-        return lambda rows: rows[..., below] + (positions - below) * np.diff(rows)[..., below]
-    weights = basis_on(np.arange(cells + 1.0), linear=False)(positions).T.copy()
-    return lambda rows: along(rows.reshape(-1, cells + 1), weights, 0).reshape(*rows.shape[:-1], -1)
+    position = np.interp(charges, grid.charge[[0, -1]], [0, cells])
+    cell = np.minimum(position.astype(int), cells - 1)
+    x = position - cell
+    if grid.site.has_kinks or cells < 2:
+        return np.array([cell, cell + 1]), np.array([1 - x, x])
+    weights = (
+        np.array([-x * (1 - x) ** 2, 2 + x * x * (3 * x - 5), x * (1 + x * (4 - 3 * x)), x * x * (x - 1)]) / 2
+    )
+    # A node beyond an end lies on the parabola through the last three.
+    weights += np.outer([-1, 3, -3, 1], weights[0] * (cell == 0)) + np.outer(
+        [1, -3, 3, -1], weights[3] * (cell == cells - 1)
+    )
+    return np.clip(cell + np.arange(-1, 3)[:, None], 0, cells), weights
 
 
-def _follow(values: Values, grid: Grid, threshold: Floats, paths: range) -> tuple[Floats, Floats, Floats]:
-    """The states by time, row and path; the costs by path; and the violations by time and path."""
-    site, count, outlooks = grid.site, len(paths), outlooks_of(grid)
-    decider, keys, costs = Decider(site, count), site.keys(Purpose.CERTIFICATE), np.zeros(count)
-    states, violated = np.empty((len(threshold), len(site.rows), count)), np.empty((len(threshold), count))
-    for time in range(len(threshold)):
-        site.draw(time, keys, paths.start, decider.states, exactly=True)
-        choice = decider.decide(time, outlooks.at(values, time), threshold[time])
-        states[time], violated[time] = decider.states[:, :count], choice[VIOLATED, :count]
-        if time < len(threshold) - 1:
-            costs += choice[RATE, :count] * site.hours
-            advance(site.tables, time, site.hours, count, choice, decider.states)
-    return states, costs - site.full_battery_worth * states[-1, CHARGE], violated
+@kernel
+def _subtract_at(nodes: np.ndarray, weights: Floats, surprise: Floats, values: Floats) -> None:
+    for row in range(len(values)):
+        for term in range(len(nodes)):
+            for node in range(values.shape[1]):
+                values[row, node] -= weights[term, node] * surprise[row, nodes[term, node]]
 
 
-def _on_own_path(grid: Grid, rows: Floats, states: Floats) -> Floats:
-    lowest, cells, paths = grid.charge[0], rows.shape[-1] - 1, np.arange(len(rows))
-    position = (states[CHARGE] - lowest) / (1 - lowest) * cells
-    below, own = np.clip(position.astype(int), 0, cells - 1), rows[paths, states[RUNNING].astype(int)]
-    return own[paths, below] + (position - below) * (own[paths, below + 1] - own[paths, below])
+class _Trace(Counter):
+    """Also keeps the states by time, row and path, and the violations by time and path."""
+
+    def __init__(self, paths: Paths) -> None:
+        super().__init__(paths)
+        times, rows = len(paths.site.times), len(paths.site.rows)
+        self.states, self.violated = np.empty((times, rows, paths.count)), np.empty((times, paths.count))
+
+    def __call__(self, time: int, paths: Paths) -> None:
+        super().__call__(time, paths)
+        self.states[time], self.violated[time] = (
+            paths.states[:, : paths.count],
+            paths.choice[VIOLATED, : paths.count],
+        )
 
 
 def solve_paths(
     values: Values,
     grid: Grid,
     multipliers: tuple[Floats, Floats],
-    factors: tuple[int, ...],
+    axes: Sequence[Floats],
     first_batch: int,
     batches: range,
-    threads: int = 1,
-    tick: Callable[[int], None] = lambda time: None,
-) -> Paths:
+    crew: Crew = ALONE,
+) -> SolvedPaths:
     """`multipliers` are the policy's threshold and the λ of the Lagrangian, at each decision time.
 
-    Hindsight is solved on grids with each of `factors` times the cells of the charge axis.
+    Hindsight is solved on each of `axes`, which are even nodes of the charge.
     """
     site, (threshold, multiplier), last = grid.site, multipliers, len(grid.site.times) - 1
     paths = range((first_batch + batches.start) * BATCH, (first_batch + batches.stop) * BATCH)
     paths = paths if site.random else paths[:1]
+    with Lookahead(values, grid, crew.ranks) as lookahead:
+        followed = Paths(site, len(paths), site.keys(Purpose.CERTIFICATE), paths.start, exactly=True)
+        groups = [followed] if paths or lookahead.ranks.size > 1 else []
+        traces = follow(lookahead, threshold, groups, _Trace, Crew(crew.ranks))
     if not paths:
         for time in range(last + 1):
-            tick(time)
-        return Paths(np.zeros(0), np.zeros(0), np.zeros((0, len(factors))))
-    states, costs, violated = _follow(values, grid, threshold, paths)
-    cells, linear = len(grid.charge) - 1, site.is_rough
-    sweeps = [Sweep(site, len(paths), cells * factor, linear, threads) for factor in factors]
-    to_come = [np.empty((len(paths), grid.modes, len(sweep.charge))) for sweep in sweeps]
-    refiners = [_refiner(grid, factor) for factor in (*factors, max(factors, default=4))]
+            crew.tick(time)
+        return SolvedPaths(np.zeros(0), np.zeros(0), np.zeros((0, len(axes))))
+    states, costs, violated = traces[0].states, traces[0].tally().costs, traces[0].violated
+    linear, own = site.has_kinks, np.arange(len(paths))
+    sweeps = [Sweep(site, len(paths), charge, linear, crew.threads) for charge in axes]
+    to_come = [np.empty((len(paths), site.switch.states, len(charge))) for charge in axes]
+    stencils, (nodes, weights) = (
+        [_stencil(grid, charge) for charge in axes],
+        _stencil(grid, states[:, CHARGE].ravel()),
+    )
+    nodes, weights = nodes.reshape(-1, last + 1, len(paths)), weights.reshape(-1, last + 1, len(paths))
     for index, surprise in enumerate(surprises(values, grid, states)):
         time = last - index
-        refined = [refine(surprise) for refine in refiners[: max(len(factors), 1)]]
-        costs -= _on_own_path(grid, refined[-1], states[time])
-        for sweep, value, charged in zip(sweeps, to_come, refined, strict=False):
+        on_own_path = surprise[own, states[time, SWITCH].astype(int), nodes[:, time]] * weights[:, time]
+        costs -= np.add.accumulate(on_own_path)[-1]
+        for sweep, value, stencil in zip(sweeps, to_come, stencils, strict=True):
             for driver in site.random:
                 sweep.set_states(row := site.rows.index(driver.name), states[time, row])
             if index:
                 sweep.step(time, site.hours, multiplier[time], value, value)
             else:
-                sweep.finish(multiplier[time], value)
-            value -= charged
-        tick(index)
+                sweep.finish(value)
+            _subtract_at(
+                *stencil, surprise.reshape(-1, len(grid.charge)), value.reshape(-1, len(sweep.charge))
+            )
+        crew.tick(index)
     penalty = np.add.accumulate(multiplier[:, None] * (violated - site.scenario.qos.epsilon))[-1] * site.hours
-    least = np.reshape([at_the_start(grid, value, linear) for value in to_come], (len(factors), len(paths)))
-    return Paths(costs, costs + penalty, least.T)
+    least = np.reshape(
+        [at_the_start(site, *pair, linear) for pair in zip(axes, to_come, strict=True)],
+        (len(axes), len(paths)),
+    )
+    return SolvedPaths(costs, costs + penalty, least.T)

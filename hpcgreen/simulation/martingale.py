@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.hjb.expectation import mixed, piece_weights, pieces_of, rule_for
+from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pieces_of, rule_for
 from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
-from hpcgreen.simulation.outlook import Values
+from hpcgreen.simulation.lookahead import Values
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
 _MOST_NODES = 33
@@ -36,7 +36,7 @@ def _with_overhang(nodes: Floats, basis: Basis, support: tuple[float, float]) ->
     return pieces, heights
 
 
-class Reading:
+class AxisWeights:
     """Of one axis: the weights of its `used` nodes at states that were drawn, and their expectations."""
 
     def __init__(self, axis: Axis, linear: bool) -> None:
@@ -64,17 +64,19 @@ class Reading:
         """By time and path; `before` are the states a step earlier."""
         if self._mixture:
             return self._on_pieces(drawn), self._mixture.mix(before, self._of_laws)
-        law = self._driver.transition(times[:, None] - 1, before)
         if self._driver.is_discrete:
-            return self._basis(drawn), self._basis(law.mean)
-        rule = rule_for(law, self._driver.support)
+            return self._basis(drawn), expected_weights(self._driver, self._basis, times[:, None] - 1, before)
+        rule = rule_for(self._driver.transition(times[:, None] - 1, before), self._driver.support)
         of_points = self._basis(rule.points)
         return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
 
 
 def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
-    """By path, mode and node of the charge, from the last time to the first. `states`: time, row and path."""
-    readings, paths = [Reading(axis, grid.is_monotone) for axis in grid.axes], states.shape[2]
+    """By path, state of the switch and node of the charge, from the last time to the first."""
+    readings, paths = (
+        [AxisWeights(axis, grid.is_monotone or axis.driver.is_discrete) for axis in grid.axes],
+        states.shape[2],
+    )
     by_axis = [states[:, grid.site.rows.index(axis.driver.name)] for axis in grid.axes]
     falling = np.arange(len(states))[:0:-1]
     for times in (*np.array_split(falling, -(-len(falling) // _TIMES_AT_ONCE)), np.zeros(1, int)):
@@ -89,4 +91,4 @@ def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
                 factors = np.array([pair[0][index], pair[1][index]])
                 products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
             surprise = along(products[0] - products[1], value.reshape(products.shape[2], -1), 0)
-            yield surprise.reshape(paths, grid.modes, -1)
+            yield surprise.reshape(paths, grid.site.switch.states, -1)

@@ -1,5 +1,6 @@
 """The stored policy as a function: the very code and inputs that the simulation verified."""
 
+import threading
 import warnings
 from datetime import date
 from typing import Any, NamedTuple
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.hjb.grid import Grid
-from hpcgreen.model.choice import flows
-from hpcgreen.model.tables import CHARGE, RUNNING
+from hpcgreen.model.accounts import Accounts
+from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.outlook import Outlook, Values, outlooks_of
+from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.paths import Paths
 
 # In hours: 0.0833333 means five minutes.
 _ROUNDING = 1e-6
@@ -28,6 +30,7 @@ _STATES = {
     "price": (-1e100, 1e100, "the price's deviation for each Wh"),
     "traffic": (1e-30, 1e30, "the traffic's factor, above 0"),
 }
+_FORECAST_IF_LEFT_OUT = ("price", "traffic")
 
 
 class _FirstControls(NamedTuple):
@@ -92,7 +95,11 @@ class Policy:
     def __init__(self, grid: Grid, values: Values, multiplier: Floats) -> None:
         self.grid, self.values, self.multiplier = grid, values, multiplier
         self.scenario, self._times = grid.site.scenario, grid.site.times
-        self._last: tuple[int, Outlook] | None = None
+        self.lookahead, self._lock = Lookahead(values, grid), threading.Lock()
+        self._decide, self._accounts = Decider(self.lookahead, multiplier), Accounts(grid.site)
+
+    def __reduce__(self) -> tuple:
+        return Policy, (self.grid, self.values, self.multiplier)
 
     def decision_time(self, hours: float | str | date) -> float:
         """The last decision time, whose controls hold at `hours`."""
@@ -111,18 +118,11 @@ class Policy:
             int(np.searchsorted(self._times, time + min(_ROUNDING, self._times[1] / 2), "right").clip(1)) - 1
         )
 
-    def outlook(self, time: int) -> Outlook:
-        last = self._last
-        if last is None or last[0] != time:
-            last = self._last = time, outlooks_of(self.grid).at(self.values, time)
-        return last[1]
-
     def _states(self, time: int, given: dict[str, ArrayLike | None]) -> dict[str, Floats]:
         """As the model holds them. One that is known beforehand may be given, as what is really seen."""
         site, scenario = self.grid.site, self.scenario
         for driver in site.random:
-            is_night = driver.name == "solar" and not site.inputs["solar_ceiling"][time]
-            if given[driver.name] is None and not is_night:
+            if given[driver.name] is None and driver.scale[time] and driver.name not in _FORECAST_IF_LEFT_OUT:
                 raise InputError(f"this policy needs `{driver.name}`: give {_STATES[driver.name][2]}")
         states = {
             name: _checked(name, each, *_STATES[name]) for name, each in given.items() if each is not None
@@ -134,16 +134,14 @@ class Policy:
         }
         for name in filter(lacking.get, lacking):
             raise InputError(f"this site has no {'radio' if name == 'fading' else name}: leave `{name}` out")
-        if "fading" in states:
-            states["fading"] = states["fading"] - (floor := site.drivers["fading"].offset)
-            if (states["fading"] < -1e-9 * floor).any():
-                message = f"fading is below the floor, {floor:.4g}: the policy was not made or verified there"
-                warnings.warn(message, InputWarning, stacklevel=3)
-        if "solar" in states and "solar_ceiling" in site.inputs:
-            ceiling, expected = site.inputs["solar_ceiling"][time], site.drivers["solar"].expected[time]
-            states["solar"] = (
-                states["solar"] / ceiling if ceiling else np.full_like(states["solar"], expected)
-            )
+        if (
+            "fading" in states
+            and (states["fading"] < (floor := site.drivers["fading"].offset) * (1 - 1e-9)).any()
+        ):
+            message = f"fading is below the floor, {floor:.4g}: the policy was not made or verified there"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        for name in states.keys() & site.drivers.keys():
+            states[name] = site.drivers[name].state_behind(time, states[name])
         return states
 
     def __call__(
@@ -156,12 +154,13 @@ class Policy:
         solar: ArrayLike | None = None,
         mains: ArrayLike = True,
         generator: ArrayLike = False,
-        price: ArrayLike = 0,
-        traffic: ArrayLike = 1,
+        price: ArrayLike | None = None,
+        traffic: ArrayLike | None = None,
     ) -> Controls:
         """`renewable` and `solar` are shares of the capacity, `fading` is ξ, and `generator` whether it runs.
 
         `price` is the deviation for each Wh, and `traffic` the factor on the users or the metered load.
+        Left out, these two are what the scenario expects at that time.
         """
         site, time = self.grid.site, self._time_index(hours)
         given = (charge, renewable, fading, solar, mains, generator, price, traffic)
@@ -173,15 +172,14 @@ class Policy:
         except ValueError:
             shapes = [array.shape for array in states.values() if array.ndim]
             raise InputError(f"the states' shapes differ: {shapes}") from None
-        decider, rows = Decider(site, int(np.prod(shape))), {"charge": CHARGE, "generator": RUNNING}
+        paths, rows = Paths(site, int(np.prod(shape))), {"charge": CHARGE, "generator": SWITCH}
         for name, driver in site.drivers.items():
             rows[name] = site.rows.index(name)
-            decider.states[rows[name]] = driver.expected[time]
+            paths.states[rows[name]] = driver.expected[time]
         for name, array in states.items():
-            decider.states[rows[name], : decider.paths] = np.broadcast_to(array, shape).ravel()
-        choice = decider.decide(time, self.outlook(time), self.multiplier[time])
-        found: dict[str, Any] = {"transmit_power": np.zeros(decider.paths)} | flows(
-            site, time, decider.paths, decider.states, choice
-        )
+            paths.states[rows[name], : paths.count] = np.broadcast_to(array, shape).ravel()
+        with self._lock:
+            self._decide(time, paths)
+            found: dict[str, Any] = self._accounts.by_name(time, paths.count, paths.states, paths.choice)
         found |= {name: found[name] > 0 for name in ("violated", "generator_on", "dark")}
         return Controls.of({name: row.reshape(shape) if shape else row.item() for name, row in found.items()})

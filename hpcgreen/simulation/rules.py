@@ -6,38 +6,29 @@ is kept full, and a cut uses it first and then the generator. They differ in wha
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import (
-    WIDTH,
-    Floats,
-    Lanes,
-    aligned_table,
-    aligned_zeros,
-    load,
-    maximum,
-    minimum,
-    spread,
-    store,
-    where,
-)
-from hpcgreen.model.bus import SCRATCH_AN_OFFER, Bus, commit, lay_out, supply_cost
-from hpcgreen.model.choice import CHOICE_ROWS, DARK, DRAW, OUTFLOW, RATE, RUNS, VIOLATED, advance
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, load, maximum, minimum, spread, store, where
+from hpcgreen.compiled.records import new_records, nth
+from hpcgreen.model.choice import DARK, VIOLATED, is_equal
+from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine
 from hpcgreen.model.devices.battery import power_limits
-from hpcgreen.model.devices.demand import demand_at, outage
-from hpcgreen.model.landing import SLACK
+from hpcgreen.model.devices.demand import DEMAND, set_demand
 from hpcgreen.model.site import Site
-from hpcgreen.model.tables import CHARGE, ONE, RUNNING, Tables
+from hpcgreen.model.step_cost import ENOUGH, SLACK
+from hpcgreen.model.tables import CHARGE, SWITCH, Tables
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.paths import Crew, March, Paths, run
 from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.tally import Counter
 
 RULE, CYCLE_CHARGING = RULES = "rule", "cycle-charging"
 _CYCLE_END = 0.8
 _MOST_PATHS = 2048
-_ENOUGH = 1.0 - 0.5 * SLACK
 
 
 def mains_can_be_off(scenario: Scenario) -> bool:
@@ -49,95 +40,73 @@ def mains_can_be_off(scenario: Scenario) -> bool:
 
 
 @inline
-def _supplies(now: Any, offers: Any, states: Floats, path: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The most from the wind and the sun, and from the mains; the generator's least and most."""
-    own = bought = least = most = spread(0.0)
-    for index in range(now.offers):
-        high = load(states, offers[index].scaled_by * states.shape[1] + path) * offers[index].high
-        if index >= now.unswitched_offers:
-            least, most = high if index == now.unswitched_offers else least, most + high
-        elif offers[index].is_own:
-            own += high
+def _supplies(offers: np.ndarray, of_generator: np.ndarray, states: Floats, path: int) -> tuple[Lanes, ...]:
+    """The most from the weather, the mains and other sources; then the generator's least and most."""
+    free = bought = other = least = most = spread(0.0)
+    for index, offer in enumerate(offers):
+        high = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0) * offer.high
+        if of_generator[index]:
+            least, most = least + high * offer.spills, most + high
+        elif offer.is_weather:
+            free += high
+        elif offer.is_own:
+            other += high
         else:
             bought += high
-    return own, bought, least, most
+    return free, bought, other, least, most
+
+
+class _Terms(NamedTuple):
+    hours: float
+    keeps_full: bool
+    cycle_end: float  # the charge up to which a started generator goes on in a cut
+    of_generator: np.ndarray  # by offer
+    running: Floats  # by state of the switch
 
 
 @kernel
-def _choose(
-    tables: Tables,
-    time: int,
-    terms: tuple[float, bool, float],
-    states: Floats,
-    choice: Floats,
-    scratch: Floats,
-) -> None:
-    now, offers, stride = tables.steps[time], tables.offers[time], states.shape[1]
-    hours, keeps_full, cycle_end = terms
+def _wish(tables: Tables, time: int, terms: _Terms, states: Floats, room: np.ndarray, wishes: Floats) -> None:
+    now, stride, demand = tables.steps[time], states.shape[1], nth(room, 0)
     for path in range(0, stride, WIDTH):
-        demand, charge = demand_at(now, states, path), load(states, CHARGE * stride + path)
-        ran, (take, give) = load(states, RUNNING * stride + path), power_limits(now, charge, hours)
-        own, bought, least, most = _supplies(now, offers, states, path)
-        wanted, possible = minimum(demand.threshold, demand.most), own + bought + most + give
-        dark, is_cut = possible < demand.least * _ENOUGH, bought <= 0.0
-        draw = where(dark, 0.0, minimum(wanted, possible))
-        cycles = (ran > 0.5) & is_cut & (charge < cycle_end - SLACK)
-        runs = ((own + bought + give < wanted * _ENOUGH) | cycles) & (most > 0.0)
+        set_demand(now, states, path, demand)
+        charge, state = load(states, CHARGE * stride + path), load(states, SWITCH * stride + path)
+        (take, give), ran = power_limits(now, charge, terms.hours), state < 0.0
+        for index, is_running in enumerate(terms.running):
+            ran |= is_equal(state, index) & (is_running > 0.0)
+        free, bought, other, least, most = _supplies(tables.offers[time], terms.of_generator, states, path)
+        wanted, without = minimum(demand.threshold, demand.most), free + bought + other + give
+        dark = without + most < demand.least * ENOUGH
+        draw = where(dark, 0.0, minimum(wanted, without + most))
+        cycles = ran & (bought <= 0.0) & (charge < terms.cycle_end - SLACK)
+        runs = ((without < wanted * ENOUGH) | cycles) & (most > 0.0)
         least, most = where(runs, least, 0.0), where(runs, most, 0.0)
-        to_fill = (cycle_end - charge) * (1.0 / (now.per_wh_in * hours))
-        outflow = draw - own - least
+        to_fill = (terms.cycle_end - charge) * (1.0 / (now.per_wh_in * terms.hours))
+        outflow = draw - free - least
         outflow = where(runs & (to_fill > 0.0), minimum(outflow, 0.0 - to_fill), outflow)
-        if keeps_full:
+        if terms.keeps_full:
             # The generator charges only in a cycle, or to end the dark.
-            outflow = minimum(outflow, draw - own - where(dark, most, least) - bought)
-        fastest = minimum(take, own + most) if now.charges_from_own_only else take
-        outflow = minimum(maximum(outflow, maximum(draw - own - most - bought, 0.0 - fastest)), give)
-        rate = maximum(outflow, 0.0) * now.wear + where(dark, now.downtime, 0.0)
-        rate += where(runs, (1.0 - ran) * (now.starting / hours), 0.0)
-        if now.has_radio:
-            rate -= where(dark, 0.0, demand.revenue * (1.0 - outage(now, demand, draw)))
-        for mode in range(1 + (now.offers > now.unswitched_offers)):
-            bus = Bus(now, offers, scratch, *lay_out(now, offers, states, path, mode > 0, scratch))
-            commit(bus, outflow)
-            rate += where(runs ^ (mode == 0), supply_cost(bus, draw - outflow), 0.0)
-        violated = dark | (draw < demand.threshold * _ENOUGH)
-        for row, value in ((DRAW, draw), (OUTFLOW, outflow), (RATE, rate)):
-            store(choice, row * stride + path, value)
-        for row, mask in ((RUNS, runs), (VIOLATED, violated), (DARK, dark)):
-            store(choice, row * stride + path, where(mask, 1.0, 0.0))
+            outflow = minimum(outflow, draw - free - where(dark, most, least) - bought)
+        fastest = minimum(take, free + most) if now.charges_from_own_only else take
+        store(wishes, WISHED_DRAW * stride + path, draw)
+        store(wishes, WISHED_OUTFLOW * stride + path, clip(outflow, 0.0 - fastest, give))
+        store(wishes, WISHED_RUNNING * stride + path, where(runs, 1.0, 0.0))
 
 
 class Rule:
-    """One of `RULES`, with room for the choices of so many paths."""
+    """One of `RULES`, as a controller."""
 
-    def __init__(self, name: str, site: Site, paths: int, keeps_full: bool | None = None) -> None:
+    def __init__(self, name: str, site: Site, keeps_full: bool | None = None) -> None:
         keeps_full = mains_can_be_off(site.scenario) if keeps_full is None else keeps_full
-        self._tables, self._choice = site.tables, aligned_table(CHOICE_ROWS, paths)
-        self._terms = site.hours, keeps_full, _CYCLE_END if name == CYCLE_CHARGING else 0.0
-        self._scratch = aligned_zeros(len(site.offers) * SCRATCH_AN_OFFER + 1)
+        of_generator = np.array([offer.flow == "generator_power" for offer in site.offers], bool)
+        cycle_end = _CYCLE_END if name == CYCLE_CHARGING else 0.0
+        self._terms = _Terms(site.hours, keeps_full, cycle_end, of_generator, site.running)
+        self._demand = new_records(DEMAND, 1)
 
-    def __call__(self, time: int, states: Floats) -> Floats:
-        _choose(self._tables, time, self._terms, states, self._choice, self._scratch)
-        return self._choice
-
-
-def rule_costs(site: Site, sample: Sample, paths: int) -> dict[str, Floats]:
-    """Each rule's objective, hours dark and hours in violation, by path. Without a generator there is one."""
-    names, keys = RULES[: 1 + site.has_generator], site.keys(sample.purpose, sample.repeat)
-    rules = [(Rule(name, site, paths), site.new_states(paths)) for name in names]
-    drawn = rules[0][1]
-    costs = np.zeros((len(names), 3, drawn.shape[1]))
-    for time in range(len(site.times) - 1):
-        site.draw(time, keys, 0, drawn)
-        for cost, (rule, states) in zip(costs, rules, strict=True):
-            if states is not drawn:
-                states[ONE:] = drawn[ONE:]
-            choice = rule(time, states)
-            cost += choice[[RATE, DARK, VIOLATED]]
-            advance(site.tables, time, site.hours, paths, choice, states)
-    costs *= site.hours
-    costs[:, 0] -= site.full_battery_worth * np.array([states[CHARGE] for _, states in rules])
-    return dict(zip(names, costs[..., :paths], strict=True))
+    def __call__(self, time: int, paths: Paths) -> None:
+        site, wishes = paths.site, np.empty((3, paths.states.shape[1]))
+        _wish(site.tables, time, self._terms, paths.states, self._demand, wishes)
+        confine(site, time, paths.count, paths.states, wishes, paths.options)
+        paths.settle(time, 0.0)
 
 
 class Saving(NamedTuple):
@@ -148,11 +117,27 @@ class Saving(NamedTuple):
     rule_hours_in_violation: float
 
 
-def saving_over_rules(site: Site, sample: Sample, costs: Floats) -> Saving:
+class _Service(Counter):
+    """Also adds up the hours that the paths are dark, and in violation."""
+
+    def __init__(self, paths: Paths) -> None:
+        super().__init__(paths)
+        self.hours = np.zeros(2)
+
+    def __call__(self, time: int, paths: Paths) -> None:
+        super().__call__(time, paths)
+        if time < len(paths.site.times) - 1:
+            self.hours += paths.choice[[DARK, VIOLATED], : paths.count].mean(axis=1) * paths.site.hours
+
+
+def saving_over_rules(site: Site, sample: Sample, costs: Floats, threads: int = 1) -> Saving:
     """Of a policy with these costs on the sample's paths, against the cheaper rule, path by path."""
-    costs = costs[:_MOST_PATHS]
-    by_rule = rule_costs(site, sample, len(costs))
-    name = min(by_rule, key=lambda name: by_rule[name][0].mean())
-    saved = by_rule[name][0] - costs
+    costs, keys = costs[:_MOST_PATHS], site.keys(sample.purpose, sample.repeat)
+    groups = {name: Paths(site, len(costs), keys) for name in RULES[: 1 + site.has_generator]}
+    services = {name: _Service(paths) for name, paths in groups.items()}
+    marches = [March(paths, Rule(name, site), [services[name]]) for name, paths in groups.items()]
+    run(marches, range(len(site.times)), crew=Crew(threads=threads))
+    name = min(services, key=lambda name: services[name].tally().costs.mean())
+    saved = services[name].tally().costs - costs
     error = saved.std(ddof=1) / math.sqrt(len(saved)) if len(saved) > 1 else 0.0
-    return Saving(name, float(saved.mean()), float(error), *by_rule[name][1:].mean(axis=1).tolist())
+    return Saving(name, float(saved.mean()), float(error), *services[name].hours.tolist())

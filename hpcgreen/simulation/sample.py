@@ -8,12 +8,12 @@ import numpy as np
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.drivers.fading import Fading
 from hpcgreen.model.site import Site
-from hpcgreen.simulation.tally import BLOCK
 
+BLOCK = 1024  # paths
 # Below this, plain paths hold too few violations.
 _RARE_EPSILON = 0.03
 # The bound on tilted paths rests on the scatter between their blocks.
-_FEWEST_TILTED_BLOCKS = 8
+FEWEST_TILTED_BLOCKS = 8
 
 
 class Counting(Enum):
@@ -41,11 +41,11 @@ def only_fading_causes_violations(site: Site) -> bool:
     steps, names = site.tables.steps, {driver.name for driver in site.random}
     if "fading" not in names or not names <= {"fading", "renewable", "solar"}:
         return False
-    if site.can_fall_short or site.has_generator or not site.inputs["mains_available"].all():
+    if site.can_fall_short or site.is_rough or not site.inputs["mains_available"].all():
         return False
     # Charging from the mains raises its price, if that rises or has a limit.
     most = steps["least_draw"] + steps["most_extra_draw"] + steps["max_charge_power"]
-    is_ample = steps["rising"][0] < 0 and (site.firm_supply >= most).all()
+    is_ample = not steps["curvature"].any() and (site.firm_supply >= most).all()
     return bool(steps["charges_from_own_only"][0] or is_ample)
 
 
@@ -68,4 +68,4 @@ def violation_sample(site: Site, purpose: Purpose, repeat: int, paths: int) -> S
     """Paths that can count violations as rare as ε."""
     if counting_for(site) is not Counting.TILTED:
         return Sample(purpose, repeat, paths if site.random else 1)
-    return Sample(purpose, repeat, max(-(-paths // BLOCK), _FEWEST_TILTED_BLOCKS) * BLOCK, tilted=True)
+    return Sample(purpose, repeat, max(-(-paths // BLOCK), FEWEST_TILTED_BLOCKS) * BLOCK, tilted=True)

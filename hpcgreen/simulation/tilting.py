@@ -17,7 +17,8 @@ from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, lane_sum, load, spread
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.model.drivers.fading import Fading, next_excess
 from hpcgreen.model.site import Site
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.paths import Paths
+from hpcgreen.simulation.sample import BLOCK
 
 _RUNG_SPACING = 1.5  # in standard deviations of log z
 _DEEPEST_RUNG_SHARE = 2.0
@@ -108,25 +109,39 @@ def _move(
         store(weights, path, 1.0 / _height(ladder, excess))
 
 
-class Tilting:
-    def __init__(self, site: Site, deep_fade: float) -> None:
+class TiltedPaths(Paths):
+    """Whole blocks of them. Their costs mean nothing, as they trade places."""
+
+    def __init__(self, site: Site, count: int, keys: np.ndarray, first: int, deep_fade: float) -> None:
+        super().__init__(site, count, keys, first)
         fading = site.drivers["fading"]
         assert isinstance(fading, Fading)
-        self._site, self._row, self._spare = site, site.rows.index("fading"), np.zeros(0)
-        self.ladder = ladder_to(deep_fade, fading.shape)
+        self._row, self._spare = site.rows.index("fading"), site.new_states(count)
+        self._ladder = ladder_to(deep_fade, fading.shape)
         self._laws = [(fading.shape, memory) for memory in (0.0, fading.memory)]
-        self._ahead = [ladder_ahead(self.ladder, *law) for law in self._laws]
+        self._ahead = [ladder_ahead(self._ladder, *law) for law in self._laws]
 
-    def draw(self, time: int, keys: np.ndarray, first_path: int, weights: Floats, states: Floats) -> Floats:
-        """As `Site.draw`, for whole blocks. Gives the new states, and sets their `weights`."""
-        site, key, ahead = self._site, keys[time, self._row], self._ahead[time > 0]
-        moved = self._spare if len(self._spare) else site.new_states(len(weights))
-        _resample(key, first_path, ahead, weights, self._row, states, moved)
-        _move(self._laws[time > 0], key, first_path, self.ladder, ahead, weights, moved[self._row])
+    def arrive(self, time: int) -> None:
+        assert self.keys is not None
+        site, keys, ahead, weights = (
+            self.site,
+            self.keys[time],
+            self._ahead[time > 0],
+            self.weights[: self.count],
+        )
+        self.states, self._spare = self._spare, self.states
+        _resample(keys[self._row], self.first, ahead, weights, self._row, self._spare, self.states)
+        _move(
+            self._laws[time > 0],
+            keys[self._row],
+            self.first,
+            self._ladder,
+            ahead,
+            weights,
+            self.states[self._row],
+        )
         for row, name in site.moving:
             if row != self._row:
-                site.drivers[name].draw(time, keys[time, row], first_path, moved[row])
+                site.drivers[name].draw(time, keys[row], self.first, self.states[row])
         if not time:
-            site.take_starts(first_path, moved)
-        self._spare = states
-        return moved
+            site.take_starts(self.first, self.states)

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.continuation import COPIED_AT_ONCE, by_row
+from hpcgreen.model.choice import EXTRA_COST
 from hpcgreen.model.drivers.fading import Fading
+from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.simulation.bounds import Ceiling
-from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.outlook import outlooks_of
+from hpcgreen.simulation.decision import Weigher
+from hpcgreen.simulation.paths import Paths
 from hpcgreen.simulation.sample import deep_fade
 from hpcgreen.simulation.tilting import ladder_to, weight_at
 
@@ -41,26 +43,24 @@ class WorstCase(NamedTuple):
         return self.extra_cost[:, level], self.extra_cost[:, _LEVELS_BELOW_EPSILON]
 
 
-def worst_case(grid: Grid) -> WorstCase:
-    site, epsilon, fading = grid.site, grid.site.scenario.qos.epsilon, grid.site.drivers["fading"]
+def worst_case(site: Site) -> WorstCase:
+    epsilon, fading = site.scenario.qos.epsilon, site.drivers["fading"]
     assert isinstance(fading, Fading)
     above = math.ceil(-math.log2(epsilon) * _LEVELS_AN_OCTAVE - 0.5)
     probability = epsilon * 2.0 ** (np.arange(-_LEVELS_BELOW_EPSILON, above) / _LEVELS_AN_OCTAVE)
-    excess, decider, flat = (
-        fading.quantile(probability),
-        Decider(site, len(probability)),
-        outlooks_of(grid).flat(),
-    )
-    decider.states[CHARGE] = site.lowest_charge
-    decider.states[[site.rows.index("renewable"), site.rows.index("solar")]] = 0.0
-    decider.states[site.rows.index("fading"), : len(excess)] = excess
+    excess, paths, weigh = fading.quantile(probability), Paths(site, len(probability)), Weigher(site)
+    worthless = by_row(np.zeros(2 + COPIED_AT_ONCE), np.array([site.lowest_charge, 1.0]), True)
+    paths.states[CHARGE] = site.lowest_charge
+    paths.states[[site.rows.index("renewable"), site.rows.index("solar")]] = 0.0
+    paths.states[site.rows.index("fading"), : len(excess)] = excess
     extra_cost = np.zeros((len(site.times), len(excess) + 1))
     for time, row in enumerate(extra_cost):
         for name in ("price", "traffic"):
-            decider.states[site.rows.index(name)] = site.drivers[name].expected[time]
-        decider.weigh(time, flat)
+            paths.states[site.rows.index(name)] = site.drivers[name].expected[time]
+        weigh(time, worthless, paths)
+        paths.settle(time, 0.0)
         # The search for a landing stops a little short of the best, which must not lift Δ over this.
-        row[:-1] = np.maximum.accumulate(decider.extra_cost[::-1])[::-1] * (1 + _ROOM)
+        row[:-1] = np.maximum.accumulate(paths.choice[EXTRA_COST, : paths.count][::-1])[::-1] * (1 + _ROOM)
     ladder = ladder_to(deep_fade(site), fading.shape)
     weight = np.append(weight_at(ladder, excess), 1 / ladder.heights[0])
     return WorstCase(np.append(probability, 1.0), weight, extra_cost)

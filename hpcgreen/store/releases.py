@@ -7,7 +7,7 @@ from hpcgreen import __version__
 from hpcgreen.errors import InputError
 
 # Raise it with any change to the numbers that the same inputs give, to a default, or to a checkpoint's form.
-NUMERICS = 2
+NUMERICS = 3
 # By numerics, the defaults that it had and a later one may not. A result stores them as if they were given.
 FORMER_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {"grid.scheme": "central", "grid.cells": [20, 10, 10]},

@@ -181,9 +181,19 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
 DECLARATIONS = declared(_BY_DIMENSIONS)
 
 
+def _of_another_source(name: str) -> Declaration:
+    """A device's flow `x_power` that has no entry above is stored as `x_power_mean` and `energy_x`."""
+    source = name.removeprefix("energy_").removesuffix("_power_mean").replace("_", " ")
+    if name.endswith("_power_mean"):
+        return Declaration(("time",), "W", f"mean power from the {source}")
+    if name.startswith("energy_"):
+        return Declaration((), "Wh", f"energy from the {source}")
+    raise KeyError(name)
+
+
 def labels(name: str, currency: str = MONEY) -> dict[str, str]:
     return variable(name, None, currency)[2]
 
 
 def variable(name: str, data: Any, currency: str = MONEY) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-    return DECLARATIONS[name].holding(data, currency)
+    return (DECLARATIONS.get(name) or _of_another_source(name)).holding(data, currency)

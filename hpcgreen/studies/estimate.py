@@ -48,9 +48,11 @@ def require_disk_for_all(scenario: Scenario, needed: float, outs: Sequence[Path]
 
 
 def _require_moderate(site: Site) -> None:
-    for table in site.tables:
-        for name in table.dtype.names or ():
-            if not (np.abs(table[name]) < _LARGEST_COEFFICIENT).all():
+    for title, table in site.tables._asdict().items():
+        for name, column in {name: table[name] for name in table.dtype.names or ()}.items() or [
+            (title, table)
+        ]:
+            if not (np.abs(column) < _LARGEST_COEFFICIENT).all():
                 raise InputError(
                     f"the scenario's magnitudes overflow in the model's {name.replace('_', ' ')}: check "
                     "its units"

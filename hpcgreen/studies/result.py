@@ -80,7 +80,10 @@ def _booked(site: Site, books: Books) -> dict[str, Any]:
         return float(rate[:-1].sum() * site.hours)
 
     violated = total(means["violated"])
+    others = [offer.flow for offer in site.offers if offer.flow not in PROFILES | MEANS]
     return {
+        **{f"{flow}_mean": means[flow] for flow in others},
+        **{f"energy_{flow.removesuffix('_power')}": total(means[flow]) for flow in others},
         **{f"{name}_mean": means[name] for name in PROFILES | MEANS if name not in left_out},
         **{f"{name}_band": books.bands[name] for name in PROFILES if name not in left_out},
         **{name: total(means[name]) for name in (*COST_PARTS, *COUNTED, "lost_revenue")},

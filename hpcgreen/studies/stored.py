@@ -97,7 +97,7 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
     if numerics_of(dataset.attrs) > NUMERICS:
         raise InputError("this policy was made by a later release, whose model may differ: upgrade hpcgreen")
     scenario = stored_scenario(dataset)
-    site = Site(scenario, Timeline(decision_times(scenario), first_release=numerics_of(dataset.attrs) == 1))
+    site = Site(scenario, Timeline(decision_times(scenario), numerics_of(dataset.attrs)))
     # A grid that was refined to close the gap has other cells than the scenario names.
     grid = Grid(site, json.loads(dataset.attrs["cells"]) if "cells" in dataset.attrs else None)
     sizes = dict(zip(("time", *grid.dimensions), (len(site.times), *grid.shape), strict=True))

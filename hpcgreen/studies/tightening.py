@@ -1,23 +1,20 @@
 """Whether a solve goes on to a finer grid to close its gap, and along which axes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.errors import InputError
-from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.grid import Grid, grid_sizes
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.ranks import SERIAL
 from hpcgreen.studies.estimate import check_solvable
-from hpcgreen.studies.needs.effort import typical_effort
-from hpcgreen.studies.needs.seconds import solve_seconds
-from hpcgreen.studies.needs.size import Size
 
-# A scenario that names neither a gap nor cells aims at this, within so many rounds and seconds of one core.
-DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_SECONDS = 0.02, 3, 120.0
+# A scenario that names neither a gap nor cells aims at this, within so many rounds and decisions at nodes.
+DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_DECISIONS = 0.02, 4, 2.5e9
+_SOLVES_OF_A_CERTIFICATE = 2
 _MOST_ROUNDS = 8
 # A finer grid must leave less than this share of the gap, for another to be worth trying.
 _PROGRESS = 0.9
@@ -37,7 +34,7 @@ def slack_cost(data: Mapping[str, Any]) -> float:
 
 def _errors_by_axis(bench: Workbench, data: Mapping[str, Any]) -> dict[str, float]:
     """How far the dual value moves when one axis has half its cells."""
-    grid, multiplier = bench.grid, np.append(data["grid_multiplier"][:-1], 0.0)
+    grid, multiplier = bench.grid, data["grid_multiplier"]
 
     def dual_value(cells: Mapping[str, int]) -> float:
         probe = Grid(grid.site, cells)
@@ -64,7 +61,8 @@ def next_cells(
         return None, ""
     is_asked = bench.scenario.solver.gap is not None
     slack = 0.0 if bench.scenario.solver.method == "fixed" else slack_cost(data)
-    beside_the_grid = slack + data["sampling_margin"]
+    # A finer grid also makes a better control variate, so it takes off a part of the sampling margin.
+    beside_the_grid = slack + data["sampling_margin"] / 2
     if not grid.cells or (beside_the_grid > wanted * data["stake"] and beside_the_grid > data["gap"] / 2):
         return None, "a finer grid would not close it"
     if len(earlier_gaps) + 1 >= (_MOST_ROUNDS if is_asked else _DEFAULT_ROUNDS):
@@ -87,12 +85,9 @@ def next_cells(
             check_solvable(bench.scenario, bench.ranks.size, out=out, cells=grid.cells | finer)
         except InputError as error:
             return f"{wish}, and {str(error).partition('. ')[0]}"
-        effort = typical_effort(size := Size(grid.site, grid.cells | finer))
-        # A narrower gap takes at least as many paths to show as this one did.
-        paths = max(effort.hindsight_paths, int(data["certificate_paths"]))
-        is_long = (
-            not is_asked and solve_seconds(size, effort._replace(hindsight_paths=paths)) > _DEFAULT_SECONDS
-        )
+        finest = math.prod(grid_sizes(grid.site, grid.cells | finer).values())
+        solves = int(data["hjb_solves"]) / (len(earlier_gaps) + 1) + _SOLVES_OF_A_CERTIFICATE
+        is_long = not is_asked and finest * len(grid.site.times) * solves > _DEFAULT_DECISIONS
         return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
 
     if held_up := bench.ranks.on_root(obstacle):

@@ -6,8 +6,9 @@ from scipy.special import gammainc
 from scipy.stats import ncx2
 
 import hpcgreen
-from hpcgreen.model.choice import flows
+from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.site import Site
+from hpcgreen.simulation.paths import Paths
 from hpcgreen.simulation.rules import Rule
 from hpcgreen.studies.backtest.replay import Standing, replay
 from hpcgreen.studies.backtest.schedule import Schedule
@@ -105,9 +106,9 @@ def test_the_fading_goes_on_through_midnight():
         stretch = schedule.stretch(number)
         paths = standing.paths(site := Site(stretch.truth), number)
 
-        def watching(time, states=paths.states, rule=Rule("rule", site, paths.count)):  # noqa: B008
-            seen.append(states[3].copy())
-            return rule(time, states)
+        def watching(time, paths, rule=Rule("rule", site)):  # noqa: B008
+            seen.append(paths.states[3].copy())
+            rule(time, paths)
 
         assert site.rows[3] == "fading"
         standing = replay(stretch, paths, watching, standing)[1]
@@ -123,12 +124,13 @@ def test_the_rule_takes_wind_then_battery_then_grid(curtail):
     changes = {"users.count": 1500, "market.sell": "-5 EUR/MWh", "renewable.curtail": curtail}
     changes |= {"battery.max_discharge_power": "2 kW", "battery.discharge_efficiency": 0.8}
     site, random = Site(quick_scenario(changes | {"fading.floor": 0.05})), np.random.default_rng(0)
-    rule, states = Rule("rule", site, 99), site.new_states(99)
+    rule, paths = Rule("rule", site), Paths(site, 99)
     for share in (0.0, 0.3, 1.0):
         charges, fadings = random.uniform(0, 1, 99), random.uniform(0.1, 8, 99)
         for name, values in {"charge": charges, "renewable": share, "fading": fadings - 0.05}.items():
-            states[site.rows.index(name), :99] = values
-        controls = flows(site, 3, 99, states, rule(3, states))
+            paths.states[site.rows.index(name), :99] = values
+        rule(3, paths)
+        controls = Accounts(site).by_name(3, 99, paths.states, paths.choice)
         for path, (charge, fading) in enumerate(zip(charges, fadings, strict=True)):
             needed, wind = 1500 * THRESHOLD_POWER / fading, 10_000 * share
             demand = 71.5 + 7.84 * min(needed, 5000)

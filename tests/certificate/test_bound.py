@@ -35,6 +35,18 @@ def test_the_bound_holds_19_times_in_20_on_any_grid(driver, cells):
     assert (bounds > exact).sum() <= stats.binom.isf(1e-3, len(bounds), 0.05)
 
 
+@pytest.mark.long
+@on_each_driver
+def test_the_bounds_coverage_is_95_percent_and_not_80(driver):
+    scenario, exact = small_site(driver, FEW_PATHS | {"grid.cells": 7}), exact_dual_value(driver)
+    seeds = range(20, 220)
+    misses = sum(
+        solve(scenario.with_overrides({"solver.seed": seed}))["lower_bound"] > exact for seed in seeds
+    )
+    allowed = stats.binom.isf(1e-3, len(seeds), 0.05)
+    assert misses <= allowed and stats.binom.cdf(allowed, len(seeds), 0.2) < 1e-3
+
+
 @pytest.mark.parametrize("name", ["macro", "weak-grid", "load-shedding", "backup", "real-time"])
 def test_on_two_cells_the_bound_is_loose_but_true_and_the_gap_shows_it(name):
     settings = {"grid.cells": 2, "solver.method": "fixed", "solver.multiplier": EXPECTED[name]["multiplier"]}

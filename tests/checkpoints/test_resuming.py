@@ -14,7 +14,7 @@ import xarray as xr
 
 import hpcgreen
 from hpcgreen.errors import HpcgreenError, InputError, Stopped
-from hpcgreen.hjb import march
+from hpcgreen.hjb import march, slab
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.signals import deferred_stop
 from hpcgreen.studies.solve import run_solve
@@ -82,7 +82,7 @@ def test_a_long_decision_step_has_safe_points_inside(scenario, scheme, monkeypat
 
     fine = scenario.with_overrides({"grid.cells": [7, 7, 31], "grid.scheme": scheme})
     (whole, no_calls), steps = step_back(), march.time_steps(build_grid(fine)) // 16
-    monkeypatch.setattr(march, "_UPDATES_BETWEEN_SAFE_POINTS", 3 * 8 * 8 * 32)
+    monkeypatch.setattr(slab, "_UPDATES_BETWEEN_SAFE_POINTS", 3 * 8 * 8 * 32)
     again, calls = step_back()
     assert no_calls == 0 and steps > 6 and again == whole and calls >= (steps - 1) // 3
 

@@ -7,7 +7,7 @@ from scipy.special import wrightomega
 
 from hpcgreen.compiled import elementary
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import WIDTH, gather_pairs, lane_sum, load, padded, store
+from hpcgreen.compiled.lanes import WIDTH, gather_two, lane_sum, load, padded, store
 
 COUNT = 4096 * WIDTH
 
@@ -52,7 +52,7 @@ def test_unit_circle(part, exact):
 def test_gathering_and_summing_take_each_lane_once():
     @numba.njit
     def gather(table, offsets, results):
-        first, second = gather_pairs(table, 3, load(offsets, 0))
+        first, second = gather_two(table, load(offsets, 0) + 3.0)
         store(results, 0, first)
         store(results, WIDTH, second)
         return lane_sum(first)

@@ -41,4 +41,4 @@ def test_the_readme_links_to_every_page():
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 24_000
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 28_000

@@ -115,8 +115,8 @@ def cost_to_come(grid, kind, random):
 
 
 def on_the_grid(grid, to_come):
-    rows = np.array([to_come(runs, grid.charge) for runs in range(grid.modes)])
-    return np.broadcast_to(rows if grid.modes > 1 else rows[0], grid.shape)
+    rows = np.array([to_come(runs, grid.charge) for runs in range(grid.site.switch.states)])
+    return np.broadcast_to(rows if grid.site.switch.states > 1 else rows[0], grid.shape)
 
 
 def random_state(grid, random):
@@ -126,7 +126,7 @@ def random_state(grid, random):
         "renewable": max(random.uniform(-0.5, 1), 0),
         "solar": max(random.uniform(-0.5, 1), 0) * bool(scenario.solar.capacity),
         "mains": not scenario.mains.failure_rate or random.random() < 0.5,
-        "generator": grid.modes > 1 and random.random() < 0.5,
+        "generator": grid.site.switch.states > 1 and random.random() < 0.5,
         "price": random.normal(0, 5e-5),
         "traffic": random.uniform(0.7, 1.4),
     }

@@ -9,11 +9,12 @@ import numpy as np
 import hpcgreen
 from hpcgreen.dual.workbench import Resources
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.hjb import halos, march, sweep
+from hpcgreen.hjb import halos, slab, sweep
 from hpcgreen.parallel.executor import IN_PROCESS
 from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.progress import SILENT
 from hpcgreen.signals import deferred_stop
+from hpcgreen.simulation import lookahead
 from hpcgreen.store import values
 from hpcgreen.studies.solve import solve_into
 from tests.interruptions import Listener, fill_disk_at
@@ -82,7 +83,7 @@ class DiskFiller(Listener):
 
 
 def main(folder):
-    sweep._NODES_A_THREAD = 1
+    sweep._NODES_A_THREAD = lookahead._FEWEST_SHARED_NODES = 1
     with launched_ranks() as ranks:
         own, is_last = folder / str(ranks.size), ranks.index == ranks.size - 1
         for case in SOLVED[ranks.size]:
@@ -94,7 +95,7 @@ def main(folder):
         # The second of nine chunks from the end is rank 1's to write.
         filler = DiskFiller(own / "full" / "value" / "c.7.0.0.0") if is_last else Listener()
         seen["full"] = ending(ranks, own / "full", filler)
-        march._UPDATES_BETWEEN_SAFE_POINTS, values._CHECKPOINT_SECONDS = 1, 0.0
+        slab._UPDATES_BETWEEN_SAFE_POINTS, values._CHECKPOINT_SECONDS = 1, 0.0
         solve_on(ranks, "fixed", own / "slow")
         values._CHECKPOINT_SECONDS = np.inf
         seen["relay"] = ending(ranks, folder / "relay", Listener(*RELAY[ranks.size] if is_last else ()))

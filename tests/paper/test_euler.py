@@ -6,9 +6,11 @@ from scipy import stats
 
 from hpcgreen import load_scenario
 from hpcgreen.hjb.grid import build_grid
+from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.euler import EulerPaths, count_violations
 from hpcgreen.simulation.euler_route import build_route, euler_steps
-from hpcgreen.simulation.outlook import outlooks_of
+from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.paths import Crew, March, run
 from tests.model.plain import forecast
 from tests.support import SHORT
 
@@ -25,11 +27,15 @@ def value_of(route, worth=1.0):
 
 def walk(route, paths, worth=1.0):
     """Charge, renewable share and z, each by stop and path."""
-    group, outlook = (
+    lookahead, visited = Lookahead([value_of(route, worth)] * 2, route.grid), []
+    decider = Decider(lookahead, np.zeros(1), hours=route.step_hours)
+    rows = [route.grid.site.rows.index(name) for name in ("charge", "renewable", "fading")]
+    march = March(
         EulerPaths(route, range(paths)),
-        outlooks_of(route.grid).at([value_of(route, worth)] * 2, 0),
+        lambda _, group: decider(0, group),
+        [lambda _, group: visited.append(group.states[rows, :paths])],
     )
-    visited = [np.array(group.visit(index, outlook, 0.0))[:, :paths] for index in range(len(route.stops))]
+    run([march], [0] * len(route.stops), lookahead)
     return np.stack(visited, axis=1)
 
 
@@ -127,4 +133,4 @@ def test_blocks_and_threads_change_no_count():
     assert len(set(whole)) > 20 and whole.max() <= 2500
     parts = [count_violations(*arguments, blocks) for blocks in (range(0), range(1), range(1, 3))]
     np.testing.assert_array_equal(sum(parts), whole)
-    np.testing.assert_array_equal(count_violations(*arguments, range(3), threads=2), whole)
+    np.testing.assert_array_equal(count_violations(*arguments, range(3), crew=Crew(threads=2)), whole)

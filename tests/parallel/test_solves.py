@@ -64,7 +64,12 @@ def test_any_number_of_workers_gives_the_same_bits(case, clients):
 def test_workers_take_a_real_sites_paths_and_hindsight_and_change_no_bit(name, clients):
     executor = Watched(clients[1])
     assert_same_result(run_solve(real_site(name), None, executor=executor), solved_alone(name))
-    assert executor.works == {"simulate", "solve_paths"}
+    setting_lambda = (
+        {"_march_islands"}
+        if real_site(name).has_radio and "pointwise" in real_site(name).solver.method
+        else set()
+    )
+    assert executor.works == {"simulate", "solve_paths", "keep_books"} | setting_lambda
 
 
 @pytest.mark.parametrize("is_large", [False, True])
@@ -76,8 +81,9 @@ def test_the_value_function_is_sent_once_or_else_streamed(is_large, clients, tmp
     executor = Watched(clients[1])
     spread = run_solve(scenario, tmp_path / "spread.zarr", executor=executor)
     assert_same_result(spread, run_solve(scenario, tmp_path / "alone.zarr"))
-    [sent], size = executor.shared_bytes, spread["value"].nbytes
-    assert sent < 1000 if is_large else sent >= size
+    size = spread["value"].nbytes
+    assert len(executor.shared_bytes) == spread["hjb_solves"]
+    assert all(sent < 1000 if is_large else sent >= size for sent in executor.shared_bytes)
     assert len(executor.task_bytes) >= 8 and max(executor.task_bytes) < size / 10
 
 

@@ -27,7 +27,7 @@ class Solved:
         self.policy, self.multiplier = load_policy(self.result), self.result.multiplier.values
 
     def sums(self, sample, repeat=999):
-        values, sample = self.result.value.values, sample._replace(repeat=repeat)
+        values, sample = self.policy.values, sample._replace(repeat=repeat)
         return simulate(values, self.grid, self.multiplier, sample, range(sample.blocks)).sums
 
     def frequency(self, paths, tilted):
@@ -78,7 +78,7 @@ def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
     solved, seeds = Solved(epsilon, {}), 120
     truth = solved.frequency(1 << 21, tilted=epsilon < 1e-4)
     sample = violation_sample(solved.grid.site, Purpose.VERIFICATION, 0, 8192)
-    ceiling = worst_case(solved.grid).ceiling(solved.multiplier)
+    ceiling = worst_case(solved.grid.site).ceiling(solved.multiplier)
     missed, widths = np.zeros(2), []
     for seed in range(seeds):
         sums = solved.sums(sample, seed)
@@ -105,7 +105,10 @@ def test_the_bounds_cover_the_truth_over_many_seeds(epsilon):
 def test_no_state_violates_above_the_ceiling(settings):
     few = {"solver.method": "fixed", "solver.multiplier": "0.002 EUR/h", "solver.verification_paths": 1024}
     solved, random = Solved(1e-3, settings | few), np.random.default_rng(0)
-    ceiling, floor = worst_case(solved.grid).ceiling(solved.multiplier), solved.result.fading_floor.item()
+    ceiling, floor = (
+        worst_case(solved.grid.site).ceiling(solved.multiplier),
+        solved.result.fading_floor.item(),
+    )
     charge, renewable = random.uniform(size=(2, 4000)) ** 4
     levels = random.uniform(size=4000)
     fading = floor + stats.gamma.ppf(levels, solved.scenario.fading.shape)
@@ -119,5 +122,5 @@ def test_a_violation_that_no_path_met_is_allowed_for():
     solved = Solved(1e-6, {"solver.method": "unconstrained", "solver.verification_paths": 8192})
     sums = solved.sums(violation_sample(solved.grid.site, Purpose.VERIFICATION, 0, 8192))
     sums["violated"] = 0.0
-    bounds = tilted_bounds(sums, 1e-6, RISK, worst_case(solved.grid).ceiling(solved.multiplier))
+    bounds = tilted_bounds(sums, 1e-6, RISK, worst_case(solved.grid.site).ceiling(solved.multiplier))
     assert bounds.upper.min() > -np.log(RISK) / 8192

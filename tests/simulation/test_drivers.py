@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 from hpcgreen import load_scenario
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.site import Site
-from hpcgreen.simulation.books import observed
 from tests.model.plain import step_means
 
 PATHS, RISK, STEP = 20_000, 1e-4, 0.5
@@ -31,7 +30,7 @@ def drawn(settings):
     states, keys, seen = site.new_states(PATHS), site.keys(Purpose.VERIFICATION), []
     for time in range(len(site.times)):
         site.draw(time, keys, 0, states)
-        seen.append(observed(site, time, states[:, :PATHS].copy()))
+        seen.append(site.shown(time, states[:, :PATHS].copy()))
     return site.scenario, {name: np.array([each[name] for each in seen]) for name in site.drivers}
 
 

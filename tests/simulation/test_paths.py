@@ -10,12 +10,14 @@ from scipy.integrate import solve_ivp
 from hpcgreen import load_scenario
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.model.choice import flows
-from hpcgreen.simulation.ensemble import Ensemble
-from hpcgreen.simulation.forward import joined, simulate
-from hpcgreen.simulation.outlook import outlooks_of
+from hpcgreen.model.accounts import Accounts
+from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.forward import paths_of, simulate
+from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.paths import Crew, March, run
 from hpcgreen.simulation.policy import Policy
 from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.tally import Counter, joined
 from hpcgreen.studies.solve import run_solve
 from tests.model.plain import Instant, final_worth, forecast, wind_dynamics
 from tests.support import CASES
@@ -58,16 +60,16 @@ def paths(request):
     """Each state and flow by time and path."""
     scenario = load_scenario(CASES / "site.toml", DAY | VARIANTS[request.param])
     grid, values = build_grid(scenario), run_solve(scenario, None)["value"].values
-    ensemble, records = Ensemble(grid.site, SAMPLE, range(SAMPLE.blocks)), []
-    for time in range(len(values)):
-        ensemble.arrive(time)
-        states = ensemble.states.copy()
-        ensemble.weigh(time, outlooks_of(grid).at(values, time))
-        ensemble.act(time, MULTIPLIER)
-        found = flows(grid.site, time, SAMPLE.paths, states, ensemble.choice)
-        found |= dict(zip(grid.site.rows, states[:, : SAMPLE.paths], strict=True))
+    group, lookahead, records = paths_of(grid.site, SAMPLE, range(SAMPLE.blocks)), Lookahead(values, grid), []
+
+    def record(time, group):
+        found = Accounts(grid.site).by_name(time, group.count, group.states, group.choice)
+        found |= dict(zip(grid.site.rows, group.states[:, : group.count].copy(), strict=True))
         found["transmitted"] = found["transmit_power"] * Instant(scenario, grid.site.times[time]).users
         records.append({name: found[own] for name, own in COLUMNS.items()})
+
+    decider, counter = Decider(lookahead, np.full(len(values), MULTIPLIER)), Counter(group)
+    run([March(group, decider, [counter, record])], range(len(values)), lookahead)
     columns = {name: np.array([record[name] for record in records]) for name in COLUMNS}
     return SimpleNamespace(
         scenario=scenario,
@@ -75,7 +77,7 @@ def paths(request):
         times=grid.site.times,
         floor=grid.site.drivers["fading"].offset,
         values=values,
-        costs=ensemble.final_costs(),
+        costs=counter.tally().costs,
         **columns,
     )
 
@@ -155,7 +157,7 @@ def test_splitting_the_paths_over_workers_or_threads_changes_no_bit(paths):
     sample, multiplier = SAMPLE._replace(paths=6001), np.full(len(paths.values), MULTIPLIER)
 
     def part(blocks, threads=1):
-        return simulate(paths.values, paths.grid, multiplier, sample, blocks, threads)
+        return simulate(paths.values, paths.grid, multiplier, sample, blocks, Crew(threads=threads))
 
     whole, split = (
         part(range(sample.blocks)),

@@ -35,7 +35,8 @@ def test_the_bound_lies_below_the_dual_value_and_close_to_it(name):
     (value, tolerance), found = EXPECTED[name]["dual_value"], solved(name)
     assert found["lower_bound"] <= min(value + tolerance, found["lagrangian"])
     assert found["gap"] == pytest.approx(found["lagrangian"] - found["lower_bound"])
-    assert found["gap_share"] <= (0.005 if name == "macro" else 0.02)
+    # The bound holds even for a controller that sees the night sky, which is worth 0.5 % on `macro`.
+    assert found["gap_share"] <= (0.01 if name == "macro" else 0.02)
 
 
 @pytest.mark.long

@@ -88,8 +88,12 @@ def command(
     ] = None,
     mains: Annotated[str, _option("mains", "BOOL", "Whether the mains is up.")] = "true",
     generator: Annotated[str, _option("generator", "BOOL", "Whether the generator runs.")] = "false",
-    price: Annotated[str, _option("price", "P", 'The price less its forecast, like "-40 EUR/MWh".')] = "0",
-    traffic: Annotated[float, _option("traffic", "F", "The users or the load over their forecast.")] = 1,
+    price: Annotated[
+        str | None, _option("price", "P", 'The price less its forecast, like "-40 EUR/MWh".')
+    ] = None,
+    traffic: Annotated[
+        float | None, _option("traffic", "F", "The users or the load over their forecast.")
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -100,7 +104,8 @@ def command(
     def decide() -> tuple["Controls", "Scenario", float, bool]:
         policy = load_policy(result)
         scenario, runs = policy.scenario, _switch("generator", generator)
-        hours, deviation = scenario.horizon.hours_from(time), _deviation(price, scenario.currency)
+        hours = scenario.horizon.hours_from(time)
+        deviation = None if price is None else _deviation(price, scenario.currency)
         seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
         controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
         return controls, scenario, policy.decision_time(hours), runs

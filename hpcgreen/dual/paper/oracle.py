@@ -10,8 +10,7 @@ from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.workbench import Workbench
 from hpcgreen.simulation.euler import count_violations
 from hpcgreen.simulation.euler_route import Route, build_route
-from hpcgreen.simulation.sample import Sample
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.simulation.sample import BLOCK, Sample
 
 _PAPER_PATHS = 1000
 

@@ -5,52 +5,46 @@ everywhere unless the path-loss exponent is below 2; the caller clips them to wh
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from hpcgreen.compiled.elementary import clip, exp, log, log_omega
 from hpcgreen.compiled.jit import inline, outline
 from hpcgreen.compiled.lanes import Floats, Lanes, absolute, any_lane, load, maximum, minimum, spread, where
+from hpcgreen.compiled.records import Record, lane_record
 
 _TINY_PRICE = 1e-150
 _LOWEST_LOG_REACH = -60.0
 _INFINITY = float("inf")
 
+# The station at a given fading and traffic.
+DEMAND = lane_record(
+    "least",  # below this it is dark
+    "worst",  # what `qos.worst_outage` asks for, up to the most
+    "threshold",  # the least that meets the outage threshold; ∞ if that is out of reach
+    "most",
+    "revenue",  # an hour with nobody in outage, weighted as in the objective
+    "gain",  # reach for each W above the least
+    "inverse_gain",
+    "marginal",  # revenue for each Wh, if a unit of reach served all users
+    "log_marginal",
+)
 
-class Demand(NamedTuple):
-    """The station at a given fading and traffic."""
 
-    least: Lanes  # below this it is dark
-    worst: Lanes  # what `qos.worst_outage` asks for, up to the most
-    threshold: Lanes  # the least that meets the outage threshold; ∞ if that is out of reach
-    most: Lanes
-    revenue: Lanes  # an hour with nobody in outage, weighted as in the objective
-    gain: Lanes  # reach for each W above the least
-    inverse_gain: Lanes
-    marginal: Lanes  # revenue for each Wh, if a unit of reach served all users
-    log_marginal: Lanes
-
-
-@inline
-def demand_at(now: Any, states: Floats, path: int) -> Demand:
+@outline
+def set_demand(now: Any, states: Floats, path: int, demand: Record) -> None:
     traffic = load(states, now.traffic_row * states.shape[1] + path)
     if not now.has_radio:
-        draw, nothing = traffic * now.least_draw, spread(0.0)
-        return Demand(draw, draw, draw, draw, nothing, nothing, nothing, nothing, nothing)
+        demand.least = demand.worst = demand.threshold = demand.most = traffic * now.least_draw
+        return
     fading = maximum(load(states, now.fading_row * states.shape[1] + path) + now.floor, 1e-30)
     inverse_gain = traffic / (fading * now.gain)
-    marginal = maximum(fading * (now.gain * now.revenue), _TINY_PRICE)
     needed = inverse_gain * now.threshold_reach
-    return Demand(
-        spread(now.least_draw),
-        minimum(inverse_gain * now.worst_reach, now.most_extra_draw) + now.least_draw,
-        where(needed > now.most_extra_draw, _INFINITY, needed + now.least_draw),
-        spread(now.least_draw + now.most_extra_draw),
-        traffic * now.revenue,
-        1.0 / inverse_gain,
-        inverse_gain,
-        marginal,
-        log(marginal),
-    )
+    demand.least, demand.most = spread(now.least_draw), spread(now.least_draw + now.most_extra_draw)
+    demand.worst = minimum(inverse_gain * now.worst_reach, now.most_extra_draw) + now.least_draw
+    demand.threshold = where(needed > now.most_extra_draw, _INFINITY, needed + now.least_draw)
+    demand.revenue, demand.gain, demand.inverse_gain = traffic * now.revenue, 1.0 / inverse_gain, inverse_gain
+    demand.marginal = maximum(fading * (now.gain * now.revenue), _TINY_PRICE)
+    demand.log_marginal = log(demand.marginal)
 
 
 @outline
@@ -59,7 +53,7 @@ def _raised(base: Lanes, exponent: float) -> Lanes:
 
 
 @inline
-def outage(now: Any, demand: Demand, draw: Lanes) -> Lanes:
+def outage(now: Any, demand: Record, draw: Lanes) -> Lanes:
     """The share of the users that a station with a radio leaves unserved."""
     if not now.has_users:
         return spread(0.0)
@@ -116,26 +110,44 @@ def _reach_when_concave(exponent: float, uniform: bool, surplus: Lanes) -> Lanes
     return exp((root + math.log(bend)) * (1.0 / exponent))
 
 
+@outline
+def _reach_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
+    if now.revenue == 0.0:  # where energy is free, users are served as well as can be
+        return where((price > 0.0) | (now.tie_break_price == 0.0), 0.0, 1.0 if now.uniform else 1e30)
+    if now.exponent > 1.0:
+        return _search_reach(now, demand.log_marginal, demand.gain * now.most_extra_draw, price, spread(0.0))
+    if now.exponent == 1.0:
+        return where(price < demand.marginal, 1.0, 0.0)
+    return _reach_when_concave(
+        now.exponent, now.uniform, demand.log_marginal - log(maximum(price, _TINY_PRICE))
+    )
+
+
 @inline
-def draw_at_price(now: Any, demand: Demand, price: Lanes) -> Lanes:
-    """The best draw if energy costs `price`. Where it is free, users are served as well as can be."""
-    if now.revenue == 0.0:
-        reach = spread(0.0)
-    elif now.exponent > 1.0:
-        reach = _search_reach(now, demand.log_marginal, demand.gain * now.most_extra_draw, price, spread(0.0))
-    elif now.uniform and now.exponent == 1.0:
-        reach = where(price < demand.marginal, 1.0, 0.0)
-    else:
+def draw_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
+    """The best draw if energy costs `price`."""
+    if now.revenue and now.exponent == 1.0 and not now.uniform:
         reach = demand.log_marginal - log(maximum(price, _TINY_PRICE))
-        if now.exponent != 1.0:
-            reach = _reach_when_concave(now.exponent, now.uniform, reach)
-    if now.revenue == 0.0 and now.thrift > 0.0:
-        reach = where(price > 0.0, reach, 1.0 if now.uniform else 1e30)
+    else:
+        reach = _reach_at_price(now, demand, price)
     return where(price < 0.0, demand.most, demand.least + reach * demand.inverse_gain)
 
 
 @inline
-def draw_at_rising_price(now: Any, demand: Demand, price: Lanes, slope: float, start: Lanes) -> Lanes:
+def draw_give_way(now: Any, demand: Record, draw: Lanes, price: Lanes) -> Lanes:
+    """By how much `draw_at_price` falls for each unit that the price rises, where it is this draw."""
+    if now.revenue == 0.0 or (now.uniform and now.exponent == 1.0):
+        return spread(0.0)
+    per_price = 1.0 / maximum(price, _TINY_PRICE)
+    if now.exponent == 1.0:
+        return demand.inverse_gain * per_price
+    extra = draw - demand.least
+    decay = spread(0.0) if now.uniform else _raised(extra * demand.gain, now.exponent) * now.exponent
+    return extra * per_price / maximum(decay + (1.0 - now.exponent), 0.05)
+
+
+@inline
+def draw_at_rising_price(now: Any, demand: Record, price: Lanes, slope: float, start: Lanes) -> Lanes:
     """The draw at which marginal revenue meets price + slope·(draw − start)."""
     while_paid = start - price * (1.0 / slope)
     if now.revenue == 0.0:

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.model.switch import NO_SWITCH, Switch
 
 # Stands for no limit, where infinity times a mains that is down would have no value.
 UNLIMITED = 1e15
@@ -18,7 +19,7 @@ class Offer(NamedTuple):
     scaled_by: str | None = None  # the driver whose state multiplies `most`
     is_sink: bool = False  # it takes power off the bus
     is_own: bool = False  # the site's own production
-    is_switched: bool = False  # there only while the generator runs
+    is_weather: bool = False  # wind or sun, which the rules use before all else
     spills: bool = False  # all of it is produced, and what the bus leaves is spilled
     must_be_taken: bool = False  # spilled only where it could not even be sold
 
@@ -26,8 +27,8 @@ class Offer(NamedTuple):
 class Bill(NamedTuple):
     """One term of the running cost: `rate` an hour for each unit of the flow goes to the total `part`.
 
-    Beside the offers' flows there are `discharge_power`, `generator_on`, `generator_start` (one over the
-    step's length when it starts), `dark`, and `served`: the traffic's factor times the share that is served.
+    Beside the flows of the offers and the switches there are `discharge_power`, `dark`, and `served`: the
+    traffic's factor times the share that is served. A switch's event is a flow of one over the step's length.
     """
 
     part: str
@@ -42,3 +43,4 @@ class Device(NamedTuple):
     bills: tuple[Bill, ...] = ()
     settings: Mapping[str, Any] = MappingProxyType({})  # fields of the compiled `STEP`
     inputs: Mapping[str, Floats] = MappingProxyType({})  # series that the result keeps
+    switch: Switch = NO_SWITCH

@@ -21,6 +21,6 @@ def solar(scenario: Scenario, timeline: Timeline) -> Device:
     if not keys.capacity or keys.forecast is None:
         return Device()
     scale = sun_scale(scenario, timeline)
-    offer = Offer("solar_power", keys.capacity * scale, "solar", is_own=True, spills=True)
+    offer = Offer("solar_power", keys.capacity * scale, "solar", is_own=True, is_weather=True, spills=True)
     inputs = {"solar_forecast": timeline.mean(keys.forecast)}
     return Device((offer,), inputs=inputs | ({"solar_ceiling": scale} if keys.alpha else {}))

@@ -34,10 +34,21 @@ class Driver:
     """One that is known beforehand: its value at each decision time is `expected`."""
 
     is_random = False
-    offset = 0.0  # users see the state plus this
+    # What can be observed of the state is (state + offset)·scale. Where the scale is 0, `assumed` stands in.
+    offset = 0.0
 
     def __init__(self, name: str, expected: Floats) -> None:
         self.name, self.expected = name, expected
+        self.scale, self.assumed = np.ones(len(expected)), expected
+
+    def shown(self, scale: Floats, assumed: Floats | None = None) -> "Driver":
+        """This driver, observed through a scale that changes with the time."""
+        self.scale, self.assumed = scale, self.expected if assumed is None else assumed
+        return self
+
+    def state_behind(self, time: int, observed: Floats) -> Floats:
+        scale = self.scale[time]
+        return observed / scale - self.offset if scale else np.full_like(observed, self.assumed[time])
 
     def draw(self, time: int, key: np.uint64, first_path: int, states: Floats, exactly: bool = False) -> None:
         """Replace the paths' states by those at `time`, which at time 0 follow the starting law.
@@ -58,7 +69,8 @@ class Driver:
 
 class RandomDriver(Driver):
     is_random = True
-    is_discrete = False
+    is_discrete = False  # it then has `values` and `outcomes`, in place of a `transition`
+    values: Floats
     support = (-math.inf, math.inf)
     default_cells = 8
 
@@ -87,6 +99,10 @@ class RandomDriver(Driver):
 
     def transition(self, time: Times, states: Floats) -> Law:
         """The law one step after `time`, from these states."""
+        raise NotImplementedError
+
+    def outcomes(self, time: Times, states: Floats) -> tuple[Floats, Floats]:
+        """Along a new last axis: the states that can follow these after `time`, and their probabilities."""
         raise NotImplementedError
 
     def mixture(self, levels: Floats) -> Mixture | None:

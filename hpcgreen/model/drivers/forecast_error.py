@@ -126,7 +126,7 @@ def sun(scenario: Scenario, timeline: Timeline) -> Driver:
         return Driver("solar", np.zeros(len(times)))
     forecast, scale = timeline.mean(keys.forecast).clip(0, 1), sun_scale(scenario, timeline)
     if not keys.alpha or not (by_day := scale > 0).any():
-        return Driver("solar", forecast)
+        return Driver("solar", forecast).shown(scale)
     clearness = np.interp(times, times[by_day], forecast[by_day] / scale[by_day])
     seen = min(keys.initial / scale[0], 1.0) if keys.initial is not None and by_day[0] else None
-    return ForecastError("solar", keys, clearness, timeline.step, seen)
+    return ForecastError("solar", keys, clearness, timeline.step, seen).shown(scale)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hpcgreen.model.objective import weight_of
 from hpcgreen.report import style
 from hpcgreen.report.content import Chart, Table
-from hpcgreen.report.flows import SOURCES, USES
+from hpcgreen.report.flows import USES, sources_among
 from hpcgreen.report.solve.solved import Solved
 from hpcgreen.report.wording import familiar_unit, fixed, money, number, with_error
 
@@ -108,8 +108,8 @@ def energy_table(solved: Solved) -> Table:
     unit, factor = familiar_unit("Wh", list(energies.values()))
     rows = [
         [
-            (SOURCES | USES)[name]["label"],
-            "in" if name in SOURCES else "out",
+            (sources_among(energies) | USES)[name]["label"],
+            "out" if name in USES else "in",
             *(fixed(factor * each, 1) for each in amounts),
         ]
         for name, amounts in energies.items()

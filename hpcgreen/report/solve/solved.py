@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from hpcgreen.report import clock, style
 from hpcgreen.report.equipment import Equipment
-from hpcgreen.report.flows import STORED, bus_flows
+from hpcgreen.report.flows import bus_flows
 from hpcgreen.report.solve.findings import Findings
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
@@ -61,7 +61,11 @@ class Solved:
     @cached_property
     def flows(self) -> dict[str, np.ndarray]:
         """The mean of each flow on the bus that the site has, in each step."""
-        means = {name: self[f"{name}_mean"][:-1] for name in (*STORED, "renewable") if f"{name}_mean" in self}
+        means = {
+            name.removesuffix("_mean"): self[name][:-1]
+            for name in map(str, self.dataset)
+            if name.endswith("_mean")
+        }
         return bus_flows(means, self.scenario)
 
     def __contains__(self, name: str) -> bool:

@@ -8,20 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcgreen.hjb.continuation import by_row, by_setting
 from hpcgreen.hjb.grid import charge_nodes, default_charge_cells
-from hpcgreen.hjb.interpolation import fit_curves
 from hpcgreen.hjb.sweep import Sweep
-from hpcgreen.model.cost_to_come import TERMS
 from hpcgreen.model.objective import COST_PARTS
 from hpcgreen.model.site import Site
-from hpcgreen.model.tables import ONE
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL
-from hpcgreen.simulation.decision import Decider, settle
-from hpcgreen.simulation.outlook import Outlook
+from hpcgreen.simulation.decision import Weigher
+from hpcgreen.simulation.paths import Paths
 from hpcgreen.simulation.rules import mains_can_be_off
 from hpcgreen.store.journal import Entry, Journal
-from hpcgreen.studies.backtest.chance import Paths
+from hpcgreen.studies.backtest.chance import CarriedPaths
 from hpcgreen.studies.backtest.replay import SUMMED, Standing, replay
 from hpcgreen.studies.backtest.schedule import Schedule, Stretch
 from hpcgreen.studies.backtest.windows import changed
@@ -54,32 +52,31 @@ class Hindsight:
         site = Site(schedule.stretch(0).truth)
         self.paths, self._is_rough = books[-1]["first_paths"].shape[1], _is_rough(schedule, site)
         self._cells = self._cells_for(site) if site.scenario.battery.capacity else 1
-        shape = (self.paths, 1 + site.has_generator, self._cells + 1)
+        self._charge = charge_nodes(site, self._cells)
+        shape = (self.paths, site.switch.states, self._cells + 1)
         parts = [SUMMED.index(part) for part in COST_PARTS]
         turnover = sum(np.abs(each["sums"][parts]).sum() for each in books) / (len(schedule.day_edges) - 1)
         self._price = float(_FORBIDDING * (turnover + abs(final_worth) or 1.0) / site.hours)
-        self._final = np.broadcast_to(-final_worth * charge_nodes(site, self._cells), shape)
+        self._final = np.broadcast_to(-final_worth * self._charge, shape)
 
     def _cells_for(self, site: Site) -> int:
         if not self._is_rough:
             return _SMOOTH_CELLS
         site.can_go_dark = True  # on some day it may, and then the value jumps
-        return default_charge_cells(site, 2)
+        return default_charge_cells(site, 2, self.paths)
 
     def _site(self, stretch: Stretch) -> Site:
-        site = Site(changed(stretch.truth, {"qos.epsilon": 0.0}))  # or each step would earn ε of the price
-        site.tables.steps["is_rough"] = self._is_rough
-        return site
+        return Site(changed(stretch.truth, {"qos.epsilon": 0.0}))  # or each step would earn ε of the price
 
     def _values(self, stretch: Stretch, site: Site) -> np.ndarray:
-        """By step, path, mode and node; the last is that at the stretch's end."""
+        """By step, path, state of the switch and node; the last is that at the stretch's end."""
         number, steps = stretch.number, len(stretch.days)
         carried = self._books[number - 1]["first_paths"] if number else None
-        paths, states = Paths(site, number, self.paths, carried), []
+        paths, states = CarriedPaths(site, number, self.paths, carried), []
         for time in range(steps):
-            states.append(paths.real[:, : self.paths].copy())
-            paths.draw(time + 1)
-        sweep = Sweep(site, self.paths, self._cells, self._is_rough, self._threads)
+            states.append(paths.states[:, : self.paths].copy())
+            paths.arrive(time + 1)
+        sweep = Sweep(site, self.paths, self._charge, self._is_rough, self._threads)
         values, allowed = np.empty((steps + 1, *self._final.shape)), self._books[number]["first_violations"]
         values[-1] = self._before(number + 1)
         for time in reversed(range(steps)):
@@ -120,31 +117,18 @@ class Hindsight:
     def apply(self, number: int, before: Standing, weights: np.ndarray) -> tuple[Entry, Standing]:
         stretch = self._schedule.stretch(number)
         site, allowed = self._site(stretch), self._books[number]["first_violations"]
-        values, paths, decider = (
-            self._values(stretch, site),
-            before.paths(site, number),
-            Decider(site, self.paths),
-        )
-        # Each path reads a curve of its own: its number is the state on the outlook's one axis.
-        decider.states, paths.seen[ONE, : self.paths] = paths.states, np.arange(self.paths)
-        modes, lowest = values.shape[2], site.lowest_charge
-        outlook = Outlook(
-            curves=np.zeros(0),
-            axes=np.array([[len(site.rows) + ONE, self.paths, modes * self._cells * TERMS, True]]),
-            nodes=np.arange(float(self.paths))[None].copy(),
-            cells=self._cells,
-            lowest=float(lowest),
-            per_charge=self._cells / (1 - lowest),
-            modes=modes,
-            is_linear=self._is_rough,
-            is_tangent=False,
+        values, paths, weigh = self._values(stretch, site), before.paths(site, number), Weigher(site)
+        own_rows, matrix = (
+            np.arange(paths.states.shape[1]).clip(max=self.paths - 1).astype(float),
+            site.switch.matrix,
         )
 
-        def decide(time: int) -> np.ndarray:
-            curves = fit_curves(values[time + 1], self._is_rough).reshape(-1)
-            decider.weigh(time, outlook._replace(curves=curves))
-            decider.extra_cost[allowed[time] & (decider.extra_cost > 0)] = np.inf
-            settle(self._price, self.paths, decider.options, decider.choice)
-            return decider.choice
+        def decide(time: int, paths: Paths) -> None:
+            to_come = by_row(by_setting(matrix, values[time + 1]), self._charge, self._is_rough)
+            weigh(time, to_come, paths, rows=own_rows)
+            paths.settle(time, 0.0)
+            free = paths.choice.copy()
+            paths.settle(time, self._price)
+            np.copyto(paths.choice[:, : self.paths], free[:, : self.paths], where=allowed[time])
 
         return replay(stretch, paths, decide, before, weights)

@@ -16,7 +16,7 @@ from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
 from hpcgreen.model.drivers.deviation import Factor
 from hpcgreen.model.site import Site
-from hpcgreen.model.tables import CHARGE, RUNNING
+from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.parallel.ranks import SERIAL
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.policy import Policy
@@ -24,7 +24,7 @@ from hpcgreen.store.directory import work_folder
 from hpcgreen.store.files import write_errors
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.values import HeldValues, StoredValues
-from hpcgreen.studies.backtest.chance import Paths
+from hpcgreen.studies.backtest.chance import CarriedPaths
 from hpcgreen.studies.backtest.windows import changed
 from hpcgreen.studies.solve import by_method
 
@@ -47,14 +47,14 @@ def next_multiplier(last: np.ndarray, applied: int, times: int, step: float) -> 
     return last[np.where(index < known, index, known - period + (index - known) % period)]
 
 
-def grid_from(scenario: Scenario, paths: Paths | None, cells: Mapping[str, int] | None = None) -> Grid:
+def grid_from(scenario: Scenario, paths: CarriedPaths | None, cells: Mapping[str, int] | None = None) -> Grid:
     """Its simulations start from the states of all these paths, or else where the scenario says."""
     if paths is None:
         return Grid(Site(scenario), cells)
-    states = paths.real[:, : paths.count]
+    states = paths.states[:, : paths.count]
     usual = {
         "battery.initial_charge": float(states[CHARGE].mean().clip(0, 1)),
-        "generator.initial": bool(states[RUNNING].mean() > 0.5),
+        "generator.initial": bool(paths.site.running[states[SWITCH].astype(int)].mean() > 0.5),
     }
     site = Site(changed(scenario, usual))
     if site.random:

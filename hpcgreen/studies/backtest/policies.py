@@ -35,8 +35,8 @@ def twin_of(name: str, scenario: Scenario) -> str | None:
 
 def _by_rule(schedule: Schedule, plan: Plan, track: Track) -> tuple[Entry, Standing]:
     paths = track.standing.paths(Site(plan.stretch.truth), plan.stretch.number)
-    rule = Rule(track.name, paths.site, paths.count, mains_can_be_off(schedule.scenario))
-    return replay(plan.stretch, paths, lambda time: rule(time, paths.states), track.standing)
+    rule = Rule(track.name, paths.site, mains_can_be_off(schedule.scenario))
+    return replay(plan.stretch, paths, rule, track.standing)
 
 
 def apply_plan(
@@ -52,8 +52,6 @@ def apply_plan(
         scenario, cells = trusting(scenario), cells_of(Site(scenario))
     paths = track.standing.paths(Site(changed(plan.stretch.truth, method)), number)
     grid = grid_from(scenario, paths if number else None, cells)
-    # What came may be smooth where the cost to come is not.
-    paths.site.tables.steps["is_rough"] |= grid.site.is_rough
     times, start = len(grid.site.times), np.zeros(len(grid.site.times))
     if number:
         last, applied = track.books[-1]["multiplier"], schedule.steps[number - 1]
@@ -62,7 +60,7 @@ def apply_plan(
     policy, *figures = make_plan(grid, start, is_first, folder, resources)
 
     def applied_part() -> tuple[Entry, Standing]:
-        decide = following(paths, policy.outlook, policy.multiplier, plan.seen)
+        decide = following(paths.site, policy, plan.seen)
         books, standing = replay(plan.stretch, paths, decide, track.standing, None, kept_paths * is_first)
         books["multiplier"] = policy.multiplier
         if is_first:

@@ -8,12 +8,13 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats, aligned_table
 from hpcgreen.errors import InputError
-from hpcgreen.model.choice import CHOICE_ROWS, DRAW, OUTFLOW, RUNS, flows
+from hpcgreen.model.accounts import Accounts
+from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine, threshold_draw
 from hpcgreen.model.feasibility import when
+from hpcgreen.model.objective import COST_PARTS, COUNTED
 from hpcgreen.model.site import Site
-from hpcgreen.model.tables import CHARGE, RUNNING
-from hpcgreen.simulation.books import observed
-from hpcgreen.simulation.limits import confine, threshold_draw
+from hpcgreen.model.tables import CHARGE, SWITCH
+from hpcgreen.simulation.paths import Paths
 
 _CHOSEN = ("battery_outflow", "generator_on", "transmit_power")
 # These follow from the three above. A controller that states them must agree.
@@ -63,14 +64,17 @@ class Controller:
         if not callable(policy):
             raise InputError(f"the controller is a {type(policy).__name__}: give a callable")
         self._call, self._site, self._clip, self.takes_arrays = _caller(policy), site, clip, True
+        self._accounts, self.corrections = Accounts(site), 0
+        self.totals = dict.fromkeys((*COST_PARTS, *COUNTED, "dark"), 0.0)  # means over the paths
         try:
             self._ask(0, site.new_states(2)[:, :2])
         except (TypeError, ValueError):
             self.takes_arrays = False
 
     def _seen(self, time: int, states: Floats) -> dict[str, np.ndarray]:
-        site, seen = self._site, observed(self._site, time, states)
-        seen |= {"mains": states[site.rows.index("mains")] > 0.5, "generator": states[RUNNING] > 0.5}
+        site = self._site
+        seen: dict[str, np.ndarray] = site.shown(time, states)
+        seen |= {"mains": seen["mains"] > 0.5, "generator": site.running[states[SWITCH].astype(int)] > 0.5}
         has = {
             "renewable": site.scenario.renewable.capacity,
             "solar": site.scenario.solar.capacity,
@@ -105,15 +109,18 @@ class Controller:
             return station.offset_power + station.power_scaling * users * asked["transmit_power"]
         return asked.get("consumed_power", threshold_draw(site, time, states)[:paths])
 
-    def choose(self, time: int, states: Floats, paths: int) -> tuple[Floats, dict[str, Floats], np.ndarray]:
-        """The choice, its flows, and which paths had to be corrected."""
-        site, asked = self._site, self._ask(time, states[:, :paths])
-        choice = aligned_table(CHOICE_ROWS, paths)
-        choice[DRAW, :paths] = self._wished_draw(time, states, asked, paths)
-        choice[OUTFLOW, :paths] = asked["battery_outflow"]
-        choice[RUNS, :paths] = asked.get("generator_on", asked.get("generator_power", np.zeros(1)) > 0)
-        confine(site, time, states, choice)
-        found = flows(site, time, paths, states, choice)
+    def __call__(self, time: int, group: Paths) -> None:
+        """Set the choice, and count the paths whose controls had to be corrected."""
+        site, states, paths = self._site, group.states, group.count
+        asked, wishes = self._ask(time, states[:, :paths]), aligned_table(3, paths)
+        wishes[WISHED_DRAW, :paths] = self._wished_draw(time, states, asked, paths)
+        wishes[WISHED_OUTFLOW, :paths] = asked["battery_outflow"]
+        wishes[WISHED_RUNNING, :paths] = (
+            asked.get("generator_on", asked.get("generator_power", np.zeros(1)) > 0) > 0.5
+        )
+        confine(site, time, paths, states, wishes, group.options)
+        group.settle(time, 0.0)
+        found = self._accounts.by_name(time, paths, states, group.choice)
         size = np.max([np.abs(found[name]) for name in (*_IMPLIED, "battery_outflow")], axis=0).clip(1.0)
         corrected = np.zeros(paths, bool)
         for name in filter(asked.keys().__contains__, (*_CHOSEN, *_IMPLIED)):
@@ -129,4 +136,6 @@ class Controller:
                     f"{asked[name][path]:.6g}, and {reason} {allowed[path]:.6g}. With clip=True such "
                     "controls are corrected and counted."
                 )
-        return choice, found, corrected
+        self.corrections += int(np.count_nonzero(corrected))
+        for name in self.totals if time < len(site.times) - 1 else ():
+            self.totals[name] += site.hours * found[name].mean()

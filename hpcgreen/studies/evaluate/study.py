@@ -5,24 +5,21 @@ import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcgreen.compiled.lanes import Floats, aligned_table
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.verification import DEFAULT_PATHS, RISK
 from hpcgreen.errors import InputError, InputWarning
-from hpcgreen.model.choice import RATE, advance, bills
-from hpcgreen.model.objective import COST_PARTS, COUNTED, running_cost
 from hpcgreen.model.site import Site
-from hpcgreen.model.tables import CHARGE
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.bounds import Violations, plain_bounds
-from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.sample import Counting, Sample, counting_for, deep_fade
-from hpcgreen.simulation.tally import COST, SUMS, WEIGHT, book
+from hpcgreen.simulation.forward import paths_of, simulate
+from hpcgreen.simulation.paths import March, run
+from hpcgreen.simulation.sample import Counting, Sample, counting_for
+from hpcgreen.simulation.tally import Counter, Tally
 from hpcgreen.store import variables as of_solve
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.evaluate.controller import Controller
@@ -40,30 +37,10 @@ _OWN = {
 _DECLARATIONS = of_solve.DECLARATIONS | of_solve.declared({(): _OWN})
 
 
-class _Run(NamedTuple):
-    costs: Floats
-    sums: np.ndarray
-    totals: dict[str, float]
-    corrected_share: float
-
-
-def _run(site: Site, controller: Controller, sample: Sample) -> _Run:
-    paths, keys, times = sample.paths, site.keys(sample.purpose, sample.repeat), len(site.times)
-    states, ledger = site.new_states(paths), aligned_table(3, paths)
-    sums, totals = np.zeros((times, sample.blocks), SUMS), dict.fromkeys((*COST_PARTS, *COUNTED, "dark"), 0.0)
-    ledger[WEIGHT, :paths], corrections = 1.0, 0
-    for time in range(times):
-        site.draw(time, keys, 0, states)
-        choice, found, corrected = controller.choose(time, states, paths)
-        rates, hours = found | bills(site, time, states, found), site.hours * (time < times - 1)
-        choice[RATE, :paths] = running_cost(site.scenario, rates)
-        book(site.tables, time, hours, deep_fade(site), states, choice, ledger, sums[time])
-        advance(site.tables, time, hours, paths, choice, states)
-        totals = {name: total + hours * rates[name].mean() for name, total in totals.items()}
-        corrections += int(np.count_nonzero(corrected))
-    totals["hours_dark"] = totals.pop("dark")
-    costs = (ledger[COST] - site.full_battery_worth * states[CHARGE])[:paths]
-    return _Run(costs, sums, totals, corrections / (times * paths))
+def _run(site: Site, controller: Controller, sample: Sample) -> Tally:
+    counter = Counter(paths := paths_of(site, sample, range(sample.blocks)))
+    run([March(paths, controller, [counter])], range(len(site.times)))
+    return counter.tally()
 
 
 def _solved(given: Any) -> xr.Dataset:
@@ -110,21 +87,26 @@ def evaluate(
     site, solver, epsilon = own.grid.site, own.scenario.solver, own.scenario.qos.epsilon
     controller = Controller(policy, site, clip)
     sample = _sample(site, ours, paths, controller.takes_arrays)
-    run = _run(site, controller, sample)
+    theirs = _run(site, controller, sample)
+    corrected_share, totals = (
+        controller.corrections / (len(site.times) * sample.paths),
+        dict(controller.totals),
+    )
+    totals["hours_dark"] = totals.pop("dark")
     own_run = simulate(own.values, own.grid, own.multiplier, sample, range(sample.blocks))
-    extra = run.costs - own_run.costs
+    extra = theirs.costs - own_run.costs
     error = extra.std(ddof=1) / math.sqrt(len(extra)) if len(extra) > 1 else 0.0
     # Our own cost is known far better than these paths show, and the two costs move together.
-    cost, violations = float(ours["cost"]) + extra.mean(), _violations(site, run.sums)
-    more_often = (run.sums["violated"] - own_run.sums["violated"]).sum(axis=1) / sample.paths
+    cost, violations = float(ours["cost"]) + extra.mean(), _violations(site, theirs.sums)
+    more_often = (theirs.sums["violated"] - own_run.sums["violated"]).sum(axis=1) / sample.paths
     charged = (ours["grid_multiplier"].values * more_often).sum() * site.hours
     lagrangian = float(ours["lagrangian"]) + extra.mean() + charged
     gap = (lagrangian if solver.method == "fixed" else max(cost, lagrangian)) - float(ours["lower_bound"])
     stake, allowed = float(ours["stake"]), (1 + solver.tolerance) * epsilon
-    if run.corrected_share:
-        message = f"{100 * run.corrected_share:.3g} % of the controller's decisions had to be corrected"
+    if corrected_share:
+        message = f"{100 * corrected_share:.3g} % of the controller's decisions had to be corrected"
         warnings.warn(message, InputWarning, stacklevel=2)
-    data = run.totals | {
+    data = totals | {
         "cost": cost,
         "cost_standard_error": math.hypot(float(ours["cost_standard_error"]), error),
         "extra_cost": extra.mean(),
@@ -140,7 +122,7 @@ def evaluate(
         "max_violation_bound": violations.upper.max(),
         "constraint_met": violations.upper.max() <= allowed,
         "constraint_broken": violations.lower.max() > allowed,
-        "corrected_share": run.corrected_share,
+        "corrected_share": corrected_share,
         "paths": sample.paths,
     }
     currency = own.scenario.currency

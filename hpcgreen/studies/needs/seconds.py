@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from hpcgreen.dual.certificate import hindsight_factors
-from hpcgreen.simulation.tally import BLOCK
+from hpcgreen.dual.certificate import hindsight_axes
+from hpcgreen.simulation.sample import BLOCK
 from hpcgreen.studies.needs.effort import Effort, typical_effort
 from hpcgreen.studies.needs.size import Size
 
@@ -88,10 +88,10 @@ def operations(size: Size, effort: Effort) -> Counter[str]:
     add("hindsight times", times * batches * (1 + len(site.random)))
     read = math.prod(min(count, 33) for count in size.driver_nodes.values()) * size.modes * size.charge_nodes
     add("products", times * effort.hindsight_paths * read)
-    for factor in hindsight_factors(size.grid) if size.scenario.solver.certify else ():
-        swept = times * effort.hindsight_paths * size.modes * cells * factor
+    for axis in hindsight_axes(size.grid) if size.scenario.solver.certify else ():
+        swept = times * effort.hindsight_paths * size.modes * len(axis)
         add("hindsight nodes", swept)
-        decide(swept, cells * factor)
+        decide(swept, len(axis))
     return counts
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-from hpcgreen.dual.certificate import hindsight_factors
-from hpcgreen.model.cost_to_come import TERMS
+from hpcgreen.dual.certificate import hindsight_axes
 from hpcgreen.model.drivers.forecast_error import ForecastError
-from hpcgreen.simulation.tally import BLOCK, SUMS
+from hpcgreen.simulation.sample import BLOCK
+from hpcgreen.simulation.tally import SUMS
 from hpcgreen.store.values import chunk_times
 from hpcgreen.studies.needs.effort import Effort
 from hpcgreen.studies.needs.size import Size
@@ -36,18 +36,18 @@ def _matrices(size: Size) -> list[int]:
 def _hindsight(size: Size, paths: int) -> int:
     """In floats: each path's states, its weights of the drivers' nodes, and its sweeps of the charge."""
     can_ask = size.scenario.solver.certify and max(size.shape[1:]) < _MOST_NODES_BUILT
-    swept = size.modes * size.charge_nodes * sum(hindsight_factors(size.grid) if can_ask else (4,))
+    swept = size.modes * sum(map(len, hindsight_axes(size.grid)) if can_ask else (4 * size.charge_nodes,))
     weights = math.prod(min(count, 33) for count in size.driver_nodes.values())
-    return paths * (size.times * (len(size.site.rows) + 3) + 4 * weights + (TERMS + 5) * swept)
+    return paths * (size.times * (len(size.site.rows) + 3) + 4 * weights + (2 + 5) * swept)
 
 
 def memory_bytes(size: Size, effort: Effort, ranks: int, is_stored: bool) -> int:
     """The peak of one rank: what lasts through the solve, and the largest of its stages."""
     nodes, matrices, chunk = size.nodes, _matrices(size), chunk_times(size.shape)
-    marching = (2 + TERMS) * nodes / ranks + 2 * sum(matrices)
+    marching = (2 + 2) * nodes / ranks + 2 * sum(matrices)
     values = chunk * nodes * (1 + 1 / ranks) if is_stored else size.times * nodes
     # One time's curves are fitted while the last one's are still held.
-    outlook = (2 * TERMS + 1) * nodes
+    outlook = (2 * 2 + 1) * nodes
     paths, blocks = effort.most_paths, -(-effort.most_paths // BLOCK)
     sums = size.times * blocks * (3 * SUMS.itemsize + _FLOAT * len(size.site.rows) / 2)
     stages = (

@@ -1,0 +1,97 @@
+"""This rank's planes of a function on the grid, and its expectation over one decision step.
+
+The drivers are independent, so the axes take their turns. Each axis that a rank holds whole takes one
+matrix. The fading is split among the ranks, and takes explicit steps with an exchange of halos in each.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self
+
+import numpy as np
+
+from hpcgreen.compiled.lanes import Floats, aligned_zeros
+from hpcgreen.hjb import halos
+from hpcgreen.hjb.expectation import transitions_of
+from hpcgreen.hjb.grid import Grid
+from hpcgreen.hjb.interpolation import along
+from hpcgreen.hjb.stencil import Stencil, diffuse
+from hpcgreen.parallel.ranks import SERIAL, Ranks, even_share
+
+_UPDATES_BETWEEN_SAFE_POINTS = 300_000_000  # a few seconds of a rank's work
+_NOTHING = np.zeros(0)
+
+
+class Slab:
+    """Use as a context manager, which frees the halo exchanges."""
+
+    def __init__(self, grid: Grid, ranks: Ranks = SERIAL) -> None:
+        self.grid, self.ranks, self.planes = grid, ranks, ranks.share_of(grid.planes)
+        self.own = slice(self.planes.start, self.planes.stop) if grid.axes else slice(None)
+        self.shape = (len(self.planes), *grid.shape[1:]) if grid.axes else grid.shape
+        # Two copies take turns, each with a halo plane at either end.
+        self._copies = aligned_zeros(2, len(self.planes) + 2, math.prod(grid.shape) // grid.planes)
+        self._views, self._turn = [copy[1:-1].reshape(self.shape) for copy in self._copies], 0
+        self._resources = ExitStack()
+        self._halos = self._resources.enter_context(ranks.halos(self._copies))
+        self._stride = max(1, _UPDATES_BETWEEN_SAFE_POINTS * ranks.size // math.prod(grid.shape))
+        self.unsaved = 0  # explicit steps since the last safe point
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    @property
+    def value(self) -> Floats:
+        """The next step overwrites it."""
+        return self._views[self._turn]
+
+    @property
+    def earlier(self) -> Floats:
+        """The value before the last explicit step."""
+        return self._views[1 - self._turn]
+
+    def with_next_plane(self) -> Floats:
+        """By plane: this rank's, and the first of the next rank if there is one."""
+        halos.start(self._halos[self._turn])
+        for turn in (self._turn, 1 - self._turn):
+            halos.finish(self._halos[turn])
+        return self._copies[self._turn, 1 : None if self.planes.stop < self.grid.planes else -1]
+
+    def diffuse(self, stencil: Stencil, steps: int, safe_point: Callable[[], None]) -> None:
+        while steps:
+            if self.unsaved >= self._stride:
+                self.unsaved = 0
+                safe_point()
+            taken = min(steps, self._stride - self.unsaved)
+            self._turn = diffuse(stencil, self._copies, self._turn, taken, self._halos)
+            steps, self.unsaved = steps - taken, self.unsaved + taken
+
+    def _across_ranks(self, matrix: Floats) -> None:
+        """Where the split axis is not the fading, each rank multiplies some columns of all planes."""
+        ranks, planes = self.ranks, self.value.reshape(len(self.planes), -1)
+        shares = [even_share(planes.shape[1], ranks.size, rank) for rank in range(ranks.size)]
+        counts = [len(even_share(len(matrix), ranks.size, rank)) for rank in range(ranks.size)]
+        parts = [planes[:, share.start : share.stop] for share in shares]
+        width = len(shares[ranks.index])
+        columns = np.concatenate(ranks.exchange(parts, [(count, width) for count in counts]))
+        moved = np.split(along(matrix, columns, 0) if width else columns, np.cumsum(counts)[:-1])
+        for part, received in zip(parts, ranks.exchange(moved, [part.shape for part in parts]), strict=True):
+            part[...] = received
+
+    def expect(self, interval: int, safe_point: Callable[[], None] = lambda: None) -> None:
+        """From a function of the drivers at a decision step's end to its expectation at the start."""
+        transitions, self.unsaved = transitions_of(self.grid), 0
+        for place in transitions.places:
+            matrix, later = transitions.matrix(place, interval), self.value
+            if place == 0 and self.ranks.size > 1:
+                self._across_ranks(matrix)
+            else:
+                self._turn = 1 - self._turn
+                along(matrix, later, place, self.value)
+        if steps := transitions.fading:
+            stencil = Stencil(steps.down[self.own], steps.up[self.own], _NOTHING, _NOTHING, 0)
+            self.diffuse(stencil, steps.number, safe_point)

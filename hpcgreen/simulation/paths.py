@@ -1,0 +1,122 @@
+"""The one loop that steps paths through time.
+
+A march has a source of states, a controller and recorders. At each step the source draws the drivers, the
+controller chooses, the recorders take note, and the source moves the charge and the switch on. Each of these
+is compiled and releases the interpreter's lock, so threads can run several marches at once.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgreen.compiled.jit import kernel
+from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_table, store
+from hpcgreen.compiled.random import streams, uniform
+from hpcgreen.compiled.records import new_records
+from hpcgreen.model.choice import CHOICE_ROWS, MOVE_LUCK, OPTIONS, STATE_LUCK, advance, settle
+from hpcgreen.model.site import Site
+from hpcgreen.model.tables import SWITCH
+from hpcgreen.parallel.ranks import SERIAL, Ranks
+from hpcgreen.parallel.threads import for_each
+from hpcgreen.simulation.lookahead import Lookahead
+
+# The marches run through a stretch of times before their threads meet. W is held for all of them.
+_NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 17, 16
+
+
+@kernel
+def _draw_luck(key: np.uint64, first_path: int, choice: Floats) -> None:
+    for path in range(0, choice.shape[1], WIDTH):
+        for draw, row in enumerate((MOVE_LUCK, STATE_LUCK)):
+            store(choice, row * choice.shape[1] + path, uniform(streams(key, first_path + path), draw))
+
+
+class Paths:
+    """`count` paths from the number `first` on, which follow the drivers' true laws.
+
+    `keys` are their random numbers. Without, the caller sets the states, and no move fails.
+    """
+
+    def __init__(
+        self, site: Site, count: int, keys: np.ndarray | None = None, first: int = 0, exactly: bool = False
+    ) -> None:
+        self.site, self.keys, self.first, self._exactly = site, keys, first, exactly
+        self.make_room(count)
+
+    def make_room(self, count: int) -> None:
+        """For so many paths, all at the start."""
+        self.count, self.states = count, self.site.new_states(count)
+        self.choice, self.weights = aligned_table(CHOICE_ROWS, count), aligned_table(1, count)[0]
+        self.choice[[MOVE_LUCK, STATE_LUCK]], self.weights[:count] = [[1.0], [0.5]], 1.0
+        self.options = new_records(OPTIONS, self.states.shape[1] // WIDTH * len(self.site.switch.settings))
+
+    def arrive(self, time: int) -> None:
+        assert self.keys is not None
+        self.site.draw(time, self.keys, self.first, self.states, self._exactly)
+        self.draw_luck(time)
+
+    def draw_luck(self, time: int) -> None:
+        if self.site.switch_is_random and self.keys is not None:
+            _draw_luck(self.keys[time, SWITCH], self.first, self.choice)
+
+    def settle(
+        self, time: int, multiplier: float, hours: float | None = None, part: slice | None = None
+    ) -> None:
+        """From the options to the choice, for all paths or for a part that starts at a whole vector."""
+        span, terms = (
+            (part or slice(None)).indices(self.count)[:2],
+            (hours or self.site.hours, float(multiplier)),
+        )
+        settle(self.site.tables, time, terms, span, self.states, self.options, self.choice)
+
+    def leave(self, time: int) -> None:
+        if time < len(self.site.times) - 1:
+            advance(self.site.tables, time, self.site.hours, self.count, self.choice, self.states)
+
+
+# A controller sets the paths' choice, and a recorder reads it.
+Stage = Callable[[int, Paths], object]
+
+
+class March(NamedTuple):
+    paths: Paths
+    controller: Stage
+    recorders: Sequence[Stage] = ()
+
+
+class Crew(NamedTuple):
+    """Who shares a forward march. Each rank calls `tick` for each step, even if it has no paths."""
+
+    ranks: Ranks = SERIAL
+    threads: int = 1
+    tick: Callable[[int], None] = lambda step: None
+
+
+ALONE = Crew()
+
+
+def run(
+    marches: Sequence[March], times: Sequence[int], lookahead: Lookahead | None = None, crew: Crew = ALONE
+) -> None:
+    """One step for each of `times`, the decision time at which it looks ahead."""
+
+    def through_the_stretch(march: March) -> None:
+        paths, controller, recorders = march
+        for step in stretch:
+            paths.arrive(step)
+            controller(step, paths)
+            for recorder in recorders:
+                recorder(step, paths)
+            paths.leave(step)
+
+    nodes = math.prod(lookahead.grid.shape) if lookahead else 1
+    length = min(max(_NODES_A_STRETCH // nodes, 1), _LONGEST_STRETCH)
+    for first in range(0, len(times), length):
+        stretch = range(len(times))[first : first + length]
+        if lookahead and marches:
+            lookahead.prepare(times[first : first + length])
+        for_each(through_the_stretch, marches, crew.threads)
+        for step in stretch:
+            crew.tick(step)
