@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from benchmarks.release import BACKWARD_ONLY, first_release, solve_by
+from benchmarks.release import BACKWARD_ONLY, release, solve_by
 from hpcgreen import load_scenario, solve
 from hpcgreen.cli.output import print_table
 
@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--figure", type=Path, default=Path("accuracy.png"))
     arguments = parser.parse_args()
     short = {"horizon.length": "2 h", "horizon.apply": "2 h"} if arguments.quick else {}
-    with first_release() as old:
+    with release("1.0") as old:
         found = {
             (example, scheme): [
                 measure(example, scheme, cells, short, old) for cells in grids[: 2 if short else None]

@@ -6,7 +6,7 @@ default grid, and at 64 cells 3 times sooner and no less accurate.
 
 import argparse
 
-from benchmarks.release import BACKWARD_ONLY, TODAY, first_release, solve_by
+from benchmarks.release import BACKWARD_ONLY, TODAY, release, solve_by
 from hpcgreen.cli.output import print_table
 
 _AT_A_PRICE = BACKWARD_ONLY | {"solver.method": "fixed", "solver.multiplier": "0.2 EUR/h"}
@@ -27,7 +27,7 @@ def main() -> None:
         "backward solve, 64 cells, 12 h": (twelve_hours | {"grid.cells": 64}, _UNCERTIFIED),
     }
     rows = []
-    with first_release() as old:
+    with release("1.0") as old:
         for name, (settings, todays) in cases.items():
             turns = [
                 (solve_by(old, "site", settings), solve_by(TODAY, "site", settings | todays))

@@ -1,4 +1,4 @@
-"""Release 1.0, unpacked from this clone's history, to be timed in turns with today's code."""
+"""A release, unpacked from this clone's history, to be timed in turns with today's code."""
 
 import json
 import os
@@ -12,14 +12,16 @@ from pathlib import Path
 from typing import Any
 
 TODAY = Path(__file__).parent.parent
-_COMMIT = "a337284"
+_COMMITS = {"1.0": "a337284", "1.1": "c97bb07"}
 BACKWARD_ONLY = {"solver.method": "unconstrained", "solver.verification_paths": 16, "run.threads": 1}
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
+def release(version: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
-        packed = subprocess.run(["git", "archive", _COMMIT], cwd=TODAY, capture_output=True, check=True)
+        packed = subprocess.run(
+            ["git", "archive", _COMMITS[version]], cwd=TODAY, capture_output=True, check=True
+        )
         subprocess.run(["tar", "-x", "-C", name], input=packed.stdout, check=True)
         solve_by(Path(name), "site", {"horizon.length": "1 h"})  # compiles, if that is still to do
         yield Path(name)

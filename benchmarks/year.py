@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.release import first_release, solve_by
+from benchmarks.release import release, solve_by
 from hpcgreen.cli.output import print_table
 from hpcgreen.store.datasets import open_result
 
@@ -53,7 +53,7 @@ def main() -> None:
         folder = Path(name)
         if arguments.lacor:
             return against_the_log(days, arguments.lacor.absolute(), folder / "lacor.zarr")
-        with first_release() as old:
+        with release("1.0") as old:
             unit = min(solve_by(old, "site", {})[0] for _ in range(2))
         found = {count: measure(count, folder / f"{count}.zarr") for count in (few, days)}
         with start(few, killed := folder / "killed.zarr") as process:

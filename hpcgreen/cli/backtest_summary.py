@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from hpcgreen.cli.output import print_table, print_topics
+from hpcgreen.report.solve.findings import months_text
 from hpcgreen.report.wording import counted, fixed, listed, money, number, percent, with_error
 from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
@@ -13,10 +14,14 @@ Summary = dict[str, Any]
 _tenths = partial(fixed, places=1)
 # A row is left out where it is 0 for every policy.
 _ROWS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
+    ("bill, {}", "bill", fixed),
+    ("CO₂, kg", "carbon_kg", _tenths),
     ("money, {}", "money", fixed),
     ("  from users", "user_revenue", fixed),
     ("  from sales", "sales_revenue", fixed),
     ("  for the mains", "purchase_cost", fixed),
+    ("  for demand charges", "demand_cost", fixed),
+    ("  for fixed charges", "fixed_cost", fixed),
     ("  for fuel", "fuel_cost", fixed),
     ("  for starts", "start_cost", fixed),
     ("  for wear", "wear_cost", fixed),
@@ -59,6 +64,7 @@ def _verdict(summary: Summary) -> dict[str, list[str]]:
     score = f"{fixed(summary['score'])} of the {possible} that hindsight saves."
     failing = "in violation" if "fading" in summary["simulated"] else "dark"
     return {
+        "Bill": [months_text(summary.get("months", {}), currency)],
         "Saving": [
             f"{saving} of the objective against `{summary['better_rule']}`: {listed(kinds)}.",
             summary["saving_note"] or "",

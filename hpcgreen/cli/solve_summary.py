@@ -13,7 +13,7 @@ def print_summary(summary: dict[str, Any], scenario: Scenario) -> None:
     print(f"Expected over the {span}, by the method {summary['method']}\n")
     print_topics(
         {
-            "Bill": [found.bill(), found.other_money()],
+            "Bill": [found.bill(), found.months(), found.other_money()],
             "Fuel": [found.fuel()],
             "Emissions": [found.emissions()],
             "Saving": [found.saving()],

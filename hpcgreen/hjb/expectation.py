@@ -194,7 +194,7 @@ def _read_rows(rows: Floats, cells: int, position: float, linear: bool, out: Flo
 def at_the_start(site: Site, nodes: Floats, rows: Floats, linear: bool) -> Floats:
     """Functions of the switch's state and the charge, on these even nodes, where these two start."""
     cells, charge = rows.shape[-1] - 1, site.new_states(1)[CHARGE, 0]
-    rows = rows.reshape(-1, site.switch.states, cells + 1)[:, site.switch.initial]
+    rows = rows.reshape(-1, site.held_states, cells + 1)[:, site.switch.initial]
     position, out = (
         (charge - nodes[0]) / (nodes[-1] - nodes[0]) * cells,
         np.zeros(padded(len(rows))),

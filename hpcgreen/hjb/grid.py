@@ -9,6 +9,7 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.drivers.driver import RandomDriver
+from hpcgreen.model.peak_levels import place_levels
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import step_count
 from hpcgreen.scenario.schema import Scenario
@@ -22,6 +23,8 @@ _FEW_DRIVERS, _FINER = 2, 1.5
 # The more nodes the drivers have, the fewer are affordable, and the more the jumps are smoothed out.
 _CELLS_A_STEP = ((1, 48), (2, 16), (32, 12), (math.inf, 4))
 _FEWEST_ROUGH_CELLS, _MOST_ROUGH_CELLS, _FEWEST_CELLS_A_STEP = 40, 2400, 2
+# Beside the levels of peaks, whose jumps are small, at most so many steps get their full share of cells.
+_STEPS_WITH_PEAKS = 10
 # A smooth value bends over the energy that moves in so many hours. A larger battery needs more cells.
 _CYCLE_HOURS = 4.0
 # The cells that a large battery adds end at this many, or at so many nodes over all times.
@@ -66,9 +69,12 @@ def resolving_cells(site: Site, driver_nodes: int) -> tuple[float, float]:
     battery = site.scenario.battery
     usable = battery.capacity * (1 - battery.min_charge)
     if site.is_rough:
+        driver_nodes = max(driver_nodes, 3) if site.peaks.shape else driver_nodes
         a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
         steps = max(usable / (max(site.tables.steps["least_draw"].mean(), 1e-9) * site.hours), 8)
-        usual = np.clip(a_step * steps, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step))
+        is_coarse = site.peaks.shape and site.random and not site.can_go_dark
+        resolved = min(steps, _STEPS_WITH_PEAKS) if is_coarse else steps
+        usual = np.clip(a_step * resolved, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step))
         return max(20 * round(usual / 20), _FEWEST_CELLS_A_STEP * steps), steps
     power = min(filter(None, battery_powers(site)), default=math.inf)
     cycles = max(usable / (power * min(_CYCLE_HOURS, site.scenario.horizon.length)), 1.0)
@@ -78,7 +84,7 @@ def resolving_cells(site: Site, driver_nodes: int) -> tuple[float, float]:
 def default_charge_cells(site: Site, driver_nodes: int, rows: int = 0) -> int:
     """As many as suit the site and fit the budget for so many rows, by default the drivers' nodes."""
     wanted, times = resolving_cells(site, driver_nodes)[0], step_count(site.scenario) + 1
-    affordable = _MOST_NODES / (times * (rows or driver_nodes) * site.switch.states)
+    affordable = _MOST_NODES / (times * (rows or driver_nodes) * site.held_states)
     a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
     always = min(_MOST_ROUGH_CELLS, 50 * a_step) if site.is_rough else _usual_cells(site)
     return round(min(wanted, max(min(affordable, MOST_CHARGE_CELLS), always)))
@@ -110,11 +116,12 @@ def grid_sizes(site: Site, cells: Mapping[str, int]) -> dict[str, int]:
     }
     first = "fading" if "fading" in sizes else max(sizes, key=sizes.__getitem__, default=None)
     ordered = dict(sorted(sizes.items(), key=lambda item: item[0] != first))
-    return ordered | dict(site.switch.axes) | {"charge": cells.get("charge", 1) + 1}
+    return ordered | site.peaks.axes | dict(site.switch.axes) | {"charge": cells.get("charge", 1) + 1}
 
 
 class Grid:
     def __init__(self, site: Site, cells: Mapping[str, int] | None = None) -> None:
+        place_levels(site)
         self.site, self.scheme, self.cells = site, site.scenario.grid.scheme, cells_of(site, cells)
         sizes, drivers = grid_sizes(site, self.cells), {driver.name: driver for driver in site.random}
         self.dimensions, self.shape = tuple(sizes), tuple(sizes.values())
@@ -138,7 +145,8 @@ class Grid:
     def coordinates(self) -> dict[str, Floats]:
         """As users see them."""
         drivers = {driver.name: nodes + driver.offset for driver, nodes in self.axes}
-        switches = {name: np.arange(float(count)) for name, count in self.site.switch.axes.items()}
+        counts = self.site.peaks.axes | dict(self.site.switch.axes)
+        switches = {name: np.arange(float(count)) for name, count in counts.items()}
         return drivers | switches | {"charge": self.charge}
 
 

@@ -54,7 +54,7 @@ class March(Slab):
     def compile(self) -> None:
         """Have the kernels ready, so that a timing does not count their loading."""
         Sweep(self.grid.site, 1, self.grid.charge[[0, -1]], True).step(
-            0, 1.0, 0.0, *np.zeros((2, self.grid.site.switch.states, 2))
+            0, 1.0, 0.0, *np.zeros((2, self.grid.site.held_states, 2))
         )
 
     def step_back(

@@ -56,7 +56,10 @@ def _stretches(rows: int, nodes: int) -> int:
 
 
 class Sweep:
-    """Values have the shape (rows, states of the switch, nodes), or any other of that size and order."""
+    """Values have the shape (rows, `held_states`, nodes), or any other of that size and order.
+
+    Each state of the peaks is swept as a row of its own. `relaxed` lets it import up to the next level.
+    """
 
     def __init__(
         self,
@@ -66,8 +69,10 @@ class Sweep:
         linear: bool,
         threads: int = 1,
         crosses_cells: bool = True,
+        relaxed: bool = False,
     ) -> None:
         self._site, self.charge, nodes = site, charge, len(charge)
+        rows, self._relaxed = rows * site.peaks.states, relaxed
         count = nodes if has_convex_revenue(site) else _stretches(rows, nodes)
         length, shape = -(-nodes // count), (rows, len(site.switch.settings), nodes)
         # Lanes that only pad, and stretches that overlap, repeat others' work and write the same numbers.
@@ -91,13 +96,21 @@ class Sweep:
 
     def set_states(self, row: int, states: Floats) -> None:
         """One driver's, by row of the values. Those that are known beforehand are looked after."""
-        self._starts.states[row, : len(self._row_of_lane)] = states[self._row_of_lane]
+        self._starts.states[row, : len(self._row_of_lane)] = states[
+            self._row_of_lane // self._site.peaks.states
+        ]
 
     def step(self, time: int, hours: float, multiplier: float, later: Floats, out: Floats) -> None:
         """u from u', for a step of `hours` at the price λ. `out` may be `later`."""
         site, price, least = self._site, float(multiplier) * hours, self._least
         shape, terms = (len(least), -1, len(self.charge)), (hours, price, self._scans)
         site.set_known(time, self._starts.states)
+        if (peaks := site.peaks).shape:
+            by_peaks = (len(least) // peaks.states, peaks.states, -1)
+            caps = peaks.caps(time, self._relaxed)[self._row_of_lane % peaks.states]
+            self._starts.states[peaks.cap_row, : len(caps)] = caps
+            if peaks.resets[time]:
+                later = later.reshape(by_peaks)[:, :1].repeat(peaks.states, axis=1)
         over_endings(self._matrix, later.reshape(shape), self._by_setting)
 
         def run(part: tuple[tuple[int, int], Workspace]) -> None:
@@ -111,6 +124,8 @@ class Sweep:
             np.subtract(least, credit, out=out.reshape(shape))
         else:
             _take_moves(site.tables.moves, site.tables.move_costs[time], credit, least, out.reshape(shape))
+        if peaks.shape:
+            peaks.raise_on_grid(time, out.reshape(by_peaks))
 
     def finish(self, out: Floats) -> None:
         """The value at the horizon's end."""

@@ -21,7 +21,7 @@ from hpcgreen.compiled.lanes import (
 )
 from hpcgreen.compiled.records import Record, new_records, nth
 from hpcgreen.model.bus import BUS, is_split, lay_out, share_of
-from hpcgreen.model.choice import DARK, DRAW, FAILED, MOVE, OUTFLOW, SETTING, VIOLATED, is_equal
+from hpcgreen.model.choice import CAP, DARK, DRAW, FAILED, MOVE, OUTFLOW, SETTING, VIOLATED, is_equal
 from hpcgreen.model.devices.demand import outage, set_demand
 from hpcgreen.model.objective import COST_PARTS, COUNTED
 from hpcgreen.model.site import Site
@@ -161,6 +161,7 @@ class Accounts:
         ]
         bills = [bill for bill in (*site.bills, *lost) if bill.shifted_by or np.any(bill.rate)]
         flows = (
+            *site.peaks.names,
             *(offer.flow for offer in site.offers),
             *(name for each in settings + events for name in each),
         )
@@ -185,13 +186,23 @@ class Accounts:
             .T.copy(),
             np.divide(1.0, users, out=np.zeros(times), where=users > 0),
         )
+        self._peaks, self._hours = site.peaks, site.hours
         self._tables, self._bus, self._out = site.tables, new_records(BUS, 1), np.zeros((0, 0))
 
     def table(self, time: int, paths: int, states: Floats, choice: Floats) -> Floats:
         """Before the states move on. The next call overwrites it."""
         if self._out.shape[1] != states.shape[1]:
             self._out = aligned_zeros(len(self.names), states.shape[1])
+        if peaks := self._peaks:
+            states = states.copy()
+            states[peaks.cap_row] = choice[CAP]
         _account(self._tables, time, self._layout, paths, states, choice, self._bus, self._out)
+        if peaks:
+            out, row = self._out, self.names.index
+            out[[*map(row, peaks.names)]], paid = peaks.raised(
+                time, states[peaks.rows], out[row("grid_power")]
+            )
+            out[row("demand_cost")] = paid / self._hours
         return self._out[:, :paths]
 
     def by_name(self, time: int, paths: int, states: Floats, choice: Floats) -> dict[str, Floats]:

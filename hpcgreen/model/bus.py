@@ -57,6 +57,8 @@ def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, pa
         supply, bus.rising = nth(bus.supplies, count), count if offer.rises else bus.rising
         price = load(states, offer.shifted_by * states.shape[1] + path) * offer.shift + offer.price
         low, high = maximum(scale * offer.low, -limit.most), minimum(scale * offer.high, limit.most)
+        if offer.capped_by:
+            high = minimum(high, load(states, offer.capped_by * states.shape[1] + path))
         supply.price, supply.low, supply.high, supply.offer, supply.is_own = (
             price,
             low,

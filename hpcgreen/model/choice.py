@@ -28,13 +28,17 @@ INFINITY = float("inf")
 # `total` is the cost of the step and all that follows, without λ, and ∞ if there is no such plan.
 PLAN = lane_record("total", "rate", "draw", "outflow")
 FREE, COMPLYING = range(2)
-OPTIONS = lane_record("is_dark", plans=(PLAN, 2))
+# Under demand charges, the cap on the import that each plan was found for.
+CAPS = ("free_cap", "complying_cap")
+OPTIONS = lane_record("is_dark", *CAPS, plans=(PLAN, 2))
 # `RATE` is the objective's cost an hour. `FAILED` is the move that was tried in vain before `MOVE`, or −1.
 # `EXTRA_COST` is Δ, what complying costs more an hour: ∞ where it cannot be done.
 DRAW, OUTFLOW, RATE, VIOLATED, DARK, SETTING, MOVE, FAILED, EXTRA_COST = range(9)
 # Two uniform numbers, hidden from controllers, say whether a move fails and in which state the step ends.
 MOVE_LUCK, STATE_LUCK = range(9, 11)
-CHOICE_ROWS = 11
+# Under demand charges: the cap of the plan that is taken, and its import.
+CAP, BOUGHT = range(11, 13)
+CHOICE_ROWS = 13
 
 
 @inline

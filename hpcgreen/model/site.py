@@ -12,6 +12,7 @@ from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.drivers import deviation, fading, forecast_error, mains_failures
 from hpcgreen.model.drivers.driver import RandomDriver
 from hpcgreen.model.objective import weight_of
+from hpcgreen.model.peaks import Peaks
 from hpcgreen.model.starts import Starts
 from hpcgreen.model.switch import combined
 from hpcgreen.model.tables import CHARGE, ONE, SWITCH, build_tables
@@ -19,7 +20,16 @@ from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.schema import Scenario
 
 # Among equal prices, an earlier device supplies first.
-DEVICES = (radio.radio, load.load, battery.battery, wind.wind, solar.solar, mains.mains, generator.generator)
+DEVICES = (
+    radio.radio,
+    load.load,
+    battery.battery,
+    wind.wind,
+    solar.solar,
+    mains.mains,
+    mains.connection,
+    generator.generator,
+)
 DRIVERS = (
     fading.fading,
     forecast_error.wind,
@@ -40,6 +50,8 @@ class Site:
         self.drivers = {each.name: each for each in (build(scenario, self.timeline) for build in DRIVERS)}
         self.random = [each for each in self.drivers.values() if isinstance(each, RandomDriver)]
         self.rows = ("charge", "switch", "one", *self.drivers)
+        self.peaks = Peaks(scenario, self.timeline, len(self.rows))
+        self.rows += ("cap", *self.peaks.names) if self.peaks else ()
         self.offers = [offer for device in devices for offer in device.offers]
         self.switch = combined(device.switch for device in devices)
         self.bills = [bill for device in devices for bill in device.bills]
@@ -81,9 +93,14 @@ class Site:
         )
 
     @property
+    def held_states(self) -> int:
+        """Of the peaks and then the switch: on the grid they lie between the drivers and the charge."""
+        return self.peaks.states * self.switch.states
+
+    @property
     def is_rough(self) -> bool:
         """Whether the cost to come may jump along the charge."""
-        return len(self.switch.settings) > 1 or self.can_go_dark
+        return len(self.switch.settings) > 1 or bool(self.peaks) or self.can_go_dark
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -133,11 +150,14 @@ class Site:
         states[SWITCH], states[ONE] = self.switch.initial, 1.0
         for row, driver in enumerate(self.drivers.values(), ONE + 1):
             states[row] = driver.expected[0]
+        if self.peaks:
+            states[self.peaks.cap_row], states[self.peaks.rows] = UNLIMITED, self.peaks.initial[:, None]
         return states
 
     def start_from(self, states: Floats, drivers: Iterable[str]) -> None:
-        """Let simulated paths start with the charge, the switch and these drivers of such paths."""
-        rows = [CHARGE, SWITCH, *(self.rows.index(name) for name in drivers if name != "fading")]
+        """Let simulated paths start with the charge, switch, peaks and these drivers of such paths."""
+        names = (*drivers, *self.peaks.names)
+        rows = [CHARGE, SWITCH, *(self.rows.index(name) for name in names if name != "fading")]
         order = np.argsort(states[self.rows.index("fading")], kind="stable")
         self.starts = Starts(rows, states[rows][:, order])
 

@@ -31,7 +31,7 @@ _FLAGS = ("is_own", "is_weather", "spills", "must_be_taken")
 OFFER = np.dtype(
     [
         *((name, float) for name in ("price", "shift", "sunk_price", "low", "high")),
-        *((name, np.int64) for name in ("scaled_by", "shifted_by")),
+        *((name, np.int64) for name in ("scaled_by", "shifted_by", "capped_by")),
         *((name, bool) for name in ("rises", *_FLAGS)),
     ],
     align=True,
@@ -84,6 +84,7 @@ def build_tables(
         column["sunk_price" if offer.spills else "price"] = sign * rate(offer.flow) + 0.0
         column["low" if offer.is_sink else "high"] = sign * offer.most
         column["scaled_by"] = rows.index(offer.scaled_by) if offer.scaled_by else ONE
+        column["capped_by"] = rows.index(offer.capped_by) if offer.capped_by in rows else 0
         for flag in _FLAGS:
             column[flag] = getattr(offer, flag)
         for bill in bills:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcgreen.scenario.currency import MONEY
 from hpcgreen.scenario.document import Document
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.keys import KEYS
@@ -25,6 +24,14 @@ RADIO_KEYS = (
 )
 PLACE_KEYS = ("solar.latitude", "solar.longitude", "solar.tilt", "solar.azimuth")
 _LOAD = "station.load"
+_OVERRIDDEN = {
+    "market.tariff": ("market.buy", "market.demand_charges", "market.fixed_charge"),
+    "objective.carbon_price": (
+        "objective.emission_linear",
+        "objective.emission_quadratic",
+        "generator.emission_cost",
+    ),
+}
 _MOST_STEPS = 2_000_000  # a solve is refused long before
 
 
@@ -71,16 +78,6 @@ def _of_the_station(tables: Tables, document: Document) -> Iterator[Conflict]:
             ("qos.worst_outage", "qos.outage_threshold"),
             f"{qos.worst_outage:g} is less than qos.outage_threshold, {qos.outage_threshold:g}",
         )
-
-
-def _excess(lower: Series, upper: Series, length: float) -> float | None:
-    """The hour at which `lower` is furthest above `upper`, if it ever is."""
-    if lower is upper or STAND_IN is lower or STAND_IN is upper:
-        return None
-    hours = np.union1d(upper.turning_hours(length), lower.turning_hours(length))
-    excess = lower(hours) - upper(hours)
-    is_above = excess.max(initial=0) > 1e-12 * np.abs(upper(hours)).max(initial=0)
-    return float(hours[excess.argmax()]) if is_above else None
 
 
 def _of_the_weather(tables: Tables, document: Document) -> Iterator[Conflict]:
@@ -133,13 +130,11 @@ def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:
             )
     if generator.fuel_price is not None and "generator.capacity" not in document.entries:
         yield ("generator.capacity",), 'is missing beside generator.fuel_price: write it like "12 kW"'
-    buy, sell = tables.market.buy, tables.market.sell
-    if (hour := _excess(sell, buy, tables.horizon.length)) is not None:
-        unit = f"{min(buy.currencies | sell.currencies, default=MONEY)}/MWh"
+    has_mains = any(mains.available.values)
+    if tables.objective.carbon_price is not None and mains.carbon_intensity is None and has_mains:
         yield (
-            ("market.sell", "market.buy"),
-            f"{sell(hour) * 1e6:.6g} {unit} is above market.buy, {buy(hour) * 1e6:.6g} {unit}, "
-            f"at {describe_time(tables.horizon, hour)}: selling may not pay more than buying costs",
+            ("mains.carbon_intensity",),
+            'is missing, and objective.carbon_price needs it: write it like "400 g/kWh"',
         )
 
 
@@ -171,3 +166,8 @@ def meanings(tables: Tables, document: Document) -> Iterator[str]:
         yield "renewable.initial: it is not used, as alpha = 0 makes the wind its forecast."
     if tables.solar.capacity and not tables.solar.alpha and tables.solar.initial is not None:
         yield "solar.initial: it is not used, as alpha = 0 makes the sun its forecast."
+    for key, others in _OVERRIDDEN.items():
+        if key in document.entries and (unused := [other for other in others if other in document.entries]):
+            yield f"{key}: it takes the place of {' and '.join(unused)}."
+    if tables.market.tariff:
+        yield from tables.market.tariff.notes(tables.solver.step)

@@ -76,4 +76,6 @@ def in_currency(written: Any, currency: str) -> Any:
         return written
     if isinstance(written, dict):
         return {key: in_currency(value, currency) for key, value in written.items()}
+    if isinstance(written, list) and written and isinstance(written[0], dict):
+        return [in_currency(table, currency) for table in written]
     return re.sub(rf"\b{MONEY}\b", lambda _: currency, written) if isinstance(written, str) else written

@@ -40,7 +40,7 @@ def money_defaults(tables: Tables, document: Document, currency: str) -> dict[st
     is_used = {
         ("users.tariff",): tables.station.load is None,
         ("battery.terminal_value",): tables.battery.capacity > 0,
-        _EMISSIONS: any(tables.mains.available.values),
+        _EMISSIONS: any(tables.mains.available.values) and tables.objective.carbon_price is None,
         _keys("solver.paper", "initial_multiplier lmbm_value_tolerance lmbm_max_step"): (
             tables.solver.method == "paper"
         ),

@@ -8,7 +8,7 @@ from typing import Any
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.files import locate, read_toml
 from hpcgreen.scenario.given_series import as_file
-from hpcgreen.scenario.keys import SERIES_KEYS, TABLES
+from hpcgreen.scenario.keys import SERIES_KEYS, TABLES, TARIFF
 from hpcgreen.scenario.series import Series
 
 OVERRIDES = "the overrides"
@@ -39,10 +39,14 @@ class Document:
         entries = dict(self.entries)
         for key, value in flatten(table):
             parent, _, part = key.rpartition(".")
-            if parent in SERIES_KEYS and parent in entries and isinstance(entries[parent].value, dict):
+            if parent == TARIFF and parent not in entries:
+                key, value = parent, {part: value}
+            elif parent in (*SERIES_KEYS, TARIFF) and isinstance(
+                getattr(entries.get(parent), "value", 0), dict
+            ):
                 parts = entries[parent].value | {part: value}
                 key, value = parent, {name: item for name, item in parts.items() if item is not None}
-            if key in SERIES_KEYS:
+            if key in SERIES_KEYS or key == TARIFF:
                 value = anchored(value, folder)
             if value is None:
                 entries.pop(key, None)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -40,6 +41,16 @@ def _localize(time: datetime, zone: ZoneInfo) -> datetime:
     raise ValueError(f'{time} happens twice in {zone}: write "{first}" or "{second}"')
 
 
+@cache
+def _public_holidays(code: str, year: int) -> tuple[str, ...]:
+    import holidays
+
+    country, _, region = code.partition("-")
+    if country not in (known := holidays.list_supported_countries()) or region not in ("", *known[country]):
+        raise ValueError(f'"{code}" is no known country or region: write "US", "DE-BY" or a list of dates')
+    return tuple(map(str, holidays.country_holidays(country, subdiv=region or None, years=year)))
+
+
 class Horizon(Section):
     """The time that is planned."""
 
@@ -48,6 +59,9 @@ class Horizon(Section):
     length: float = quantity("48 h", "h", "How far the plan looks ahead (T).", gt=0, le=_TEN_YEARS)
     apply: float = quantity(
         "24 h", "h", "The part that is used before planning again; a shorter `length` cuts it.", gt=0
+    )
+    holidays: str | tuple[str, ...] | None = setting(
+        None, "Days that count as Sundays: a list of dates, or a code such as `US` or `DE-BY`."
     )
 
     @field_validator("timezone")
@@ -65,6 +79,24 @@ class Horizon(Section):
     @classmethod
     def _aware_start(cls, value: Any, info: ValidationInfo) -> datetime:
         return _localize(_read_time(value), ZoneInfo(info.data.get("timezone", "UTC")))
+
+    @field_validator("holidays", mode="before")
+    @classmethod
+    def _known_holidays(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            _public_holidays(code := value.strip().upper(), 2000)
+            return code
+        try:
+            return value if value is None else tuple(str(date.fromisoformat(str(day))) for day in value)
+        except (TypeError, ValueError):
+            raise ValueError(f'{value!r} is not a list of dates: write ["2024-12-25"], or "US"') from None
+
+    def are_holidays(self, dates: np.ndarray) -> np.ndarray:
+        days = self.holidays or ()
+        if isinstance(days, str):
+            years = np.unique(dates.astype("datetime64[Y]")).astype(int) + 1970
+            days = tuple(day for year in years.tolist() for day in _public_holidays(days, year))
+        return np.isin(dates, np.array(days, "datetime64[D]"))
 
     def time_at(self, hours: float) -> datetime:
         """The local time so many elapsed hours after the start, across clock changes too."""

@@ -1,11 +1,14 @@
 """From a file, an example's name or stored data to a `Scenario`."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcgreen.errors import InputError
+from hpcgreen.errors import InputError, InputWarning
+from hpcgreen.scenario.cycles import cycle_warnings
 from hpcgreen.scenario.document import Document, document_of, read_document
 from hpcgreen.scenario.files import locate
 from hpcgreen.scenario.schema import Scenario
@@ -21,13 +24,15 @@ def load_scenario(
     An InputError lists all that is wrong.
     """
     if isinstance(source, Mapping):
-        return Scenario.from_document(document_of(source, "the scenario", Path()).overlaid(overrides or {}))
-    document = read_document(locate(source))
-    if "scenario" in document.entries:
-        raise InputError(f"{source} is a campaign, not a scenario: run it with `hpcgreen campaign`")
-    return Scenario.from_document(
-        Document(str(source), document.entries, document.layers).overlaid(overrides or {})
-    )
+        document = document_of(source, "the scenario", Path())
+    else:
+        document = replace(read_document(locate(source)), name=str(source))
+        if "scenario" in document.entries:
+            raise InputError(f"{source} is a campaign, not a scenario: run it with `hpcgreen campaign`")
+    scenario = Scenario.from_document(document.overlaid(overrides or {}))
+    for message in cycle_warnings(scenario):
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return scenario
 
 
 def as_scenario(given: Scenario | str | PathLike | Mapping[str, Any]) -> Scenario:

@@ -9,9 +9,11 @@ import numpy as np
 from hpcgreen.data.values import units
 from hpcgreen.data.weather import turbine
 from hpcgreen.errors import InputError
+from hpcgreen.scenario.calendars import laid_out
 from hpcgreen.scenario.fields import Measure, measure_of, plain_number
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.periods import has_periods, read_periods
 from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_table import SeriesTable, read_table, refuse_unused, shares_of_wind
 from hpcgreen.scenario.site_tables import Solar
@@ -36,6 +38,8 @@ def resolve_series(key: str, written: Any, horizon: Horizon | None, solar: Solar
         if breach := measure.breach(series.values[0]):
             raise InputError(f"should be {breach}, not {written!r}")
         return series
+    if has_periods(written):
+        return _by_the_calendar(written, measure, horizon)
     table, settings = read_table(written)
     if table.file is None:
         series = _inline(key, table, measure)
@@ -64,12 +68,36 @@ def _constant(written: Any, measure: Measure) -> float:
     return float(written)
 
 
+def _by_the_calendar(written: dict[str, Any], measure: Measure, horizon: Horizon | None) -> Series | None:
+    def number(value: Any) -> float:
+        """In the series' `unit`. If it has none, each value names its own."""
+        if "unit" not in written:
+            return _constant(int(value) if measure.is_switch and isinstance(value, bool) else value, measure)
+        if isinstance(value := plain_number(value), bool) or not isinstance(value, int | float):
+            raise InputError(f"{value!r} should be a plain number, as the series has a `unit`")
+        return value
+
+    inline, holding = read_periods(written, number)
+    table = read_table({"unit": measure.unit} | inline)[0]
+    refuse_unused(table, ())
+    values = _convert(np.array(table.values), table.unit or "", None, table, measure)
+    for value in values.tolist():
+        if breach := measure.breach(round(value, 12)):
+            raise InputError(f"should be {breach}, but one period has {value:.4g} {measure.unit}".strip())
+    if horizon is None:
+        return None
+    hours, held = laid_out(values[holding], horizon)
+    return Series(tuple(held.tolist()), measure.unit, hours=tuple(hours.tolist()), interpolation="step")
+
+
 def _convert(
     values: np.ndarray, unit: str, durations: Any, table: SeriesTable, measure: Measure
 ) -> np.ndarray:
     """Into the product's unit, then `scale`, then `add`."""
     target = measure.unit
-    if units.find_unit(unit) == "gCO2/kWh":
+    if units.find_unit(unit) == "gCO2/kWh" and target == "g/kWh" and table.carbon_price is None:
+        unit = target
+    elif units.find_unit(unit) == "gCO2/kWh":
         if table.carbon_price is None or target != "EUR/Wh":
             raise InputError(
                 'gCO2/kWh is for an emission cost, and needs a price, as in carbon_price = "80 EUR/t"'

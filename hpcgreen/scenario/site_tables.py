@@ -6,8 +6,17 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from hpcgreen.scenario.charges import (
+    DemandCharge,
+    Recurring,
+    checked_demand_charges,
+    read_demand_charge,
+    read_fixed_charge,
+)
 from hpcgreen.scenario.fields import AUTO, Measure, Section, quantity, setting
 from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.units import format_quantity
+from hpcgreen.scenario.urdb import Urdb
 
 _WIND = Measure("", "0.3", is_series=True, at_least=0, at_most=1)
 _SUN = replace(_WIND, holds=True)
@@ -154,6 +163,11 @@ class Mains(Section):
     repair_time: float = quantity("0 h", "h", "Their mean length.", "2 h", ge=0)
     initial: bool = setting(True, "Whether it is up at the start.")
     actual: Series | None = _actual("Whether it really was up", _SWITCH)
+    carbon_intensity: Series | None = setting(
+        None,
+        "CO₂ of the energy bought.",
+        Measure("g/kWh", "400 g/kWh", is_series=True, holds=True, at_least=0),
+    )
 
 
 class Generator(Section):
@@ -166,6 +180,7 @@ class Generator(Section):
     fuel_per_energy: float | None = quantity(None, "L/Wh", "Burnt for the energy.", "0.27 L/kWh", ge=0)
     fuel_price: float | None = quantity(None, "EUR/L", "Price of the fuel.", "1.2 EUR/L", ge=0)
     emission_cost: float = quantity("0 EUR/L", "EUR/L", "Emission cost of the fuel.", "0.27 EUR/L", ge=0)
+    carbon: float = quantity("2.68 kg/L", "kg/L", "CO₂ of the fuel.", ge=0)
     start_cost: float = quantity("0 EUR", "EUR", "Cost of a start.", "0.8 EUR", ge=0)
     initial: bool = setting(False, "Whether it runs at the start.")
 
@@ -182,13 +197,46 @@ class Market(Section):
     """Prices, which may be negative."""
 
     buy: Series = setting(..., "Price of power from the mains, if there is one.", _PRICE)
-    sell: Series = setting(None, "Price of power sold, at most `buy`. Unset: equal to it.", _PRICE)
+    sell: Series = setting(None, "Price of power sold. Unset: `buy`, or the `tariff`'s.", _PRICE)
     actual_buy: Series | None = _actual("The real buying price", _PRICE)
     actual_sell: Series | None = _actual("The real selling price", _PRICE)
     publication_hour: float | Literal["always"] = setting(
         13, "When a backtest learns the next day's `buy` and `sell`, unless they repeat; or `always`."
     )
+    demand_charges: list[dict[str, Any]] | None = setting(
+        None, "Each has a `price` for the month's peak, and perhaps `hours`, `days`, `months`, `peak_so_far`."
+    )
+    fixed_charge: str | None = setting(None, 'Money for a unit of time, such as `"30 EUR/month"`.')
+    tariff: Urdb | None = setting(
+        None, "`{ file = … }` of the Utility Rate Database. It overrides `buy` and those two."
+    )
     noise: PriceNoise = Field(default_factory=PriceNoise)
+
+    @field_validator("demand_charges", mode="before")
+    @classmethod
+    def _demand_charges(cls, value: Any) -> Any:
+        return value if value is None else checked_demand_charges(value) or None
+
+    @field_validator("fixed_charge", mode="before")
+    @classmethod
+    def _fixed_charge(cls, value: Any) -> Any:
+        charge = None if value is None else read_fixed_charge(value)
+        return charge and format_quantity(charge.amount, f"EUR/{charge.unit}")
+
+    @field_validator("tariff", mode="before")
+    @classmethod
+    def _tariff(cls, value: Any) -> Any:
+        return value if value is None else Urdb(value)
+
+    @property
+    def charges(self) -> list[DemandCharge]:
+        """The demand charges that count."""
+        return self.tariff.charges if self.tariff else [*map(read_demand_charge, self.demand_charges or ())]
+
+    @property
+    def fixed(self) -> Recurring:
+        """The fixed charge that counts."""
+        return self.tariff.fixed if self.tariff else read_fixed_charge(self.fixed_charge or "0 EUR/h")
 
     @field_validator("publication_hour", mode="before")
     @classmethod

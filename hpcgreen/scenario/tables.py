@@ -27,6 +27,13 @@ class Objective(Section):
     emission_quadratic: float = quantity(
         "0.01 EUR/(kW**2*h)", "EUR/(W**2*h)", "Emission cost of the power bought, squared.", ge=0
     )
+    carbon_price: float | None = quantity(
+        None,
+        "EUR/t",
+        "Prices `carbon_kg`, in place of those two and the fuel's emission cost.",
+        "80 EUR/t",
+        ge=0,
+    )
     weigh_terminal_value: bool = setting(True, "Whether the weight applies to the battery's final worth.")
 
 

@@ -74,6 +74,7 @@ def _registry() -> Any:
 
 def _parse_unit(unit: str) -> Any:
     text = re.sub(r"^(/|per\s)", "1/", unit.strip()).replace("%", "percent")
+    text = re.sub(r"(?<=[gt]) ?CO[2₂](eq?)?", "", text)
     try:
         if re.search(r"[0-9,.^]|\*\*", _POWER.sub("", re.sub(r"^1\s*(/|$)", "", text))):
             raise ValueError(text)

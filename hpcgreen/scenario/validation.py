@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
@@ -19,6 +20,7 @@ from hpcgreen.scenario.keys import (
     KEYS,
     SERIES_KEYS,
     TABLES,
+    TARIFF,
     explain_errors,
     nearest_name,
     unknown_key,
@@ -35,6 +37,7 @@ _HOW_TO_GIVE = {
     "market.buy": 'is missing: write a price such as "200 EUR/MWh", or mains.available = 0 for no mains',
 }
 _CELLS = "grid.cells"
+_CHARGES = ("market.demand_charges", "market.fixed_charge")
 
 
 def validate(document: Document, earlier: tuple[Document, Tables] | None = None) -> tuple[Tables, str]:
@@ -63,7 +66,7 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     for keys, message in conflicts(_with_series(tables, dict.fromkeys(past, STAND_IN)), document):
         if unchecked.isdisjoint(keys):
             problems[keys[0]] = message
-    money = _one_currency(document, series, problems)
+    money = _one_currency(document, tables, series, problems)
     if problems := problems or plausibility.refusals(tables, document):
         raise InputError(_report(document, problems))
     solar = tables.solar
@@ -114,13 +117,17 @@ def _with_place(tables: Tables) -> Tables:
     return tables.model_copy(update={"solar": solar.model_copy(update=unset)})
 
 
-def _one_currency(document: Document, series: Mapping[str, Series | None], problems: dict[str, str]) -> str:
+def _one_currency(
+    document: Document, tables: Tables, series: Mapping[str, Series | None], problems: dict[str, str]
+) -> str:
     first_key: dict[str, str] = {}
     for key, entry in document.entries.items():
         with currency.watching() as seen:
             if found := series.get(key):
                 seen |= found.currencies
-            elif key in KEYS and currency.MONEY in measure_of(KEYS[key]).unit:
+            elif key == TARIFF and tables.market.tariff:
+                seen.add(tables.market.tariff.currency)
+            elif key in _CHARGES or (key in KEYS and currency.MONEY in measure_of(KEYS[key]).unit):
                 currency.as_money(str(entry.value))
         first_key |= {name: key for name in seen if name not in first_key}
     first, *others = currency.distinct(first_key) or [currency.MONEY]
@@ -189,6 +196,13 @@ def _from_the_past(key: str, document: Document) -> Series:
     return Series((1.0,), measure_of(KEYS[key]).unit, past_of=key)
 
 
+def _of_the_tariff(tables: Tables, horizon: Horizon | None, load: Series | None) -> tuple[Series, Series]:
+    if horizon is None or tables.market.tariff is None:
+        return STAND_IN, STAND_IN
+    mean_load = load.means(np.array([0, horizon.length]))[0] if load and not load.past_of else 0.0
+    return tables.market.tariff.prices(horizon, float(mean_load))
+
+
 def _all_series(
     document: Document,
     tables: Tables,
@@ -196,6 +210,8 @@ def _all_series(
     earlier: tuple[Document, Tables] | None,
     problems: dict[str, str],
 ) -> dict[str, Series | None]:
+    if earlier and earlier[0].entries.get(TARIFF) is not document.entries.get(TARIFF):
+        earlier = None
     if earlier and (horizon is None or earlier[1].horizon.written() != horizon.written()):
         earlier = None
     series: dict[str, Series | None] = {}
@@ -205,7 +221,9 @@ def _all_series(
     for key in SERIES_KEYS:
         written = KEYS[key].default if key in replaced else document.value(key, KEYS[key].default)
         table, name = key.split(".")
-        if key in _HOW_TO_GIVE and key not in document.entries:
+        if TARIFF in document.entries and (key == "market.buy" or (key == "market.sell" and written is None)):
+            series[key] = _of_the_tariff(tables, horizon, series.get("station.load"))[key == "market.sell"]
+        elif key in _HOW_TO_GIVE and key not in document.entries:
             series[key] = Series((0.0,), measure_of(KEYS[key]).unit)
             if _is_needed(key, tables, series):
                 problems[key] = _HOW_TO_GIVE[key]

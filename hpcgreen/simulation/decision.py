@@ -1,14 +1,18 @@
 """The policy as a controller: the Bellman step at each path's own state, as far as that can be observed."""
 
+from functools import partial
+
 import numpy as np
 
 from hpcgreen.compiled.lanes import WIDTH, Floats, padded
 from hpcgreen.hjb.bellman import NO_VALUES, Starts, bellman_step, workspace_for
 from hpcgreen.hjb.continuation import ContinuationValue
 from hpcgreen.hjb.tile import Workspace
+from hpcgreen.model.peaks import Peaks
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import even_share
 from hpcgreen.parallel.threads import for_each
+from hpcgreen.simulation.capping import weigh_caps, with_peak_axes
 from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import Paths
 
@@ -18,8 +22,12 @@ _PATHS_A_THREAD = 1000
 class Weigher:
     """Finds the options of paths on one site, for flows that last `hours`: by default a decision step."""
 
-    def __init__(self, site: Site, threads: int = 1, hours: float | None = None) -> None:
+    def __init__(
+        self, site: Site, threads: int = 1, hours: float | None = None, peaks: Peaks | None = None
+    ) -> None:
+        """`peaks` are those that W was solved for, if that was on another site."""
         self._site, self._threads, self.hours = site, threads, hours or site.hours
+        self._peaks = peaks or site.peaks
         self._workspaces: list[Workspace] = []
 
     def __call__(
@@ -31,21 +39,33 @@ class Weigher:
         rows: Floats = NO_VALUES,
     ) -> None:
         """W is read at what is `seen`, or in these `rows`. By default that is what the paths' states show."""
-        site, vectors = self._site, padded(paths.count) // WIDTH
-        threads, states = (
-            max(min(self._threads, paths.count // _PATHS_A_THREAD), 1),
-            site.observable(time, paths.states),
-        )
+        site, peaks, states = self._site, self._peaks, self._site.observable(time, paths.states)
+        starts = Starts(states, states if seen is None else seen, rows, NO_VALUES, 1)
+        if not peaks.shape:
+            return self._weigh(time, to_come, starts, paths.options, paths.count)
+        weigh = partial(self._weigh, time, with_peak_axes(site, peaks, time, to_come))
+        return weigh_caps(site, peaks, time, starts, weigh, paths.options)
+
+    def _weigh(
+        self,
+        time: int,
+        to_come: ContinuationValue,
+        starts: Starts,
+        options: np.ndarray,
+        count: int | None = None,
+    ) -> None:
+        count = starts.states.shape[1] if count is None else count
+        site, vectors = self._site, padded(count) // WIDTH
+        threads = max(min(self._threads, count // _PATHS_A_THREAD), 1)
         while len(self._workspaces) < threads:
             self._workspaces.append(workspace_for(site, to_come, 1, self.hours))
-        starts = Starts(states, states if seen is None else seen, rows, NO_VALUES, 1)
         # A cubic W needs no scan on a path: unlike the backward solve, it cannot deepen a dent by missing it.
         terms = (self.hours, 0.0, (to_come.is_linear or to_come.cells < 2) and not to_come.is_tangent)
 
         def weigh(part: int) -> None:
             share = even_share(vectors, threads, part)
             lanes, work = (share.start * WIDTH, share.stop * WIDTH), self._workspaces[part]
-            bellman_step(site.tables, time, terms, to_come, starts, lanes, work, NO_VALUES, paths.options)
+            bellman_step(site.tables, time, terms, to_come, starts, lanes, work, NO_VALUES, options)
 
         for_each(weigh, range(threads), threads)
 

@@ -12,6 +12,7 @@ from hpcgreen.hjb.expectation import at_the_start
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.sweep import Sweep
 from hpcgreen.model.choice import VIOLATED
+from hpcgreen.model.peak_levels import relaxation_of
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.forward import follow
 from hpcgreen.simulation.lookahead import Lookahead, Values
@@ -102,8 +103,9 @@ def solve_paths(
         return SolvedPaths(np.zeros(0), np.zeros(0), np.zeros((0, len(axes))))
     states, costs, violated = traces[0].states, traces[0].tally().costs, traces[0].violated
     linear, own = site.has_kinks, np.arange(len(paths))
-    sweeps = [Sweep(site, len(paths), charge, linear, crew.threads) for charge in axes]
-    to_come = [np.empty((len(paths), site.switch.states, len(charge))) for charge in axes]
+    relaxed, owed, _ = relaxation = relaxation_of(site, max(map(len, axes), default=1))
+    sweeps = [Sweep(relaxed, len(paths), charge, linear, crew.threads, relaxed=True) for charge in axes]
+    to_come = [np.empty((len(paths), relaxed.held_states, len(charge))) for charge in axes]
     stencils, (nodes, weights) = (
         [_stencil(grid, charge) for charge in axes],
         _stencil(grid, states[:, CHARGE].ravel()),
@@ -111,8 +113,12 @@ def solve_paths(
     nodes, weights = nodes.reshape(-1, last + 1, len(paths)), weights.reshape(-1, last + 1, len(paths))
     for index, surprise in enumerate(surprises(values, grid, states)):
         time = last - index
-        on_own_path = surprise[own, states[time, SWITCH].astype(int), nodes[:, time]] * weights[:, time]
+        held = site.peaks.state_below(time, states[time]) * site.switch.states + states[time, SWITCH].astype(
+            int
+        )
+        on_own_path = surprise[own, held, nodes[:, time]] * weights[:, time]
         costs -= np.add.accumulate(on_own_path)[-1]
+        surprise = relaxation.on_its_states(surprise, site.peaks.shape)
         for sweep, value, stencil in zip(sweeps, to_come, stencils, strict=True):
             for driver in site.random:
                 sweep.set_states(row := site.rows.index(driver.name), states[time, row])
@@ -126,7 +132,7 @@ def solve_paths(
         crew.tick(index)
     penalty = np.add.accumulate(multiplier[:, None] * (violated - site.scenario.qos.epsilon))[-1] * site.hours
     least = np.reshape(
-        [at_the_start(site, *pair, linear) for pair in zip(axes, to_come, strict=True)],
+        [at_the_start(relaxed, *pair, linear) for pair in zip(axes, to_come, strict=True)],
         (len(axes), len(paths)),
     )
-    return SolvedPaths(costs, costs + penalty, least.T)
+    return SolvedPaths(costs, costs + penalty, least.T + owed)

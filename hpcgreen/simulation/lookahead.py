@@ -10,6 +10,7 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.continuation import AXIS, ContinuationValue, by_setting
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.slab import Slab
+from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import SERIAL, Ranks, even_share
 
 # On a grid with fewer nodes, it is quicker for every rank to hold all of W than for the paths to travel.
@@ -25,15 +26,16 @@ class Values(Protocol):
 class Lookahead(Slab):
     """Of a large grid, each rank holds only its own planes, and the first of the next rank."""
 
-    def __init__(self, values: Values, grid: Grid, ranks: Ranks = SERIAL) -> None:
+    def __init__(self, values: Values, grid: Grid, ranks: Ranks = SERIAL, site: Site | None = None) -> None:
+        """W is laid out for the settings of `site`, by default the grid's own."""
         super().__init__(grid, ranks if math.prod(grid.shape) >= _FEWEST_SHARED_NODES else SERIAL)
         self._values, self._ready, self._matrix = (
             values,
             dict[int, ContinuationValue](),
-            grid.site.switch.matrix,
+            (site or grid.site).switch.matrix,
         )
         nodes, axes = np.zeros((len(grid.axes), max(grid.shape) + 1)), np.zeros(len(grid.axes), AXIS)
-        stride = len(self._matrix) * len(grid.charge)
+        stride = grid.site.peaks.states * len(self._matrix) * len(grid.charge)
         for place, (driver, own) in reversed(list(enumerate(grid.axes))):
             own = own if place else own[self.planes.start : self.planes.stop + 1]
             nodes[place, : len(own)] = own

@@ -91,4 +91,4 @@ def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
                 factors = np.array([pair[0][index], pair[1][index]])
                 products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
             surprise = along(products[0] - products[1], value.reshape(products.shape[2], -1), 0)
-            yield surprise.reshape(paths, grid.site.switch.states, -1)
+            yield surprise.reshape(paths, grid.site.held_states, -1)

@@ -7,6 +7,7 @@ is compiled and releases the interpreter's lock, so threads can run several marc
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,22 @@ from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_table, store
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.compiled.records import new_records
-from hpcgreen.model.choice import CHOICE_ROWS, MOVE_LUCK, OPTIONS, STATE_LUCK, advance, settle
+from hpcgreen.model.accounts import Accounts
+from hpcgreen.model.choice import (
+    BOUGHT,
+    CAP,
+    CAPS,
+    CHOICE_ROWS,
+    MOVE_LUCK,
+    OPTIONS,
+    RATE,
+    SETTING,
+    STATE_LUCK,
+    VIOLATED,
+    advance,
+    settle,
+)
+from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import SWITCH
 from hpcgreen.parallel.ranks import SERIAL, Ranks
@@ -51,6 +67,8 @@ class Paths:
         self.choice, self.weights = aligned_table(CHOICE_ROWS, count), aligned_table(1, count)[0]
         self.choice[[MOVE_LUCK, STATE_LUCK]], self.weights[:count] = [[1.0], [0.5]], 1.0
         self.options = new_records(OPTIONS, self.states.shape[1] // WIDTH * len(self.site.switch.settings))
+        for name in CAPS if self.site.peaks else ():
+            self.options[name] = UNLIMITED
 
     def arrive(self, time: int) -> None:
         assert self.keys is not None
@@ -70,10 +88,33 @@ class Paths:
             (hours or self.site.hours, float(multiplier)),
         )
         settle(self.site.tables, time, terms, span, self.states, self.options, self.choice)
+        if self.site.peaks:
+            self._bill_peaks(time, slice(*span))
+
+    @cached_property
+    def _accounts(self) -> Accounts:
+        return Accounts(self.site)
+
+    def _bill_peaks(self, time: int, part: slice) -> None:
+        """A path pays for what it imports, which may be less than the cap that it was weighed for."""
+        choice, (vector, lane) = self.choice[:, part], np.divmod(np.arange(part.start, part.stop), WIDTH)
+        taken = vector * len(self.site.switch.settings) + choice[SETTING].astype(int)
+        choice[CAP] = np.where(choice[VIOLATED], *(self.options[name][taken, lane] for name in CAPS))
+        table, row = (
+            self._accounts.table(time, self.count, self.states, self.choice),
+            self._accounts.names.index,
+        )
+        choice[BOUGHT] = table[row("grid_power"), part]
+        choice[RATE] += self.site.peaks.weight * table[row("demand_cost"), part]
 
     def leave(self, time: int) -> None:
         if time < len(self.site.times) - 1:
             advance(self.site.tables, time, self.site.hours, self.count, self.choice, self.states)
+            if peaks := self.site.peaks:
+                own = self.states[peaks.rows]
+                np.maximum(own, self.choice[BOUGHT] * peaks.applies[time, :, None], out=own)
+                if peaks.resets[time] and time < len(self.site.times) - 2:  # the last time repeats a step
+                    own[:] = 0.0
 
 
 # A controller sets the paths' choice, and a recorder reads it.

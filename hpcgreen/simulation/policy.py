@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -144,6 +145,20 @@ class Policy:
             states[name] = site.drivers[name].state_behind(time, states[name])
         return states
 
+    def _peaks(self, time: int, given: Any) -> dict[str, Floats]:
+        """By the names of their rows."""
+        peaks = self.grid.site.peaks
+        if given is None:
+            is_first_month = bool(peaks) and peaks.months[time] == peaks.months[0]
+            return dict(zip(peaks.names, map(np.asarray, peaks.initial * is_first_month), strict=True))
+        meaning = f"a list with a power in W for each of the {len(peaks.charges)} demand charges"
+        given = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        if len(given) != len(peaks.charges):
+            raise InputError(f"peaks has {len(given)} entries: give {meaning}")
+        checked = [_checked("peaks", each, 0, 1e12, meaning) for each in given]
+        numbers = peaks.numbers(time) if peaks else []
+        return {name: checked[number] for name, number in zip(peaks.names, numbers, strict=False)}
+
     def __call__(
         self,
         hours: float | str | date,
@@ -156,17 +171,20 @@ class Policy:
         generator: ArrayLike = False,
         price: ArrayLike | None = None,
         traffic: ArrayLike | None = None,
+        peaks: Sequence[ArrayLike] | None = None,
     ) -> Controls:
         """`renewable` and `solar` are shares of the capacity, `fading` is ξ, and `generator` whether it runs.
 
         `price` is the deviation for each Wh, and `traffic` the factor on the users or the metered load.
         Left out, these two are what the scenario expects at that time.
+        `peaks` are the month's so far, in W, one for each demand charge; by default their `peak_so_far`.
         """
         site, time = self.grid.site, self._time_index(hours)
         given = (charge, renewable, fading, solar, mains, generator, price, traffic)
         if charge is None:
             raise InputError(f"this policy needs `charge`: give {_STATES['charge'][2]}")
         states = self._states(time, dict(zip(_STATES, given, strict=True)))
+        states |= self._peaks(time, peaks)
         try:
             shape = np.broadcast_shapes(*(array.shape for array in states.values()))
         except ValueError:
@@ -176,6 +194,7 @@ class Policy:
         for name, driver in site.drivers.items():
             rows[name] = site.rows.index(name)
             paths.states[rows[name]] = driver.expected[time]
+        rows |= {name: site.rows.index(name) for name in site.peaks.names}
         for name, array in states.items():
             paths.states[rows[name], : paths.count] = np.broadcast_to(array, shape).ravel()
         with self._lock:

@@ -52,7 +52,7 @@ def only_fading_causes_violations(site: Site) -> bool:
 def counting_for(site: Site) -> Counting:
     if not site.random or not (site.scenario.has_radio or site.can_go_dark):
         return Counting.CERTAIN
-    if all(driver.is_discrete for driver in site.random):
+    if not site.peaks and all(driver.is_discrete for driver in site.random):
         return Counting.CENSUS
     is_rare = site.scenario.qos.epsilon < _RARE_EPSILON
     return Counting.TILTED if is_rare and only_fading_causes_violations(site) else Counting.PLAIN

@@ -22,6 +22,13 @@ class FormerExample(NamedTuple):
     mark: dict[str, Any]
 
 
+_NIGHT_TARIFF = {
+    "every": "2 h",
+    "values": [12 / 1e5] * 3 + [30 / 1e5] * 8 + [12 / 1e5],
+    "unit": "EUR/Wh",
+    "interpolation": "step",
+    "repeat": True,
+}
 FORMER_EXAMPLES = {
     1: (
         FormerExample("site", {"fading.floor": "auto"}, {}),
@@ -31,6 +38,8 @@ FORMER_EXAMPLES = {
             {"objective.weigh_terminal_value": False},
         ),
     ),
+    # `backup` had the same tariff.
+    2: (FormerExample("macro", {"market.buy": _NIGHT_TARIFF}, {}),),
 }
 
 

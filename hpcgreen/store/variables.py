@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from hpcgreen.scenario.charges import MOST_CHARGES
 from hpcgreen.scenario.currency import MONEY, in_currency
 
 
@@ -75,6 +76,7 @@ _AXES = {
     "traffic": ("1", "traffic's factor"),
     "mains": ("1", "whether the mains is up"),
     "generator": ("1", "whether the generator runs"),
+    **{f"peak_{slot}": ("1", "level of a peak, in peak_levels") for slot in range(1, MOST_CHARGES + 1)},
     "charge": ("1", "battery's charge"),
 }
 
@@ -107,6 +109,12 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
     ("time", "quantile"): {
         f"{name}_band": (units, f"quantiles of the {text}") for name, (units, text) in PROFILES.items()
     },
+    ("month",): {
+        "month": ("1", "calendar month, as 202407"),
+        "monthly_bill": ("EUR", "bill of the month"),
+    },
+    ("month", "demand_charge"): {"monthly_peak": ("W", "peak on which each demand charge is paid")},
+    ("month", "peak", "level"): {"peak_levels": ("W", "the grid's levels of each peak")},
     ("iteration",): {
         "history_dual_value": ("EUR", "dual value of each backward solve"),
         "history_cost": ("EUR", "cost of each pass's policy on the passes' own paths; NaN for rare ε"),
@@ -140,6 +148,11 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "interpolation_margin": ("EUR", "the part of gap that allows for the bound's own grid"),
         "certificate_paths": ("1", "paths that were solved with hindsight"),
         "purchase_cost": ("EUR", "paid for energy from the mains"),
+        "demand_cost": ("EUR", "demand charges"),
+        "fixed_cost": ("EUR", "fixed charges"),
+        "bill": ("EUR", "purchases, demand and fixed charges and fuel, less sales"),
+        "bill_correction": ("EUR", "its part that cost lacks: tiers, minimums and ratchets"),
+        "carbon_kg": ("kg", "CO₂ of the mains and the fuel, if known"),
         "fuel_cost": ("EUR", "paid for fuel"),
         "start_cost": ("EUR", "cost of the generator's starts"),
         "wear_cost": ("EUR", "cost of the battery's wear"),

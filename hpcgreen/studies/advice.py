@@ -10,6 +10,7 @@ from hpcgreen.dual.workbench import USUAL_GAP
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.feasibility import watts, when
 from hpcgreen.model.site import Site
+from hpcgreen.scenario.cycles import tariff_warnings
 from hpcgreen.studies.tightening import DEFAULT_GAP, gap_wanted, slack_cost
 
 # As shares of the stake.
@@ -135,4 +136,14 @@ def _of_darkness(site: Site, data: Mapping[str, Any]) -> str:
 
 def warnings_of(site: Site, data: Mapping[str, Any]) -> list[str]:
     clips = (_of_the_clip(site, data, table) for table in ("renewable", "solar"))
-    return list(filter(None, (_of_deep_violations(site, data), *clips, _of_darkness(site, data))))
+    return list(
+        filter(
+            None,
+            (
+                *tariff_warnings(site.scenario),
+                _of_deep_violations(site, data),
+                *clips,
+                _of_darkness(site, data),
+            ),
+        )
+    )

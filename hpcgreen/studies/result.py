@@ -16,7 +16,8 @@ from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import time_steps
 from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.feasibility import out_of_reach_probability
-from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned
+from hpcgreen.model.invoice import invoice
+from hpcgreen.model.objective import COST_PARTS, counted_for, money_earned
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.currency import MONEY
 from hpcgreen.simulation.books import BAND_QUANTILES, Books
@@ -65,6 +66,7 @@ def idle_wind_nodes(grid: Grid) -> Floats | None:
         or (mains.charges_battery, mains.import_limit, mains.export_limit) != (False, None, None)
         or not all(mains.available.values)
         or scenario.qos.worst_outage < 1
+        or scenario.market.fixed.amount
     )
     if uses_later_keys or grid.dimensions != ("fading", "charge"):
         return None
@@ -86,7 +88,7 @@ def _booked(site: Site, books: Books) -> dict[str, Any]:
         **{f"energy_{flow.removesuffix('_power')}": total(means[flow]) for flow in others},
         **{f"{name}_mean": means[name] for name in PROFILES | MEANS if name not in left_out},
         **{f"{name}_band": books.bands[name] for name in PROFILES if name not in left_out},
-        **{name: total(means[name]) for name in (*COST_PARTS, *COUNTED, "lost_revenue")},
+        **{name: total(means[name]) for name in (*COST_PARTS, *counted_for(scenario), "lost_revenue")},
         **{f"energy_{name}": total(means[flow]) for name, (flow, _) in ENERGIES.items()},
         "terminal_worth": terminal_price(scenario) * scenario.battery.capacity * means["charge"][-1],
         "applied_money": total(money_earned(means) * applied),
@@ -94,6 +96,13 @@ def _booked(site: Site, books: Books) -> dict[str, Any]:
         "mean_outage": total(means["outage"]) / site.times[-1],
         "violation_outage": total(means["outage_in_violation"]) / violated if violated else np.nan,
     }
+
+
+def _invoiced(site: Site, books: Books) -> dict[str, Any]:
+    scenario, flows = site.scenario, {name: mean[:-1] for name, mean in books.means.items()}
+    prices = site.inputs["buy_price"][:-1] if scenario.has_mains else None
+    levels = {"peak_levels": np.array([*site.peaks.levels.values()])} if site.peaks.shape else {}
+    return invoice(scenario, scenario.horizon, flows, prices, whole=False) | levels
 
 
 def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[str, Any]:
@@ -110,6 +119,7 @@ def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[
         **({} if "renewable" in _left_out(site) else {"forecast": site.drivers["renewable"].expected}),
         **({"fading_floor": site.drivers["fading"].offset} if scenario.has_radio else {}),
         **_booked(site, assessment.books),
+        **_invoiced(site, assessment.books),
         "multiplier": solution.multiplier,
         "grid_multiplier": solution.grid_multiplier,
         "violation_probability": violations.probability,

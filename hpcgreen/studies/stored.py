@@ -98,6 +98,8 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
         raise InputError("this policy was made by a later release, whose model may differ: upgrade hpcgreen")
     scenario = stored_scenario(dataset)
     site = Site(scenario, Timeline(decision_times(scenario), numerics_of(dataset.attrs)))
+    if "peak_levels" in dataset:
+        site.peaks.use(dict(zip(site.peaks.shares, _whole(dataset["peak_levels"]), strict=False)))
     # A grid that was refined to close the gap has other cells than the scenario names.
     grid = Grid(site, json.loads(dataset.attrs["cells"]) if "cells" in dataset.attrs else None)
     sizes = dict(zip(("time", *grid.dimensions), (len(site.times), *grid.shape), strict=True))

@@ -11,6 +11,7 @@ from hpcgreen.scenario.currency import MONEY
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_arrays
 from hpcgreen.store.variables import ENERGIES
+from hpcgreen.studies.months import months_of
 from hpcgreen.studies.service import downtime_cost_of, saving_note
 
 
@@ -38,6 +39,8 @@ def summarize(path: Path) -> dict[str, Any]:
         "method": attributes["method"],
         "result": str(path),
         "currency": attributes.get("currency", MONEY),
+        **({"bill": scalars.pop("bill")} if "bill" in scalars else {}),
+        **({"months": months} if (months := months_of(arrays)) else {}),
         "energy_wh": energies,
         "cost_parts": parts,
         **scalars,

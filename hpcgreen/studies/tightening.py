@@ -60,6 +60,8 @@ def next_cells(
     if wanted is None or not share > wanted:
         return None, ""
     is_asked = bench.scenario.solver.gap is not None
+    if grid.site.peaks.shape and grid.site.random and not is_asked:
+        return None, "the bound allows for the levels of the peaks, which a finer grid would not change"
     slack = 0.0 if bench.scenario.solver.method == "fixed" else slack_cost(data)
     # A finer grid also makes a better control variate, so it takes off a part of the sampling margin.
     beside_the_grid = slack + data["sampling_margin"] / 2

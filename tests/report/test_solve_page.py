@@ -34,9 +34,9 @@ def page(results):
 def test_it_opens_with_the_bill_and_needs_no_other_file(solve_page, dataset):
     page = Parsed(solve_page)
     bill = money(dataset["purchase_cost"] - dataset["sales_revenue"])
-    assert f"9 April 2024, 07:00 CEST. The energy bill is {bill} EUR" in page.texts["answer"][0]
+    assert f"9 April 2024, 07:00 CEST. The bill is {bill} EUR" in page.texts["answer"][0]
     assert page.texts["dt"] == [
-        "Energy bill",
+        "Bill",
         "Emissions",
         "Saving",
         "Chance of outage",

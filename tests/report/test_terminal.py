@@ -50,9 +50,9 @@ def test_numbers_read_as_people_write_them(text, expected):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_summary_opens_with_the_bill_and_tells_the_gap_and_the_outage(name, sites, told):
     text, result = told(sites[name]), xr.open_zarr(sites[name]).load()
-    paid = sum(result[f"{part}_cost"].item() for part in ("purchase", "fuel", "start", "wear"))
+    paid = sum(result[f"{part}_cost"].item() for part in ("purchase", "fuel"))
     currency = "NGN" if name == "diesel" else "EUR"
-    assert f"pointwise Bill The energy bill is {paid - result['sales_revenue'].item():.2f} {currency}" in text
+    assert f"pointwise Bill The bill is {paid - result['sales_revenue'].item():.2f} {currency}" in text
     assert f"{result['stake'].item():.2f} {currency}" in text and "The mean outage is" in text
     if name in ("backup", "real-time"):
         assert "is not known: solver.certify is false" in text
@@ -60,7 +60,8 @@ def test_the_summary_opens_with_the_bill_and_tells_the_gap_and_the_outage(name, 
         assert f"could save more than {float(result['gap']):.2g}" in text
         assert f"gap is {100 * float(result['gap_share']):.2g} %" in text
         assert f"lower bound {result['lower_bound'].item():.2f}" in text
-    assert f"{wording.money(abs(result['saving']))}" in text.partition("Saving The plan")[2][:20]
+    saving = wording.with_error(abs(result["saving"].item()), result["saving_standard_error"].item())
+    assert saving in text.partition("Saving The plan")[2][:40]
     assert ("The fading's floor is 0.5." in text) == (name in ("macro", "real-time"))
     assert ("burns" in text) == (name in ("weak-grid", "diesel", "load-shedding"))
 
@@ -79,7 +80,7 @@ def test_the_depth_of_violations_and_each_warning_are_printed(sites, told):
 @pytest.mark.parametrize("archive", named("lossy", "paper", "negative"), ids=lambda archive: archive.name)
 def test_a_result_of_the_first_release_is_summarised(archive, told, tmp_path):
     text = told(unpack(archive, tmp_path).result)
-    assert "The energy bill is" in text and "is not known: the release that made it" in text
+    assert "The bill is" in text and "is not known: the release that made it" in text
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,6 @@ FAULTS = [
     ("solver.multiplier", "-1 EUR/h", "at least 0"),
     ("renewable.forecast", 30, "at most 1"),
     ("renewable.lead_time", "10 day", "below 1"),
-    ("market.sell", "200 EUR/MWh", "above market.buy, 190 EUR/MWh, at 2024-04-09 16:00"),
     ("limits.memory", 8, 'like "8 GB"'),
     ("station", 3, "is a table"),
 ]

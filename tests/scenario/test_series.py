@@ -65,13 +65,6 @@ def test_faulty_series(series, words):
         count(**series)
 
 
-def test_selling_above_buying_is_seen_between_the_knots():
-    buy = {"every": "2 h", "values": [50, 100], "unit": "EUR/MWh", "interpolation": "step"}
-    sell = {"every": "2 h", "values": [40, 90, 90], "unit": "EUR/MWh"}
-    with pytest.raises(InputError, match=r"market\.sell: 90 EUR/MWh is above market\.buy, 50"):
-        load_scenario("site", FOUR_HOURS | {"market.buy": buy, "market.sell": sell})
-
-
 def test_an_override_changes_one_part_of_a_series():
     assert load_scenario("site", {"market.buy.add": "20 ct/kWh"}).market.buy(0) == pytest.approx(260e-6)
 

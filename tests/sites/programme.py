@@ -12,7 +12,19 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from tests.model.plain import final_worth, step_means
 
 # One of each for every step. Powers are in kW, and `stored` is in kWh at the step's end.
-_VARIABLES = ("bought", "sold", "made", "spilled", "taken", "given", "stored", "runs", "starts", "charges")
+_VARIABLES = (
+    "bought",
+    "sold",
+    "made",
+    "spilled",
+    "taken",
+    "given",
+    "stored",
+    "runs",
+    "starts",
+    "charges",
+    "buys",
+)
 
 
 class Optimum(NamedTuple):
@@ -21,8 +33,11 @@ class Optimum(NamedTuple):
     starts: int
 
 
-def best_plan(scenario, gap=1e-4, seconds=None):
-    """`gap` is the share of the cost at which HiGHS stops. None if no plan carries the load."""
+def best_plan(scenario, gap=1e-4, seconds=None, peaks=()):
+    """`gap` is the share of the cost at which HiGHS stops. None if no plan carries the load.
+
+    Each of `peaks` has a price for a kW, whether each step counts, and the kW that are paid for already.
+    """
     assert (
         not scenario.has_radio and not (1 - scenario.objective.weight) * scenario.objective.emission_quadratic
     )
@@ -48,9 +63,10 @@ def best_plan(scenario, gap=1e-4, seconds=None):
         for limit in (mains.import_limit, mains.export_limit)
     )
 
+    rises = [f"rise {number}" for number in range(len(peaks))]  # only the first of each is used
+    variables = (*_VARIABLES, *rises)
     x = {
-        name: sparse.eye(steps, steps * len(_VARIABLES), steps * place)
-        for place, name in enumerate(_VARIABLES)
+        name: sparse.eye(steps, steps * len(variables), steps * place) for place, name in enumerate(variables)
     }
     earlier = sparse.eye(steps, k=-1)
     before, initial, lowest = (
@@ -73,6 +89,14 @@ def best_plan(scenario, gap=1e-4, seconds=None):
         (x["made"] - x["runs"] * most * generator.min_load, 0, np.inf),
         (x["runs"] - earlier @ x["runs"] - x["starts"], -np.inf, first * float(generator.initial)),
     ]
+    for name, (_, counts, paid) in zip(rises, peaks, strict=True):
+        rise = sparse.csr_matrix(np.ones((steps, 1))) @ x[name].tocsr()[0]
+        rules.append((x["bought"] - rise, -np.inf, np.where(counts, paid, np.inf)))
+    if is_one_way := bool((sell > buy).any()):
+        rules += [
+            (x["bought"] - x["buys"] * ample, -np.inf, 0),
+            (x["sold"] + x["buys"] * ample, -np.inf, ample),
+        ]
     litre = money * (generator.fuel_price or 0) + (1 - money) * generator.emission_cost
     prices = {
         "bought": hours * (money * buy + (1 - money) * emitted),
@@ -82,6 +106,7 @@ def best_plan(scenario, gap=1e-4, seconds=None):
         "stored": first[::-1] * -final_worth(scenario) / (size or 1),
         "runs": hours * litre * generator.idle_fuel,
         "starts": money * generator.start_cost,
+        **{name: first * money * peak[0] for name, peak in zip(rises, peaks, strict=True)},
     }
     highest = {
         "bought": imports,
@@ -90,12 +115,13 @@ def best_plan(scenario, gap=1e-4, seconds=None):
         "runs": bool(most),
         "starts": 1,
         "charges": 1,
+        "buys": 1,
     }
     # Taking and giving at once only wastes energy, which pays at a negative price alone.
-    whole = {"runs": 1, "charges": min(buy.min(), battery.terminal_value) < 0}
+    whole = {"runs": 1, "buys": is_one_way, "charges": min(buy.min(), battery.terminal_value) < 0}
 
     def row(by_name, default=0.0):
-        return np.concatenate([np.full(steps, by_name.get(name, default), float) for name in _VARIABLES])
+        return np.concatenate([np.full(steps, by_name.get(name, default), float) for name in variables])
 
     found = milp(
         row(prices),

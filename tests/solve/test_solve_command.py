@@ -68,7 +68,7 @@ def test_a_terminal_gets_a_bar_that_stays_out_of_the_json(tmp_path):
 def test_the_summary_tells_money_energy_service_and_the_result(hpcgreen, stored):
     done, result = hpcgreen(*SOLVE, "--out", stored, "--quiet"), xr.open_zarr(stored).load()
     bill, said = (result["purchase_cost"] - result["sales_revenue"]).item(), " ".join(done.out.split())
-    assert f"energy bill is {bill:.2f} EUR" in said
+    assert f"The bill is {bill:.2f} EUR" in said
     assert f"{result['energy_bought'].item() / 1000:.3g} kWh from the mains" in said
     assert "The constraint holds" in done.out and str(stored) in done.out
     assert not done.err

@@ -40,6 +40,17 @@ def _deviation(text: str, currency: str) -> float:
     return deviation
 
 
+def _peaks(text: str | None) -> list[float] | None:
+    """Each is in W, or has its unit."""
+    from hpcgreen.scenario.units import parse_quantity
+
+    parts = [part.strip() for part in (text or "").split(",")]
+    try:
+        return [parse_quantity(p if p[-1:].isalpha() else f"{p} W", "W") for p in parts] if text else None
+    except InputError as error:
+        raise InputError(f"--peaks: {error}") from None
+
+
 def _print_controls(controls: "Controls", scenario: "Scenario", hours: float, was_running: bool) -> None:
     from hpcgreen.report.wording import fixed, number, percent, typewritten
 
@@ -94,6 +105,9 @@ def command(
     traffic: Annotated[
         float | None, _option("traffic", "F", "The users or the load over their forecast.")
     ] = None,
+    peaks: Annotated[
+        str | None, _option("peaks", "W,W", "The month's peak so far, for each demand charge.")
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -107,6 +121,7 @@ def command(
         hours = scenario.horizon.hours_from(time)
         deviation = None if price is None else _deviation(price, scenario.currency)
         seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
+        seen["peaks"] = _peaks(peaks)
         controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
         return controls, scenario, policy.decision_time(hours), runs
 

@@ -17,6 +17,7 @@ class Offer(NamedTuple):
     flow: str
     most: Floats | float
     scaled_by: str | None = None  # the driver whose state multiplies `most`
+    capped_by: str | None = None  # the row of the states that it may not exceed, if the site has that row
     is_sink: bool = False  # it takes power off the bus
     is_own: bool = False  # the site's own production
     is_weather: bool = False  # wind or sun, which the rules use before all else

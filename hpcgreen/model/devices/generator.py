@@ -1,6 +1,7 @@
 """The generator: its least load is produced whenever it runs, and the rest is for sale to the bus."""
 
 from hpcgreen.model.devices.device import Bill, Device, Offer
+from hpcgreen.model.devices.mains import carbon_price
 from hpcgreen.model.switch import Move, Setting, Switch
 from hpcgreen.model.timeline import Timeline
 from hpcgreen.scenario.schema import Scenario
@@ -17,6 +18,9 @@ def generator(scenario: Scenario, timeline: Timeline) -> Device:
     least = Offer("generator_power", keys.min_load * keys.capacity, is_own=True, spills=True)
     litres = {"generator_on": keys.idle_fuel, "generator_power": keys.fuel_per_energy or 0.0}
     per_litre = {"fuel_litres": 1.0, "fuel_cost": keys.fuel_price or 0.0, "emission_cost": keys.emission_cost}
+    per_litre["carbon_kg"] = keys.carbon
+    if (for_a_kg := carbon_price(scenario)) is not None:
+        per_litre["emission_cost"] = keys.carbon * for_a_kg
     return Device(
         (least, least._replace(most=keys.capacity - least.most, spills=False)),
         (

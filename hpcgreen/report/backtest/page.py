@@ -12,7 +12,7 @@ from hpcgreen.report.backtest import charts
 from hpcgreen.report.backtest.replayed import Replayed, horizon_of
 from hpcgreen.report.content import Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
-from hpcgreen.report.solve.findings import energy_bill, rule_text
+from hpcgreen.report.solve.findings import bill_of, rule_text
 from hpcgreen.report.spreadsheet import columns_along, time_columns
 from hpcgreen.report.wording import (
     UNLIKE_SERVICE,
@@ -32,6 +32,7 @@ from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT, RULE
+from hpcgreen.studies.months import months_of
 
 _BASELINES = {
     "almost-sure": "meeting the outage threshold whenever it is within reach",
@@ -75,7 +76,7 @@ def _service_text(test: Replayed) -> str:
     own, hours, epsilon = test.own, float(test.dataset["day_hours"].sum()), test.scenario.qos.epsilon
     often, by_rule = own["violation_frequency"], test.dataset["violation_frequency"].sel(policy=test.rule)
     return (
-        f"The energy bill is {test.money(energy_bill(own))}, and emissions cost "
+        f"The bill is {test.money(bill_of(own))}, and emissions cost "
         f"{test.money(own['emission_cost'])}. The site is {test.failing} for {number(hours * often)} h, or "
         f"{probability(often)} of the time, where ε allows {number(hours * epsilon)} h; under the rule it is "
         f"{number(hours * by_rule)} h."
@@ -85,15 +86,14 @@ def _service_text(test: Replayed) -> str:
 def _headlines(test: Replayed) -> list[Headline]:
     totals, own, hours = test.dataset, test.own, float(test.dataset["day_hours"].sum())
     weighted = "weighted, " * (test.scenario.objective.weight < 1)
-    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}" + UNLIKE_SERVICE * bool(
-        test.saving_note
-    )
-    headlines = [Headline("Saving", test.money(_saving(test)[0]), rule)]
+    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}"
+    rule += UNLIKE_SERVICE * bool(test.saving_note)
+    headlines = [Headline("Bill", test.money(bill_of(own)), f"over {counted(totals.sizes['day'], 'day')}")]
+    if "carbon_kg" in own:
+        headlines.append(Headline("CO₂", f"{number(own['carbon_kg'])} kg"))
+    headlines.append(Headline("Saving", test.money(_saving(test)[0]), rule))
     if "score" in totals:
         headlines.append(Headline("Score", fixed(totals["score"]), "0 is the rule, and 1 is hindsight"))
-    headlines.append(
-        Headline("Energy bill", test.money(energy_bill(own)), f"over {counted(totals.sizes['day'], 'day')}")
-    )
     if test.has.generator:
         saved = float(totals["saving_fuel_litres"])
         detail = f"{quantity(abs(saved), 'L')} {'less' if saved >= 0 else 'more'} than under the rule"
@@ -119,7 +119,8 @@ def _policies_table(test: Replayed) -> Table:
     columns = {"Policy": test.policies, f"Objective ({unit})": with_errors("cost")}
     columns[f"Above the first ({unit})"] = with_errors("extra_cost")
     columns |= {"Score": [*map(fixed, totals["policy_score"].values)]} if "score" in totals else {}
-    columns[f"Energy bill ({unit})"] = [*map(money, energy_bill(totals).values)]
+    columns[f"Bill ({unit})"] = [*map(money, bill_of(totals).values)]
+    columns |= {"CO₂ (kg)": [*map(number, totals["carbon_kg"].values)]} if "carbon_kg" in totals else {}
     columns[f"Emissions ({unit})"] = [*map(money, totals["emission_cost"].values)]
     columns |= {"Fuel (L)": [*map(number, totals["fuel_litres"].values)]} if has.generator else {}
     columns |= {"Bought (kWh)": [*map(number, totals["energy_bought"].values / 1e3)]} if has.mains else {}
@@ -155,6 +156,24 @@ def _months_table(test: Replayed) -> Table | None:
         for month in dict.fromkeys(months.tolist())
     ]
     return Table("Month by month", ["Month", "Days", *(title for title, _, _ in figures)], rows)
+
+
+def _bills_table(test: Replayed) -> Table | None:
+    if "monthly_bill" not in test.own or (test.own.sizes["month"] < 2 and "monthly_peak" not in test.own):
+        return None
+    own, rule = (months_of(test.dataset.sel(policy=name)) for name in (test.policies[0], test.rule))
+    rows = [
+        [
+            name,
+            money(month["bill"]),
+            money(rule[name]["bill"]),
+            *(number(peak / 1e3) for peak in month["peaks"]),
+        ]
+        for name, month in own.items()
+    ]
+    peaks = [f"Peak {index + 1} (kW)" for index in range(test.own.sizes.get("demand_charge", 0))]
+    header = ["Month", f"Bill ({test.currency})", f"Under the rule ({test.currency})", *peaks]
+    return Table("The bills", header, rows)
 
 
 def _plans_table(test: xr.Dataset, scenario: Scenario) -> Table:
@@ -194,6 +213,7 @@ def build_page(path: Path) -> Page:
         sections={
             "Baselines": [charts.saving_chart(test), charts.totals_chart(test), _policies_table(test)],
             "Over time": [
+                _bills_table(test),
                 _months_table(test),
                 charts.operation_chart(test),
                 charts.days_chart(test),

@@ -62,7 +62,8 @@ def _sites_table(runs: Runs, sites: pd.DataFrame, title: str, most: int) -> Tabl
     unit, shown = runs.currency, sites[:most]
     figures = (
         ("saving", f"Saving ({unit})", money),
-        ("bill", f"Energy bill ({unit})", money),
+        ("bill", f"Bill ({unit})", money),
+        ("carbon_kg", "CO₂ (kg)", number),
         ("fuel_litres", "Fuel (L)", number),
         ("emission_cost", f"Emissions ({unit})", money),
         ("hours_dark", "Dark (h)", lambda hours: number(round(hours, 3), 2)),
@@ -101,11 +102,13 @@ def _headlines(runs: Runs, sites: pd.DataFrame) -> list[Headline]:
     met = f"{int(sites['constraint_met'].sum()):,} meet the constraint"
     headlines = [
         Headline("Saving", runs.money(sites["saving"].sum()), f"of all sites, {span}"),
-        Headline("Energy bill", runs.money(sites["bill"].sum())),
+        Headline("Bill", runs.money(sites["bill"].sum())),
         *[Headline("Fuel", quantity(sites["fuel_litres"].sum(), "L"))] * runs.has("fuel_litres"),
         Headline("Emissions", runs.money(sites["emission_cost"].sum())),
         Headline("Sites", f"{len(sites):,} of {runs.every['sample'].nunique():,}", met),
     ]
+    if runs.has("carbon_kg") and sites["carbon_kg"].notna().all():
+        headlines.append(Headline("CO₂", f"{number(sites['carbon_kg'].sum())} kg"))
     if runs.has("score"):
         headlines.append(Headline("Median score", percent(sites["score"].median()), "of the possible saving"))
     if runs.has("gap"):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgreen.report.solve.findings import energy_bill
+from hpcgreen.model.objective import SPENT
+from hpcgreen.report.solve.findings import bill_of
 from hpcgreen.report.wording import familiar_unit, labelled, money, quantity
 from hpcgreen.scenario.currency import MONEY
 from hpcgreen.studies.campaign.journal import COMPLETE
@@ -49,8 +50,10 @@ class Runs:
         telling = [name for name in ("variant", "method") if every[name].nunique() > 1] or ["method"]
         every["group"] = [", ".join(names) for names in zip(*(every[name] for name in telling), strict=True)]
         if "purchase_cost" in every:
-            every["bill"] = energy_bill(every)
-            every["earnings"] = every["user_revenue"] - every["bill"] - every.get("downtime_cost", 0)
+            every["bill"] = bill_of(every)
+            every["earnings"] = (
+                every["user_revenue"] + every["sales_revenue"] - sum(every.get(part, 0) for part in SPENT)
+            )
         complete = every[every["run_status"] == COMPLETE]
         return cls(dataset, every, complete, json.loads(dataset.attrs["parameters"]))
 

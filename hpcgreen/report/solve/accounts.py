@@ -11,6 +11,8 @@ from hpcgreen.report.wording import familiar_unit, fixed, money, number, with_er
 
 _PARTS = {
     "purchase_cost": "Mains power",
+    "demand_cost": "Demand charges",
+    "fixed_cost": "Fixed charges",
     "fuel_cost": "Fuel",
     "start_cost": "Generator's starts",
     "wear_cost": "Battery's wear",

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hpcgreen.model.objective import billed
 from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
 from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
@@ -14,9 +15,9 @@ from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, mains_can_be_off
 
 _BILLED = {
     "purchase_cost": "mains power",
+    "demand_cost": "demand charges",
+    "fixed_cost": "fixed charges",
     "fuel_cost": "fuel",
-    "start_cost": "starts",
-    "wear_cost": "battery wear",
 }
 _SOURCES = {"wind": "the wind", "solar": "the sun", "bought": "the mains", "generator": "the generator"}
 _REMEDIES = {
@@ -27,9 +28,22 @@ _RULES = {RULE: "running the generator only at need", CYCLE_CHARGING: "cycle cha
 _ROUNDING = 1e-6
 
 
-def energy_bill(parts: Mapping[Any, Any]) -> Any:
-    """What is paid for mains power, fuel, starts and wear, less what sales bring."""
-    return sum(parts[name] for name in _BILLED if name in parts) - parts["sales_revenue"]
+def bill_of(totals: Mapping[Any, Any]) -> Any:
+    """An earlier release stored only its parts."""
+    return totals["bill"] if "bill" in totals else billed(totals)
+
+
+def months_text(months: Mapping[str, Mapping[str, Any]], currency: str) -> str:
+    """Each month's bill where there are several, and the peaks on which demand is charged."""
+    texts = []
+    for name, month in months.items():
+        peaks = listed(quantity(peak, "W") for peak in month["peaks"]) if month["peaks"] else ""
+        peaks = peaks and f"{'a peak' if len(month['peaks']) == 1 else 'peaks'} of {peaks}"
+        if len(months) > 1:
+            texts.append(f"{name}: {money(month['bill'], currency)}{peaks and ', with '}{peaks}.")
+        elif peaks:
+            texts.append(f"Demand is charged on {peaks}.")
+    return " ".join(texts)
 
 
 def rule_text(name: str, scenario: Scenario) -> str:
@@ -64,12 +78,21 @@ class Findings:
         """Whether a method that promises the constraint failed to show it."""
         return self.summary["method"] in _REMEDIES and not self.summary["constraint_met"]
 
+    @property
+    def billed(self) -> float:
+        return float(bill_of({**self.summary, **self.summary["cost_parts"]}))
+
+    def months(self) -> str:
+        return months_text(self.summary.get("months", {}), self.scenario.currency)
+
     def bill(self) -> str:
         paid = [
             f"{self.money(self.part(name))} for {text}" for name, text in _BILLED.items() if self.part(name)
         ]
         sales = self.part("sales_revenue")
-        text = f"The energy bill is {self.money(energy_bill(self.summary['cost_parts']))}"
+        if abs(correction := self.summary.get("bill_correction", 0.0)) > _ROUNDING:
+            paid.append(f"{self.money(correction)} for what the plan only approximates")
+        text = f"The bill is {self.money(self.billed)}"
         if sales > 0:
             return f"{text}: {listed(paid) or 'nothing is paid'}, less {self.money(sales)} from sales."
         paid += [f"{self.money(-sales)} for selling at negative prices"] * (sales < 0)
@@ -77,6 +100,8 @@ class Findings:
 
     def other_money(self) -> str:
         texts = {
+            "wear_cost": "The battery's wear costs {}.",
+            "start_cost": "The generator's starts cost {}.",
             "downtime_cost": "Being dark costs {}.",
             "user_revenue": "Users pay {}.",
             "terminal_worth": "The charge left at the end is worth {}.",
@@ -98,7 +123,8 @@ class Findings:
         ignored = ", which objective.weight = 1 leaves out of the plan" * (
             self.scenario.objective.weight == 1
         )
-        return f"Emissions cost {self.money(self.part('emission_cost'))}{ignored}."
+        carbon = f" of {number(self.summary['carbon_kg'])} kg of CO₂" if "carbon_kg" in self.summary else ""
+        return f"Emissions{carbon} cost {self.money(self.part('emission_cost'))}{ignored}."
 
     @property
     def rule(self) -> str:

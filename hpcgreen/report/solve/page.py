@@ -7,10 +7,9 @@ import numpy as np
 from hpcgreen.report.content import Headline, Page
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve import accounts, convergence, hourly, inputs, search, service, slices, thresholds
-from hpcgreen.report.solve.findings import energy_bill
 from hpcgreen.report.solve.schedule import ranges_chart, schedule_chart, schedule_columns
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, percent, probability, quantity
+from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, number, percent, probability, quantity
 
 
 def _answer(solved: Solved) -> list[str]:
@@ -18,7 +17,7 @@ def _answer(solved: Solved) -> list[str]:
     start = f"{day_text(horizon.start)}, {horizon.start:%H:%M %Z}"
     span = f"This is a plan for the {horizon.length:g} h from {start}."
     paragraphs = (
-        (span, found.bill(), found.fuel(), found.emissions()),
+        (span, found.bill(), found.months(), found.other_money(), found.fuel(), found.emissions()),
         (found.saving(), found.gap()),
         (found.verdict(), found.darkness(), found.violations(), found.depth()),
         found.defaults(),
@@ -46,8 +45,10 @@ def _service_headlines(solved: Solved) -> list[Headline]:
 
 def _headlines(solved: Solved) -> list[Headline]:
     found, summary, scenario = solved.found, solved.found.summary, solved.scenario
-    bill = found.money(energy_bill(summary["cost_parts"]))
-    headlines = [Headline("Energy bill", bill, f"expected over {scenario.horizon.length:g} h")]
+    bill = found.money(found.billed)
+    headlines = [Headline("Bill", bill, f"expected over {scenario.horizon.length:g} h")]
+    if "carbon_kg" in summary:
+        headlines.append(Headline("CO₂", f"{number(summary['carbon_kg'])} kg"))
     if solved.has.generator:
         headlines.append(
             Headline("Fuel", quantity(summary["fuel_litres"], "L"), found.money(found.part("fuel_cost")))

@@ -48,6 +48,8 @@ class Slices(NamedTuple):
 def _typical_node(solved: Solved, name: str) -> int:
     if name in _SWITCHES:
         return _SWITCHES[name][0]
+    if name in solved.policy.grid.site.peaks.names:
+        return 0  # where the month starts
     if name == "solar":
         typical = solved["solar_mean"].sum() / (solved["solar_ceiling"].sum() or 1)
     else:
@@ -59,7 +61,8 @@ def take_slices(solved: Solved) -> Slices:
     """Through the node nearest a half-full battery and each driver's mean, a time at a time."""
     policy = solved.policy
     node = {name: _typical_node(solved, name) for name in policy.grid.dimensions}
-    held = {name: float(solved[name][index]) for name, index in node.items()}
+    peaks = policy.grid.site.peaks.names
+    held = {name: float(solved[name][index]) for name, index in node.items() if name not in peaks}
     varied = [name for name in _STATES if name in solved.random or (name == "charge" and solved.has.battery)]
     lowest = {name: solved.fading_floor if name == "fading" else solved[name][0] for name in varied}
     points = {name: np.linspace(lowest[name], solved[name][-1], _POLICY_POINTS) for name in varied}

@@ -48,6 +48,7 @@ class Solved:
         """The drivers that are left to chance, and move something."""
         names = [str(name) for name in self.dataset["value"].dims[1:] if name not in ("charge", "generator")]
         is_windy = self.has.wind and self.scenario.renewable.alpha > 0
+        names = [name for name in names if not name.startswith("peak_")]
         return [name for name in names if name != "renewable" or is_windy]
 
     @property

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.model.devices.battery import full_battery_worth, terminal_price
-from hpcgreen.model.objective import COST_PARTS, COUNTED, money_earned, running_cost, stake
+from hpcgreen.model.invoice import invoice, invoiced_flows
+from hpcgreen.model.objective import COST_PARTS, counted_for, money_earned, running_cost, stake
 from hpcgreen.model.tables import CHARGE
+from hpcgreen.scenario.cycles import tariff_warnings
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.rules import RULES
 from hpcgreen.store.variables import ENERGIES
@@ -33,6 +35,14 @@ def _costs(track: Track, last: Scenario) -> np.ndarray:
     return track.standing.cost - full_battery_worth(last) * track.standing.states[CHARGE]
 
 
+def _invoiced(schedule: Schedule, track: Track, first: Track) -> dict[str, Any]:
+    rows = np.concatenate([books["invoiced"] for books in track.books], axis=1)
+    flows = dict(zip(invoiced_flows(schedule.scenario), rows, strict=True))
+    by_plan = zip(first.books, schedule.steps, strict=True)
+    prices = np.concatenate([books.get("input_buy_price", np.zeros(steps)) for books, steps in by_plan])
+    return invoice(schedule.scenario, schedule.horizon, flows, prices, whole=True)
+
+
 def _totals(
     schedule: Schedule, last: Scenario, track: Track, first: Track, weights: np.ndarray
 ) -> dict[str, Any]:
@@ -47,7 +57,8 @@ def _totals(
     cost = running_cost(last, total) - full_battery_worth(last) * charge
     is_weighted = len(costs) < len(firsts)
     return {
-        **{name: total[name] for name in (*COST_PARTS, *COUNTED)},
+        **{name: total[name] for name in (*COST_PARTS, *counted_for(last))},
+        **_invoiced(schedule, track, first),
         **{f"energy_{name}": total[flow] for name, (flow, _) in ENERGIES.items()},
         "money": money_earned(total),
         "hours_dark": total["dark"],
@@ -103,9 +114,10 @@ def _scores(data: Mapping[str, Any], rule: int, epsilon: float) -> dict[str, Any
     }
 
 
-def _warnings(scenario: Scenario, data: Mapping[str, Any], has_actuals: bool) -> Iterator[str]:
+def _warnings(scenario: Scenario, data: Mapping[str, Any], has_actuals: bool, hours: float) -> Iterator[str]:
     frequency, is_promised = data["violation_frequency"], scenario.solver.method in ("pointwise", "paper")
     allowed = (1 + scenario.solver.tolerance) * scenario.qos.epsilon
+    yield from tariff_warnings(scenario, hours)
     if not has_actuals:
         yield "The scenario has no actuals, so this tests the policy against its own model only."
     if is_promised and frequency[0] - 2 * data["violation_frequency_standard_error"][0] > allowed:
@@ -152,6 +164,7 @@ def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weigh
     totals, tracks = totals | {HINDSIGHT: totals[best]}, tracks | {HINDSIGHT: tracks[best]}
     data = {"policy": np.array(list(tracks), dtype=object), **_of_plans(schedule, first)}
     data |= {name: np.array([each[name] for each in totals.values()]) for name in totals[HINDSIGHT]}
+    data["month"] = data["month"][0]
     for row, name in enumerate(profiles_of(scenario)):
         stored = {"violated": "violation_probability", "dark": "dark_probability"}.get(name, f"{name}_mean")
         data[stored] = np.array(
@@ -172,7 +185,9 @@ def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weigh
         "hindsight_paths": len(weights),
         "simulated": json.dumps(schedule.simulated),
         "better_rule": better_rule,
-        "warnings": json.dumps(list(_warnings(scenario, data, has_actuals))),
+        "warnings": json.dumps(
+            list(_warnings(scenario, data, has_actuals, 24 * schedule.warm_up + schedule.edges[-1]))
+        ),
         "defaults": json.dumps(scenario.defaults),
         "seed": scenario.solver.seed,
         "versions": versions(),

@@ -16,10 +16,16 @@ class CarriedPaths(Paths):
     def __init__(self, site: Site, number: int, count: int, carried: Floats | None) -> None:
         """`carried` is what the plan before has left."""
         super().__init__(site, count, site.keys(Purpose.BACKTEST, number))
+        site.peaks.bill_whole()
         if carried is None:
             super().arrive(0)
             return
-        rows = [CHARGE, SWITCH, *(site.rows.index(driver.name) for driver in site.random)]
+        rows = [
+            CHARGE,
+            SWITCH,
+            *(site.rows.index(driver.name) for driver in site.random),
+            *map(site.rows.index, site.peaks.names),
+        ]
         self.states[rows, :count] = carried[rows]
         for row, expected in self._forecasts(0):
             self.states[row, :count] = np.clip(carried[row] + expected, 0, 1)
@@ -37,4 +43,6 @@ class CarriedPaths(Paths):
         left = self.states[:, : self.count].copy()
         for row, expected in self._forecasts(time):
             left[row] -= expected
+        if (peaks := self.site.peaks) and peaks.resets[time - 1]:
+            left[peaks.rows] = 0.0
         return left

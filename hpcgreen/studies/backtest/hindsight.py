@@ -12,6 +12,8 @@ from hpcgreen.hjb.continuation import by_row, by_setting
 from hpcgreen.hjb.grid import charge_nodes, default_charge_cells
 from hpcgreen.hjb.sweep import Sweep
 from hpcgreen.model.objective import COST_PARTS
+from hpcgreen.model.peak_levels import Outlook, levels_for, outlook_of
+from hpcgreen.model.peaks import shape_for, slots_of
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL
@@ -42,6 +44,22 @@ def hindsight_paths(schedule: Schedule, site: Site, paths: int) -> int:
     return min(paths, _ROUGH_PATHS if _is_rough(schedule, site) else _SMOOTH_PATHS)
 
 
+def _peak_levels(schedule: Schedule, first: Site) -> dict[int, np.ndarray]:
+    """The same for all stretches of a month, whose values are joined."""
+    parts = []
+    for number, steps in enumerate(schedule.steps):
+        site = Site(schedule.stretch(number).truth)
+        site.peaks.bill_whole()
+        parts.append(outlook_of(site).within(slice(steps)))
+    ahead, levels = Outlook._make(map(np.concatenate, zip(*parts, strict=True))), dict[int, np.ndarray]()
+    months, slots = np.unique(ahead.months), slots_of(schedule.scenario)
+    shape = shape_for(max(len(slots[month % 12]) for month in months))
+    for month in months:
+        starts = first.peaks.initial[:, None] * (month == months[0])
+        levels |= levels_for(first, ahead.within(ahead.months == month), shape, starts)
+    return levels
+
+
 class Hindsight:
     def __init__(
         self, schedule: Schedule, books: list[Entry], final_worth: float, out: Path | None, threads: int
@@ -51,9 +69,12 @@ class Hindsight:
         self._journal, self._held = None if out is None else Journal(out, SERIAL), dict[int, np.ndarray]()
         site = Site(schedule.stretch(0).truth)
         self.paths, self._is_rough = books[-1]["first_paths"].shape[1], _is_rough(schedule, site)
+        self._levels = _peak_levels(schedule, site) if site.peaks else {}
+        if self._levels:
+            site.peaks.use(self._levels)
         self._cells = self._cells_for(site) if site.scenario.battery.capacity else 1
         self._charge = charge_nodes(site, self._cells)
-        shape = (self.paths, site.switch.states, self._cells + 1)
+        shape = (self.paths, site.held_states, self._cells + 1)
         parts = [SUMMED.index(part) for part in COST_PARTS]
         turnover = sum(np.abs(each["sums"][parts]).sum() for each in books) / (len(schedule.day_edges) - 1)
         self._price = float(_FORBIDDING * (turnover + abs(final_worth) or 1.0) / site.hours)
@@ -66,7 +87,10 @@ class Hindsight:
         return default_charge_cells(site, 2, self.paths)
 
     def _site(self, stretch: Stretch) -> Site:
-        return Site(changed(stretch.truth, {"qos.epsilon": 0.0}))  # or each step would earn ε of the price
+        site = Site(changed(stretch.truth, {"qos.epsilon": 0.0}))  # or each step would earn ε of the price
+        if self._levels:
+            site.peaks.use(self._levels)
+        return site
 
     def _values(self, stretch: Stretch, site: Site) -> np.ndarray:
         """By step, path, state of the switch and node; the last is that at the stretch's end."""
@@ -124,7 +148,11 @@ class Hindsight:
         )
 
         def decide(time: int, paths: Paths) -> None:
-            to_come = by_row(by_setting(matrix, values[time + 1]), self._charge, self._is_rough)
+            to_come = by_row(
+                by_setting(matrix, values[time + 1].reshape(-1, site.switch.states, self._cells + 1)),
+                self._charge,
+                self._is_rough,
+            )
             weigh(time, to_come, paths, rows=own_rows)
             paths.settle(time, 0.0)
             free = paths.choice.copy()

@@ -13,7 +13,6 @@ from hpcgreen.model.timeline import Timeline, decision_times, step_count
 from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series import Series
-from hpcgreen.scenario.series_input import describe_time
 from hpcgreen.scenario.sky import clear_sky
 from hpcgreen.studies.backtest import past
 from hpcgreen.studies.backtest.record import PRICES, Record, day_ahead_keys
@@ -65,6 +64,10 @@ class Window:
             if actual in record.values and (key != "users.count" or whole.has_radio)
         }
 
+    @property
+    def _sells_as_it_buys(self) -> bool:
+        return self._whole.as_given(PRICES[1]) is None and not self._whole.market.tariff
+
     def _series(self, values: np.ndarray) -> Series:
         return in_steps(values, self._record.step, step_count(self.given))
 
@@ -94,14 +97,11 @@ class Window:
         real = {key: self._came[key] for key in PRICES if key in self._came}
         if len(real) == 1:
             (seen, came), (other,) = *real.items(), set(PRICES) - set(real)
-            if self._whole.as_given(PRICES[1]) is None and seen == PRICES[0]:
+            if self._sells_as_it_buys and seen == PRICES[0]:
                 return dict.fromkeys(PRICES, came)
             real[other] = self._stated(other)[: self.steps]
             if self._whole.market.noise.spread and seen not in self._whole.past_keys:
                 real[other] = real[other] + came - self._stated(seen)[: self.steps]
-        elif real and (excess := real[PRICES[1]] - real[PRICES[0]]).max() > 1e-12:
-            at = describe_time(self._whole.horizon, self._start + excess.argmax() * self._record.step)
-            raise InputError(f"market.actual_sell: is above market.actual_buy at {at}")
         return real
 
     def truth(self) -> Scenario:
@@ -179,7 +179,7 @@ class Window:
         # The buying price comes last, so that the one noise of both prices is its own.
         for key in reversed(self._whole.past_keys):
             changes |= self._from_the_past(key)
-        if PRICES[0] in self._whole.past_keys and self._whole.as_given(PRICES[1]) is None:
+        if PRICES[0] in self._whole.past_keys and self._sells_as_it_buys:
             changes[PRICES[1]] = changes[PRICES[0]]
         key = "solar.forecast"
         has_its_own = "solar.ceiling" in changes or key not in self._came or solar.ceiling is None
@@ -242,13 +242,11 @@ class Window:
             )
             found |= {
                 "buy_price": buy,
-                "sell_price": np.minimum(sell, buy),
+                "sell_price": sell,
                 "mains_available": self._announced(),
             }
         if known.has_radio or known.renewable.capacity:
             found["forecast"] = site.drivers["renewable"].expected
         came = self._came | self._real_prices()
-        if PRICES[1] in came:
-            came[PRICES[1]] = np.minimum(*(came[key] for key in PRICES))
         found |= {_AS_IT_CAME[key]: values for key, values in came.items()}
         return {name: values[: self.steps].copy() for name, values in found.items()}

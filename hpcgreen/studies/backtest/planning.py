@@ -15,6 +15,7 @@ from hpcgreen.errors import InfeasibleError
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
 from hpcgreen.model.drivers.deviation import Factor
+from hpcgreen.model.peak_levels import place_levels
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.parallel.ranks import SERIAL
@@ -57,6 +58,7 @@ def grid_from(scenario: Scenario, paths: CarriedPaths | None, cells: Mapping[str
         "generator.initial": bool(paths.site.running[states[SWITCH].astype(int)].mean() > 0.5),
     }
     site = Site(changed(scenario, usual))
+    place_levels(site, states[site.peaks.rows])
     if site.random:
         site.start_from(
             states, [each.name for each in paths.site.random if site.drivers[each.name].is_random]

@@ -10,6 +10,7 @@ import numpy as np
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.keys import ACTUAL_OF, KEYS
+from hpcgreen.scenario.periods import has_periods, keeps_its_dates
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series_input import describe_time, resolve_series
 
@@ -18,11 +19,14 @@ PRICES = ("market.buy", "market.sell")
 
 
 def day_ahead_keys(scenario: Scenario) -> list[str]:
-    """The prices that are published day by day. A tariff, which is constant or repeats, is always known."""
+    """The prices that are published day by day. What is constant, repeats or has periods is always known."""
     if scenario.market.publication_hour == "always" or not scenario.has_mains:
         return []
     given = {key: scenario.as_given(key) or scenario.as_given(PRICES[0]) for key in PRICES}
-    return [key for key, table in given.items() if isinstance(table, dict) and not table.get("repeat")]
+    if scenario.market.tariff:
+        given = {PRICES[1]: scenario.as_given(PRICES[1])}
+    tables = {key: table for key, table in given.items() if isinstance(table, dict)}
+    return [key for key, table in tables.items() if not (table.get("repeat") or has_periods(table))]
 
 
 def _read(scenario: Scenario, key: str, start: float, steps: int) -> np.ndarray:
@@ -31,7 +35,7 @@ def _read(scenario: Scenario, key: str, start: float, steps: int) -> np.ndarray:
     written, edges = scenario.as_given(key), np.linspace(0, steps * step, steps + 1)
     if key == PRICES[1] and written is None:
         return _read(scenario, PRICES[0], start, steps)
-    if isinstance(written, dict) and "file" in written:
+    if keeps_its_dates(written):
         when = {"start": scenario.horizon.time_at(start), "length": edges[-1], "apply": edges[-1]}
         try:
             series = resolve_series(key, written, scenario.horizon.model_copy(update=when), scenario.solar)

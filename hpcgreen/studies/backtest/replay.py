@@ -7,10 +7,12 @@ import numpy as np
 
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.choice import RATE, VIOLATED
+from hpcgreen.model.invoice import invoiced_flows
 from hpcgreen.model.objective import COST_PARTS, COUNTED
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.simulation.decision import Weigher
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import Crew, March, Paths, Stage, run
 from hpcgreen.simulation.policy import Policy
 from hpcgreen.store.journal import Entry
@@ -42,13 +44,16 @@ class Standing(NamedTuple):
 
 def following(site: Site, policy: Policy, actuals: Mapping[str, np.ndarray]) -> Stage:
     """The bus is cleared for what really is, and the cost to come is read at the plan's own states."""
-    weigh = Weigher(site)
+    weigh, lookahead = (
+        Weigher(site, peaks=policy.grid.site.peaks),
+        Lookahead(policy.values, policy.grid, site=site),
+    )
 
     def decide(time: int, paths: Paths) -> None:
         seen = paths.states.copy()
         for name, values in actuals.items():
             seen[site.rows.index(name)] = values[time]
-        weigh(time, policy.lookahead.at(time), paths, policy.grid.site.observable(time, seen))
+        weigh(time, lookahead.at(time), paths, policy.grid.site.observable(time, seen))
         paths.settle(time, policy.multiplier[time])
 
     return decide
@@ -68,7 +73,8 @@ def replay(
     """
     site, count, steps = paths.site, paths.count, len(stretch.days)
     kept, weights = profiles_of(site.scenario), np.full(count, 1 / count) if weights is None else weights
-    names = list(dict.fromkeys((*kept, *SUMMED)))
+    invoiced = invoiced_flows(site.scenario)
+    names = list(dict.fromkeys((*kept, *SUMMED, *invoiced)))
     cost, violations, means = before.cost.copy(), before.violations.copy(), np.empty((len(names), steps))
     violated, accounts = np.empty((steps, kept_paths), bool), Accounts(site)
     booked = [accounts.names.index(name) for name in names]
@@ -87,9 +93,14 @@ def replay(
 
     run([March(paths, decide, [book])], range(steps), crew=Crew(tick=lambda _: raise_if_stopped()))
     paths.arrive(steps)
+    for slot in range(len(site.peaks.numbers(0))) if site.peaks and not stretch.number else ():
+        owed = site.peaks.cost(0, slot, site.peaks.initial[slot])  # the month is billed whole
+        means[names.index("demand_cost"), 0] += owed / site.hours
+        cost += site.peaks.weight * owed
     days, firsts = np.unique(stretch.days, return_index=True)
     sums = np.add.reduceat(means[[names.index(name) for name in SUMMED]], firsts, axis=1) * site.hours
     books = {"profiles": means[: len(kept)].copy(), "days": days, "sums": sums}
+    books["invoiced"] = means[[*map(names.index, invoiced)]]
     left = paths.carried(steps)
     if kept_paths:
         books |= {"first_violations": violated, "first_paths": left[:, :kept_paths].copy()}

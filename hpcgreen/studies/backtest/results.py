@@ -8,6 +8,7 @@ import xarray as xr
 
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
+from hpcgreen.studies.months import months_of
 from hpcgreen.studies.service import downtime_cost_of, saving_note
 
 KIND = "backtest"
@@ -45,6 +46,11 @@ def note_on_saving(dataset: xr.Dataset) -> str:
     return saving_note(service_figures(dataset), downtime_cost_of(json.loads(dataset.attrs["scenario"])))
 
 
+def _bills(own: xr.Dataset) -> dict[str, Any]:
+    totals = {name: own[name].values.item() for name in ("bill", "carbon_kg") if name in own}
+    return totals | ({"months": months} if (months := months_of(own)) else {})
+
+
 def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
     """What `backtest --json` prints. A result of release 1.0 has no score, and fewer totals."""
     met, attributes = dataset["plan_constraint_met"].values, dataset.attrs
@@ -65,6 +71,7 @@ def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
         "constraint_met": bool(met.all()),
         "hjb_solves": int(dataset["plan_hjb_solves"].sum()),
         **_scalars(dataset),
+        **_bills(dataset.isel(policy=0)),
         **service_figures(dataset),
         "saving_note": note_on_saving(dataset) or None,
         "defaults": json.loads(attributes.get("defaults", "{}")),

@@ -49,6 +49,7 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "money": ("EUR", "money earned less money spent"),
         **_as_in_a_solve(
             *("purchase_cost", "fuel_cost", "start_cost", "wear_cost", "downtime_cost", "emission_cost"),
+            *("bill", "bill_correction", "demand_cost", "fixed_cost", "carbon_kg"),
             *("user_revenue", "sales_revenue", "terminal_worth", "net_cost", "stake"),
             *("fuel_litres", "generator_starts", "hours_dark"),
             *(f"energy_{name}" for name in of_solve.ENERGIES),
@@ -79,6 +80,9 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
     ("policy", "time"): _as_in_a_solve(
         *(f"{name}_mean" for name in (*_ALWAYS, *_OF_SOME_SITES)), "violation_probability", "dark_probability"
     ),
+    ("month",): _as_in_a_solve("month"),
+    ("policy", "month"): _as_in_a_solve("monthly_bill"),
+    ("policy", "month", "demand_charge"): _as_in_a_solve("monthly_peak"),
     ("day",): {
         "day": ("1", "day's number"),
         "day_start": ("h", "day's start, from the backtest's start"),

@@ -11,6 +11,7 @@ from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.fields import measure_of
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.keys import ACTUAL_OF, KEYS, SERIES_KEYS
+from hpcgreen.scenario.periods import keeps_its_dates
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series import Series
 
@@ -18,9 +19,9 @@ Table = TypeVar("Table", bound=BaseModel)
 
 
 def inline_series(scenario: Scenario) -> dict[str, Series]:
-    """They count from the horizon's start, whereas a file's values keep their dates."""
+    """They count from the horizon's start, whereas a file's values and `periods` keep their dates."""
     given = {key: scenario.as_given(key) for key in SERIES_KEYS}
-    inline = [key for key, table in given.items() if isinstance(table, dict) and "file" not in table]
+    inline = [key for key, table in given.items() if isinstance(table, dict) and not keeps_its_dates(table)]
     return {key: series for key in inline if (series := attrgetter(key)(scenario))}
 
 
@@ -55,6 +56,11 @@ def moved(scenario: Scenario, start: float, applied: float) -> Scenario:
     for key in scenario.past_keys:
         unit = in_currency(measure_of(KEYS[key]).unit, scenario.currency)
         series[ACTUAL_OF[key]] = f"0 {unit}" if unit else 0
+    if f"{horizon.time_at(start):%Y-%m}" != f"{horizon.start:%Y-%m}":  # peak_so_far is the first month's
+        if scenario.market.tariff:
+            series["market.tariff.peak_so_far"] = None
+        elif charges := scenario.as_given("market.demand_charges"):
+            series["market.demand_charges"] = [each | {"peak_so_far": "0 W"} for each in charges]
     when = {"start": horizon.time_at(start).isoformat(), "length": f"{length} h", "apply": f"{applied} h"}
     return scenario.with_overrides({"horizon": when, **series, **scenario.derived_defaults})
 

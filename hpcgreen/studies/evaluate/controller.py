@@ -11,7 +11,7 @@ from hpcgreen.errors import InputError
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine, threshold_draw
 from hpcgreen.model.feasibility import when
-from hpcgreen.model.objective import COST_PARTS, COUNTED
+from hpcgreen.model.objective import COST_PARTS, counted_for
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.paths import Paths
@@ -30,7 +30,7 @@ def _caller(policy: Callable[..., Any]) -> Callable[[float, dict[str, Any]], Any
     except ValueError:  # as for some compiled functions
         return lambda hours, states: policy(hours, states.pop("charge"), **states)
     takes_all, names = any(each.kind is each.VAR_KEYWORD for each in parameters), [p.name for p in parameters]
-    known = (*_BY_POSITION, "solar", "mains", "generator", "price", "traffic")
+    known = (*_BY_POSITION, "solar", "mains", "generator", "peaks", "price", "traffic")
     positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][2:4]
     is_renamed = any(each.name not in known and each.default is each.empty for each in positional)
     first = ("charge", *_BY_POSITION[: len(positional) * is_renamed])
@@ -65,7 +65,9 @@ class Controller:
             raise InputError(f"the controller is a {type(policy).__name__}: give a callable")
         self._call, self._site, self._clip, self.takes_arrays = _caller(policy), site, clip, True
         self._accounts, self.corrections = Accounts(site), 0
-        self.totals = dict.fromkeys((*COST_PARTS, *COUNTED, "dark"), 0.0)  # means over the paths
+        self.totals = dict.fromkeys(
+            (*COST_PARTS, *counted_for(site.scenario), "dark"), 0.0
+        )  # means over the paths
         try:
             self._ask(0, site.new_states(2)[:, :2])
         except (TypeError, ValueError):
@@ -81,14 +83,17 @@ class Controller:
             "generator": site.has_generator,
         }
         names = {driver.name for driver in site.random} | set(filter(has.get, has))
-        return {"charge": states[CHARGE].copy()} | {name: seen[name] for name in sorted(names)}
+        peaks = {"peaks": site.peaks.by_charge(time, states)} if site.peaks else {}
+        return {"charge": states[CHARGE].copy()} | {name: seen[name] for name in sorted(names)} | peaks
 
     def _ask(self, time: int, states: Floats) -> dict[str, Floats]:
         hours, seen, paths = float(self._site.times[time]), self._seen(time, states), states.shape[1]
         if self.takes_arrays:
             given = _fields(self._call(hours, seen))
         else:
-            each_path = ({name: row[path].item() for name, row in seen.items()} for path in range(paths))
+            each_path = (
+                {name: row[..., path].tolist() for name, row in seen.items()} for path in range(paths)
+            )
             answers = [_fields(self._call(hours, state)) for state in each_path]
             given = {name: [answer.get(name, np.nan) for answer in answers] for name in answers[0]}
         found = {}
@@ -129,7 +134,11 @@ class Controller:
             corrected |= (is_off := np.abs(asked[name] - allowed) > _ROUNDING * scale)
             if is_off.any() and not self._clip:
                 path = int(is_off.argmax())
-                state = ", ".join(f"{n} {row[path]:.4g}" for n, row in self._seen(time, states).items())
+                state = ", ".join(
+                    f"{n} {each:.4g}"
+                    for n, row in self._seen(time, states).items()
+                    for each in row[..., path].flat
+                )
                 reason = "the bus settles at" if name in _IMPLIED else "the nearest that the limits allow is"
                 raise InputError(
                     f"at {when(site, time)}, with {state}, the controller's `{name}` is "

@@ -38,7 +38,7 @@ class Size:
         self.dimensions = grid_sizes(site, self.cells)
         self.shape, self.nodes = (self.times, *self.dimensions.values()), math.prod(self.dimensions.values())
         self.driver_nodes = {driver.name: self.dimensions[driver.name] for driver in site.random}
-        self.modes, self.charge_nodes = site.switch.states, self.dimensions["charge"]
+        self.modes, self.charge_nodes = site.held_states, self.dimensions["charge"]
 
     @property
     def is_whole(self) -> bool:
