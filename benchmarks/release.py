@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,10 @@ def release(version: str) -> Iterator[Path]:
         subprocess.run(["tar", "-x", "-C", name], input=packed.stdout, check=True)
         solve_by(Path(name), "site", {"horizon.length": "1 h"})  # compiles, if that is still to do
         yield Path(name)
+
+
+def first_release() -> AbstractContextManager[Path]:
+    return release("1.0")
 
 
 def solve_by(source: Path, example: str, settings: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:

@@ -26,13 +26,17 @@ _ROWS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
     ("  for starts", "start_cost", fixed),
     ("  for wear", "wear_cost", fixed),
     ("  for downtime", "downtime_cost", fixed),
+    ("  for shedding", "shedding_cost", fixed),
+    ("  for maintenance", "maintenance_cost", fixed),
     ("bought, kWh", "bought", lambda energy: _tenths(energy / 1000)),
     ("fuel, L", "fuel_litres", _tenths),
+    ("generator hours", "generator_hours", _tenths),
+    ("refills", "refills", _tenths),
     ("emission cost, {}", "emission_cost", fixed),
     ("final charge's worth, {}", "terminal_worth", fixed),
     ("cost (the objective), {}", "cost", fixed),
 )
-_DRIVERS = {"renewable": "wind", "solar": "sun", "mains": "cuts"}
+_DRIVERS = {"renewable": "wind", "solar": "sun", "mains": "cuts", "generator": "the generator's faults"}
 
 
 def _rows(summary: Summary, columns: list[Summary]) -> Iterator[list[str]]:
@@ -49,6 +53,8 @@ def _rows(summary: Summary, columns: list[Summary]) -> Iterator[list[str]]:
         yield ["  at the worst time", *(percent(totals["max_violation"]) for totals in columns)]
     if "fading" not in summary["simulated"] or any(totals.get("hours_dark") for totals in columns):
         yield ["hours dark", *(number(totals["hours_dark"]) for totals in columns)]
+        if "uptime" in summary:
+            yield ["uptime", *(percent(totals["uptime"], 5) for totals in columns)]
 
 
 def _verdict(summary: Summary) -> dict[str, list[str]]:

@@ -87,6 +87,8 @@ def _best(case: Summary, money: str) -> str:
     sizes = " and ".join(f"{key} = {readable_size(key, size)}" for key, size in case["sizes"].items())
     text = f"Best{' for ' * bool(case['case'])}{case['case']}: {sizes} (run {case['best_run']}), "
     text += f"at {case['yearly_cost']:,.0f} {money} a year."
+    if "meets_requirements" in case:
+        text += f" It {'meets' if case['meets_requirements'] else 'does NOT meet'} what is required."
     if case["best_run"] == case["today_run"]:
         return f"{text} That is today's equipment."
     if case["yearly_saving"] is not None:

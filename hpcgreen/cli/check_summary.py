@@ -7,13 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcgreen.model.devices.radio import fading_floor
+from hpcgreen.model.drivers.mains_failures import failure_rates
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.report.wording import counted, listed, number, percent, probability, quantity, typewritten
+from hpcgreen.scenario.backup import reserve_level
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.needs.room import readable_bytes, readable_seconds
 
 Rows = Iterator[tuple[str, str]]
-_DRIVERS = {"renewable": "wind", "solar": "sun", "mains": "cuts of the mains"}
+_DRIVERS = {
+    "renewable": "wind",
+    "solar": "sun",
+    "mains": "cuts of the mains",
+    "generator": "the generator's faults",
+}
 
 
 def _span(values: ArrayLike, unit: str) -> str:
@@ -34,6 +41,8 @@ def _station(scenario: Scenario, timeline: Timeline) -> str:
 def _battery(scenario: Scenario) -> str:
     battery = scenario.battery
     reserve = f", never below {percent(battery.min_charge)}" * (battery.min_charge > 0)
+    if level := reserve_level(scenario):
+        reserve += f", {percent(level)} kept while the mains is up"
     return f"{quantity(battery.capacity, 'Wh')}, {percent(battery.initial_charge)} full at first{reserve}"
 
 
@@ -49,9 +58,10 @@ def _mains(scenario: Scenario, timeline: Timeline) -> Rows:
     announced = np.count_nonzero(timeline.held(mains.available)[:-1] == 0) * timeline.step
     cuts = [f"{number(announced)} h announced"] * bool(announced)
     if mains.failure_rate:
-        cuts.append(
-            f"{number(24 * mains.failure_rate)} a day unannounced, of {number(mains.repair_time)} h each"
-        )
+        lengths = f"of {number(mains.repair_time)} h each"
+        if isinstance(table := mains.cuts_longer_than, dict):
+            lengths = listed(f"{percent(share)} longer than {length}" for length, share in table.items())
+        cuts.append(f"{number(24 * failure_rates(scenario, timeline).mean())} a day unannounced, {lengths}")
     if cuts:
         yield "cuts", "; ".join(cuts)
 

@@ -18,6 +18,7 @@ def print_summary(summary: dict[str, Any], scenario: Scenario) -> None:
             "Emissions": [found.emissions()],
             "Saving": [found.saving()],
             "Service": [found.verdict(), found.darkness(), found.violations(), found.depth(), found.floor()],
+            "Uptime": [found.uptime()],
             "Optimum": [found.gap(), found.objective()],
             "Energy": [found.energy()],
             "Applied": [found.applied()],

@@ -140,7 +140,7 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
     grid, solver, found = bench.grid, bench.scenario.solver, list[SolvedPaths]()
     axes = hindsight_axes(grid) if solver.certify else []
     most, aim = most_hindsight_paths(bench.scenario), bench.gap_aimed_at * turnover
-    wanted, done = min(_FIRST_PATHS, most) if bench.site.random else 1, 0
+    wanted, done = min(_FIRST_PATHS, most) if bench.site.is_random else 1, 0
     doublings = 0
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
@@ -210,7 +210,7 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
     rounding = _NOTHING * steps["tie_break_price"][0] * energy + 2 * _ROUNDING * abs(tally.costs.mean())
     paths = _solved_paths(bench, solution, turnover * (turnover > rounding), max(-penalty, 0.0))
     # A violation that none of these few paths met would still have its price.
-    unseen = prices.max() / len(paths.cost) * bool(site.random)
+    unseen = prices.max() / len(paths.cost) * site.is_random
     penalty_error, lagrangian_error = (
         verification.error_of(prices),
         math.hypot(_error(paths.lagrangian), unseen),

@@ -19,7 +19,7 @@ from hpcgreen.dual.workbench import Workbench
 from hpcgreen.errors import InfeasibleError
 from hpcgreen.model.feasibility import remedies, watts, when
 from hpcgreen.simulation.bounds import clopper_pearson, standard_errors
-from hpcgreen.simulation.census import census
+from hpcgreen.simulation.census import costed_census
 from hpcgreen.simulation.sample import BLOCK, Counting, Sample, counting_for
 
 # So many of the paths stand for the probability ε, in the search and in its verification.
@@ -55,7 +55,7 @@ class ReserveSearch:
         self._bench, self._base, self._counting = bench, base, counting_for(bench.site)
         self.trials: dict[str, Trial] = {}
         wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / bench.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
-        self.paths = (bench.scenario.solver.paths or int(wanted)) if bench.site.random else 1
+        self.paths = (bench.scenario.solver.paths or int(wanted)) if bench.site.is_random else 1
         self._is_exact = self._counting is not Counting.PLAIN
 
     def _measure(self, multiplier: Floats) -> dict[str, Floats | float]:
@@ -63,8 +63,10 @@ class ReserveSearch:
         grid_value = bench.solve_backward(multiplier, f"{label}: backward solve")
         sample, label = Sample(Purpose.RESERVE, 0, self.paths), f"{label}: forward march"
         if self._counting is Counting.CENSUS:
-            forced = bench.on_every_rank(census, (multiplier, None), label)
-            cost = grid_value - (multiplier * (forced - bench.epsilon)).sum() * bench.site.hours
+            forced, cost = bench.on_every_rank(costed_census, (multiplier, None), label)
+            # A grid with fewer ages than the paths has other violations, which a high λ would magnify.
+            if not bench.site.random[0].is_interpolated:
+                cost = grid_value - (multiplier * (forced - bench.epsilon)).sum() * bench.site.hours
         elif bench.scenario.has_radio:
             choice = choose_threshold(bench, sample, NO_CAUTION, label)
             forced, cost = choice.forced, choice.cost
@@ -128,7 +130,7 @@ class ReserveSearch:
         self._require_feasible(safest)
         aim = max(aim, safest.forced.max())
         level = self._scaled(ones, _RANGE * highest, highest, aim)
-        if not self._bench.site.random:
+        if not self._bench.site.is_random:
             return level
         shaped = self._scaled(self._shaped(level, aim), 0.5, 4.0, aim)
         return shaped if shaped.forced.max() <= aim and shaped.cost < level.cost else level
@@ -144,7 +146,7 @@ class ReserveSearch:
         lacking, keys = np.maximum(steps["least_draw"] - site.firm_supply, 0.0), ", ".join(remedies(site))
         if site.scenario.has_mains and not site.scenario.mains.charges_battery:
             keys += "; or set mains.charges_battery = true"
-        if not site.random:
+        if not site.is_random:
             raise InfeasibleError(
                 f"the site cannot carry its load: it goes dark at {when(site, worst)}, when the station "
                 "draws "
@@ -173,7 +175,7 @@ class ReserveSearch:
         else:
             wanted = min(math.ceil(effort * _VERIFIED_VIOLATIONS / epsilon), MOST_PATHS)
         paths = solver.verification_paths or wanted
-        if not bench.site.random:
+        if not bench.site.is_random:
             return epsilon, 1
         noise = (standard_errors(risk, len(self._base), None) + _MARGIN) / math.sqrt(paths * epsilon)
         # Exact probabilities may use some of the tolerance, as the policy jumps and seldom lands on the aim.

@@ -84,7 +84,7 @@ def _place_nodes(tile: Tile, number: int, ends: tuple[float, float], starts: Sta
         else:
             charge = load(starts.states, CHARGE * starts.states.shape[1] + path)
             position = clip((charge - lowest) * (1.0 / per_cell), 0.0, cells)
-        node.position, node.state = position, number
+        node.position, node.charge, node.state = position, charge, number
         node.take, node.give = power_limits(now, charge, tile.axis.hours)
         if lowest > now.min_charge or highest < 1.0:  # a part of the axis, whose ends must not be passed
             node.take = minimum(node.take, (cells - position) * (1.0 / tile.axis.cells_in))

@@ -112,7 +112,8 @@ def grid_sizes(site: Site, cells: Mapping[str, int]) -> dict[str, int]:
     Ranks split the first: the fading, so that a halo is contiguous, or else the longest other driver's.
     """
     sizes = {
-        each.name: len(each.values) if each.is_discrete else cells[each.name] + 1 for each in site.random
+        each.name: len(each.nodes(1, "")) if each.is_discrete else cells[each.name] + 1
+        for each in site.random
     }
     first = "fading" if "fading" in sizes else max(sizes, key=sizes.__getitem__, default=None)
     ordered = dict(sorted(sizes.items(), key=lambda item: item[0] != first))

@@ -16,7 +16,15 @@ from hpcgreen.hjb.descent import EITHER, LESS, MORE, descend
 from hpcgreen.hjb.scan import scan
 from hpcgreen.hjb.tile import TRIED, Tile, cells_moved, to_come
 from hpcgreen.model.choice import COMPLYING, FREE, INFINITY
-from hpcgreen.model.step_cost import complies, cost_at, flow_limits, free_draw, hold_draw, is_dark
+from hpcgreen.model.step_cost import (
+    complies,
+    cost_at,
+    flow_limits,
+    free_draw,
+    hold_draw,
+    is_dark,
+    spare_power,
+)
 
 _SCAN_POINTS, _ZOOM_ROUNDS = 24, 44
 _GOLDEN = (3 - math.sqrt(5)) / 2
@@ -72,7 +80,8 @@ def _minimise(tile: Tile, slot: int) -> None:
         is_any_wanted = False
         for index in range(first, first + tile.length):
             node = nth(nodes, index)
-            node.low, node.high, is_possible = flow_limits(cost, node.take, node.give)
+            node.spare = spare_power(tile.now, cost, node.charge, tile.axis.hours, node.take, node.give)
+            node.low, node.high, is_possible = flow_limits(cost, node.take, node.spare)
             node.is_wanted = where(is_possible, node.is_wanted, 0.0)
             node.start = clip(nth(node.plans, FREE).outflow if follows else spread(0.0), node.low, node.high)
             is_any_wanted |= any_lane(node.is_wanted > 0.0)

@@ -119,7 +119,7 @@ def scan(tile: Tile, number: int, slot: int) -> None:
         node = nth(nodes, index)
         if not any_lane(node.is_wanted > 0.0):
             continue
-        lowest = fraction + cells_moved(axis, node.give) - first
+        lowest = fraction + cells_moved(axis, node.spare) - first
         highest = fraction + cells_moved(axis, 0.0 - node.take) - first
         least, entry = _least_sum(tile, at + index * WIDTH, entries, (lowest, highest), locates)
         best = where(least < INFINITY, flow_for(axis, entry + first - fraction), node.start)

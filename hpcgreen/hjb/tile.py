@@ -24,8 +24,10 @@ TRIED = 2  # a node's third plan, beside FREE and COMPLYING
 STATE = lane_record("origin", "tangent", cost=STEP_COST, down=np.int64, up=np.int64)
 NODE = lane_record(
     "position",
+    "charge",
     "take",  # the battery's limits, in W
     "give",
+    "spare",  # what the reserve leaves of `give`
     "is_wanted",  # 1 in the lanes for which a plan is sought
     "low",  # the limits of the outflow
     "high",

@@ -20,7 +20,7 @@ from hpcgreen.compiled.lanes import (
     where,
 )
 from hpcgreen.compiled.records import Record, new_records, nth
-from hpcgreen.model.bus import BUS, is_split, lay_out, share_of
+from hpcgreen.model.bus import BUS, is_split, lay_out, share_of, stop_shedding
 from hpcgreen.model.choice import CAP, DARK, DRAW, FAILED, MOVE, OUTFLOW, SETTING, VIOLATED, is_equal
 from hpcgreen.model.devices.demand import outage, set_demand
 from hpcgreen.model.objective import COST_PARTS, COUNTED
@@ -45,7 +45,15 @@ _STATION = (
     "charge",
 )
 # Every site has these too, if only as zeros.
-_ALWAYS = ("grid_power", "sold_power", "generator_power", "wind_power", "solar_power", "generator_on")
+_ALWAYS = (
+    "grid_power",
+    "sold_power",
+    "generator_power",
+    "wind_power",
+    "solar_power",
+    "generator_on",
+    "shed_power",
+)
 _BILL = np.dtype([(name, np.int64) for name in ("part", "flow", "shifted_by", "is_squared")])
 
 
@@ -74,15 +82,17 @@ def _of_the_offers(
     path: int,
     bus: Record,
     out: Floats,
-) -> tuple[Lanes, Lanes]:
-    """Also gives what is spilled, and what comes from sources other than the weather."""
-    stride, spilled, called = states.shape[1], spread(0.0), spread(0.0)
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Also gives what is spilled, what comes from sources other than the weather, and what is shed."""
+    stride, spilled, called, shed = states.shape[1], spread(0.0), spread(0.0), spread(0.0)
     draw, outflow = load(choice, DRAW * stride + path), load(choice, OUTFLOW * stride + path)
     for setting in range(len(tables.limits)):
         is_taken = is_equal(load(choice, SETTING * stride + path), setting)
         if not any_lane(is_taken):
             continue
         lay_out(tables, time, setting, states, path, bus)
+        if bus.shed >= 0:
+            stop_shedding(tables.steps[time], bus, load(choice, DARK * stride + path) > 0.0)
         rest, split = draw - outflow, is_split(bus, draw, outflow)
         for turn in range(bus.count + (bus.rising >= 0)):
             if turn != bus.rising:
@@ -95,9 +105,10 @@ def _of_the_offers(
                 _add(out, layout.offer_rows[supply.offer], path, flow)
                 spilled += where(is_taken & offer.spills, supply.high - power, 0.0)
                 called += where(supply.high > 0.0, flow * (not offer.is_weather), 0.0)
+                shed += flow * offer.is_shed
         for row in layout.switch_rows:
             _add(out, row, path, where(is_taken, layout.setting_flows[setting, row], 0.0))
-    return spilled, called
+    return spilled, called, shed
 
 
 @kernel
@@ -115,7 +126,7 @@ def _account(
     for path in range(0, paths, WIDTH):
         for row in range(len(_STATION), len(out)):
             store(out, row * stride + path, spread(0.0))
-        spilled, called = _of_the_offers(tables, time, layout, states, choice, path, bus, out)
+        spilled, called, shed = _of_the_offers(tables, time, layout, states, choice, path, bus, out)
         taken, failed = load(choice, MOVE * stride + path), load(choice, FAILED * stride + path)
         for move in range(len(tables.moves)):
             is_tried = is_equal(taken, move) | is_equal(failed, move)
@@ -139,7 +150,7 @@ def _account(
             dark,
         )
         charge = load(states, CHARGE * stride + path)
-        for row, value in enumerate((draw,) + battery + (spilled, transmitted) + service + (charge,)):  # noqa: RUF005
+        for row, value in enumerate((draw - shed,) + battery + (spilled, transmitted) + service + (charge,)):  # noqa: RUF005
             store(out, row * stride + path, value)
         for index, bill in enumerate(layout.bills):
             flow, rate = load(out, bill.flow * stride + path), spread(layout.rates[time, index])

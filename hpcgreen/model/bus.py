@@ -25,12 +25,16 @@ BUS = lane_record(
     "highest",
     "utmost",  # the same in the best setting that could have been chosen
     "intake",  # the most that the battery may take from them
+    "for_reserve",  # what the battery's reserve counts on, whatever the setting and the cap
+    "own_for_reserve",
+    "is_up",  # 1 while the mains is up
     "fixed_cost",
     "own_is_dearer",  # 1 where the mains would charge the battery if it might
     demand=DEMAND,
     supplies=(SUPPLY, MOST_OFFERS),
     count=np.int64,
     rising=np.int64,  # the supply whose price rises, or −1
+    shed=np.int64,  # the supply that is load switched off, or −1
     any_is_dearer=bool,
 )
 
@@ -48,9 +52,17 @@ def given_at(now: Any, bus: Record, index: int, price: Lanes, wins_ties: bool) -
 def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, path: int, bus: Record) -> None:
     highest = utmost = own = outlet = spread(0.0)
     fixed_cost, cheapest_bought, count, bus.rising = spread(rate), spread(1e300), 0, -1
+    is_up = load(states, now.mains_row * states.shape[1] + path) * now.mains_available > 0.5
+    bus.is_up, bus.shed = where(is_up, 1.0, 0.0), -1
+    bus.for_reserve = bus.own_for_reserve = spread(0.0)
     for index in range(len(offers)):
         offer, limit = offers[index], limits[index]
         scale = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0)
+        if offer.is_shed:
+            scale = where(is_up, 0.0, scale)
+        if now.reserve and not offer.is_standby:
+            bus.for_reserve += scale * offer.high
+            bus.own_for_reserve += scale * (offer.high * offer.is_own)
         utmost += scale * (offer.high * limit.is_in_order)
         if offer.high == offer.low or not limit.most:
             continue
@@ -66,6 +78,7 @@ def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, pa
             index,
             offer.is_own,
         )
+        bus.shed = count if offer.is_shed else bus.shed
         highest, outlet, fixed_cost, count = (
             highest + high,
             outlet - low,
@@ -102,6 +115,20 @@ def lay_out(tables: Tables, time: int, setting: int, states: Floats, path: int, 
     """Set the bus, all but its `demand`, for the paths from `path` on."""
     rate = tables.setting_rates[time, setting]
     _lay_out(tables.steps[time], tables.offers[time], tables.limits[setting], rate, states, path, bus)
+
+
+@outline
+def stop_shedding(now: Any, bus: Record, dark: Mask) -> None:
+    """A station that is dark has no load to shed. The bus must have such a supply."""
+    for index in range(bus.count):
+        if index != bus.shed:
+            supply = nth(bus.supplies, index)
+            given = given_at(now, bus, bus.shed, supply.price, bus.shed < index or index == bus.rising)
+            supply.start -= where(dark, given, 0.0)
+            supply.start_in_group -= where(dark & (not supply.is_own), given, 0.0)
+    shed = nth(bus.supplies, bus.shed)
+    bus.highest -= where(dark, shed.high, 0.0)
+    shed.high, bus.intake = where(dark, 0.0, shed.high), minimum(bus.intake, bus.highest)
 
 
 @inline

@@ -12,6 +12,7 @@ from hpcgreen.compiled.lanes import (
     WIDTH,
     Floats,
     Lanes,
+    absolute,
     any_lane,
     load,
     maximum,
@@ -41,9 +42,25 @@ CAP, BOUGHT = range(11, 13)
 CHOICE_ROWS = 13
 
 
+def option_totals(options: np.ndarray, settings: int) -> Floats:
+    """The plans' totals by setting, `FREE` or `COMPLYING`, and path."""
+    return (
+        options["plans"]["total"]
+        .reshape(-1, settings, 2, WIDTH)
+        .transpose(1, 2, 0, 3)
+        .reshape(settings, 2, -1)
+    )
+
+
 @inline
 def is_equal(lanes: Lanes, number: int) -> Lanes:
     return (lanes > number - 0.5) & (lanes < number + 0.5)
+
+
+@inline
+def _is_below(total: Lanes, least: Lanes) -> Lanes:
+    """By more than rounding, which alone would start a generator that costs nothing to keep running."""
+    return total + absolute(total) * 1e-13 < least
 
 
 @inline
@@ -71,10 +88,10 @@ def _best_move(
             if move.failure:
                 cost += _sure_total(moves, costs, options, move.fails_to, multiplier * hours) * move.failure
             total = where(is_open, nth(plans, FREE).total * kept + cost, INFINITY)
-            free_move, free = where(total < free, index, free_move), minimum(total, free)
+            free_move, free = where(_is_below(total, free), index, free_move), minimum(total, free)
             total = where(is_open, nth(plans, COMPLYING).total * kept + cost, INFINITY)
             complying_move, complying = (
-                where(total < complying, index, complying_move),
+                where(_is_below(total, complying), index, complying_move),
                 minimum(total, complying),
             )
     extra = maximum((complying - free) * (1.0 / hours), 0.0)

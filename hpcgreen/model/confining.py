@@ -15,7 +15,16 @@ from hpcgreen.model.choice import COMPLYING, FREE, INFINITY
 from hpcgreen.model.devices.battery import power_limits
 from hpcgreen.model.devices.demand import DEMAND, set_demand
 from hpcgreen.model.site import Site
-from hpcgreen.model.step_cost import ENOUGH, STEP_COST, complies, cost_at, flow_limits, hold_draw, is_dark
+from hpcgreen.model.step_cost import (
+    ENOUGH,
+    STEP_COST,
+    complies,
+    cost_at,
+    flow_limits,
+    hold_draw,
+    is_dark,
+    spare_power,
+)
 from hpcgreen.model.tables import CHARGE, Tables
 
 WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING = range(3)
@@ -38,7 +47,8 @@ def _confine(
     bus = cost.bus
     for path in range(0, paths, WIDTH):
         set_demand(now, states, path, bus.demand)
-        take, give = power_limits(now, load(states, CHARGE * stride + path), hours)
+        charge = load(states, CHARGE * stride + path)
+        take, give = power_limits(now, charge, hours)
         wished_draw = minimum(load(wishes, WISHED_DRAW * stride + path), bus.demand.most)
         wished_outflow = load(wishes, WISHED_OUTFLOW * stride + path)
         for setting in range(settings):
@@ -46,7 +56,9 @@ def _confine(
             dark = is_dark(bus, give)
             least = where(dark, 0.0, minimum(bus.demand.worst, bus.utmost + give))
             hold_draw(now, cost, clip(wished_draw, least, maximum(bus.highest + give, least)), dark)
-            low, high, _ = flow_limits(cost, take, give)
+            low, high, is_possible = flow_limits(
+                cost, take, spare_power(now, cost, charge, hours, take, give)
+            )
             outflow = clip(wished_outflow, low, high)
             rate, draw = cost_at(now, cost, outflow)
             missed = minimum(absolute(draw - wished_draw) + absolute(outflow - wished_outflow), _MOST_WATTS)
@@ -54,6 +66,8 @@ def _confine(
             # The station is never dark by choice, so a generator that it needs is started.
             total = is_other * _PER_STATE + missed * _PER_WATT + rate * hours
             total = where(bus.highest + give < least * ENOUGH, INFINITY, total)
+            if now.reserve:
+                total = where(is_possible, total, INFINITY)
             option = nth(options, path // WIDTH * settings + setting)
             option.is_dark = where(dark, 1.0, 0.0)
             for slot in (FREE, COMPLYING):

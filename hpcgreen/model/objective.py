@@ -6,12 +6,12 @@ from typing import Any
 from hpcgreen.scenario.schema import Scenario
 
 BILLED = ("purchase_cost", "demand_cost", "fixed_cost", "fuel_cost")
-SPENT = (*BILLED, "start_cost", "wear_cost", "downtime_cost")
+SPENT = (*BILLED, "start_cost", "wear_cost", "downtime_cost", "shedding_cost", "maintenance_cost")
 EARNED = ("user_revenue", "sales_revenue")
 EMITTED = ("emission_cost",)
 COST_PARTS = (*SPENT, *EARNED, *EMITTED)
 # Totals that are booked like the parts, and are no cost.
-COUNTED = ("carbon_kg", "fuel_litres", "generator_starts")
+COUNTED = ("carbon_kg", "fuel_litres", "generator_starts", "generator_hours", "refills", "battery_cycles")
 
 
 def counted_for(scenario: Scenario) -> list[str]:

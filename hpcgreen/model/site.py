@@ -29,6 +29,7 @@ DEVICES = (
     mains.mains,
     mains.connection,
     generator.generator,
+    load.shedding,
 )
 DRIVERS = (
     fading.fading,
@@ -58,21 +59,26 @@ class Site:
         self.inputs = {name: series for device in devices for name, series in device.inputs.items()}
         self.has_generator = "generator" in self.switch.axes
         self.switch_is_random = self.switch.is_random
+        # The names of all that is left to chance.
+        self.chances = [driver.name for driver in self.random] + ["generator"] * self.switch_is_random
+        self.is_random = bool(self.chances)
         self.lowest_charge = battery.lowest_charge(scenario)
         self.full_battery_worth = battery.full_battery_worth(scenario)
         weight = partial(weight_of, scenario)
         self.tables = build_tables(devices, self.switch, self.rows, weight, len(self.times))
         self.tables.steps["tie_break_price"] *= not self.timeline.first_release
+        self.tables.steps["mains_available"] = self.drivers["mains"].scale
         self.starts: Starts | None = None
 
     @cached_property
     def firm_supply(self) -> Floats:
-        """What the sources give at each time with no battery, whatever the drivers do."""
+        """What the sources give at each time with no battery, whatever the drivers do and whatever breaks."""
+        unsure = {flow for setting in self.switch.settings for flow in setting.out_of_order}
         return sum(
             (
                 np.asarray(offer.most) * (self.drivers[offer.scaled_by].lowest if offer.scaled_by else 1.0)
                 for offer in self.offers
-                if not offer.is_sink
+                if not (offer.is_sink or offer.is_shed or offer.flow in unsure)
             ),
             np.zeros(len(self.times)),
         )
@@ -100,7 +106,8 @@ class Site:
     @property
     def is_rough(self) -> bool:
         """Whether the cost to come may jump along the charge."""
-        return len(self.switch.settings) > 1 or bool(self.peaks) or self.can_go_dark
+        has_reserve = bool(self.tables.steps["reserve"][0])
+        return len(self.switch.settings) > 1 or bool(self.peaks) or self.can_go_dark or has_reserve
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -121,10 +128,20 @@ class Site:
         return "fading" in names and names <= {"fading", "renewable"} and not self.is_rough
 
     @cached_property
+    def generator_states(self) -> np.ndarray:
+        """By state of the switch, that of the generator alone."""
+        axes = {**self.switch.axes, "generator": self.switch.axes.get("generator", 1)}
+        return np.indices(tuple(axes.values()))[list(axes).index("generator")].ravel()
+
+    @cached_property
+    def broken(self) -> np.ndarray:
+        """By state of the switch."""
+        return self.generator_states > generator.least_run_steps(self.scenario.generator, self.hours)
+
+    @cached_property
     def running(self) -> Floats:
         """By state of the switch: 1 if the generator ran in the step before."""
-        likeliest = self.switch.matrix.argmax(axis=1)
-        return np.isin(np.arange(self.switch.states), likeliest[self.tables.setting_runs > 0]).astype(float)
+        return ((self.generator_states != generator.OFF) & ~self.broken).astype(float)
 
     def within_the_horizon(self, violations: np.ndarray) -> np.ndarray:
         """No step follows the last time, so no reserve is kept for one. That time repeats the last step."""
@@ -133,7 +150,7 @@ class Site:
     def shown(self, time: int, states: Floats) -> dict[str, Floats]:
         """Each driver as users see it."""
         drivers = enumerate(self.drivers.values(), ONE + 1)
-        return {each.name: (states[row] + each.offset) * each.scale[time] for row, each in drivers}
+        return {each.name: each.visible(states[row]) * each.scale[time] for row, each in drivers}
 
     def observable(self, time: int, states: Floats) -> Floats:
         """The states as a controller knows them: it cannot see the sky at night, for one."""

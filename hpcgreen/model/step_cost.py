@@ -13,7 +13,7 @@ from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, outline
 from hpcgreen.compiled.lanes import Lanes, Mask, maximum, minimum, spread, where
 from hpcgreen.compiled.records import Record, lane_record, nth
-from hpcgreen.model.bus import BUS, best_draw, given_at, supply_cost
+from hpcgreen.model.bus import BUS, best_draw, given_at, stop_shedding, supply_cost
 from hpcgreen.model.devices.demand import draw_at_price, draw_give_way, outage
 from hpcgreen.model.tables import MOST_OFFERS
 
@@ -52,6 +52,18 @@ def flow_limits(cost: Record, take: Lanes, give: Lanes) -> tuple[Lanes, Lanes, M
     least, high = minimum(cost.least_draw, bus.utmost + give), minimum(cost.most_draw - bus.lowest, give)
     low = maximum(least - bus.highest, 0.0 - minimum(bus.intake, take))
     return minimum(low, high), high, low <= high + least * SLACK
+
+
+@inline
+def spare_power(now: Any, cost: Record, charge: Lanes, hours: float, take: Lanes, give: Lanes) -> Lanes:
+    """What the reserve leaves of `give`. Below the reserve it is negative: the battery must charge."""
+    if not now.reserve:
+        return give
+    bus, above = cost.bus, charge - now.reserve
+    to_reserve = above * where(above > 0.0, 1.0 / (now.per_wh_out * hours), 1.0 / (now.per_wh_in * hours))
+    intake = minimum(bus.own_for_reserve if now.charges_from_own_only else bus.for_reserve, take)
+    fastest = maximum(cost.least_draw - bus.for_reserve, 0.0 - intake)
+    return where(bus.is_up > 0.0, minimum(maximum(to_reserve, fastest), give), give)
 
 
 @inline
@@ -123,6 +135,8 @@ def _find_segments(now: Any, cost: Record) -> None:
 @outline
 def hold_draw(now: Any, cost: Record, draw: Lanes, dark: Mask) -> None:
     """Make it the cost of a station that draws this, or is dark and draws nothing."""
+    if cost.bus.shed >= 0:
+        stop_shedding(now, cost.bus, dark)
     cost.least_draw = cost.most_draw = where(dark, 0.0, draw)
     cost.fixed_rate, cost.varies = where(dark, now.downtime, 0.0 - _revenue(now, cost.bus, draw)), False
     _find_segments(now, cost)

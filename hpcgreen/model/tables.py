@@ -19,6 +19,8 @@ _BUS_FIELDS = {
     "least_draw": float,  # the radio's offset, or the metered load
     "traffic_row": np.int64,
     "fading_row": np.int64,
+    "mains_row": np.int64,
+    "mains_available": float,
     "curvature": float,  # the offer whose price rises costs (price + curvature·power)·power an hour
     "charges_from_own_only": bool,
     "tie_break_price": float,  # for each Wh: far above rounding errors, and far below what matters
@@ -27,7 +29,7 @@ _BUS_FIELDS = {
     "downtime": float,
 }
 STEP = np.dtype(list((RADIO_FIELDS | BATTERY_FIELDS | _BUS_FIELDS).items()), align=True)
-_FLAGS = ("is_own", "is_weather", "spills", "must_be_taken")
+_FLAGS = ("is_own", "is_weather", "spills", "must_be_taken", "is_standby", "is_shed")
 OFFER = np.dtype(
     [
         *((name, float) for name in ("price", "shift", "sunk_price", "low", "high")),
@@ -78,6 +80,7 @@ def build_tables(
         0 - rate("served"),
     )
     steps["traffic_row"], steps["fading_row"] = rows.index("traffic"), rows.index("fading")
+    steps["mains_row"] = rows.index("mains")
     limits = np.zeros((len(switch.settings), len(offers)), LIMIT)
     for offer, column, limit in zip(offers, table.T, limits.T, strict=True):
         sign = -1.0 if offer.is_sink else 1.0

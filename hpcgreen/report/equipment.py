@@ -29,5 +29,5 @@ class Equipment(NamedTuple):
             mains=mains,
             sales=mains and scenario.mains.export_limit != 0,
             cuts=mains and mains_can_be_off(scenario),
-            failures=mains and (scenario.mains.failure_rate > 0 or not scenario.mains.initial),
+            failures=mains and bool(scenario.mains.failure_rate or not scenario.mains.initial),
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcgreen.scenario.backup import backup_conflicts
 from hpcgreen.scenario.document import Document
 from hpcgreen.scenario.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.keys import KEYS
@@ -119,9 +120,6 @@ def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:
             ("battery.initial_charge", "battery.min_charge"),
             f"{battery.initial_charge:g} is below battery.min_charge, {battery.min_charge:g}",
         )
-    if not mains.repair_time and (mains.failure_rate or not mains.initial):
-        cause = "mains.failure_rate" if mains.failure_rate else "mains.initial = false"
-        yield ("mains.repair_time",), f'must be above 0 with {cause}: write it like "2 h"'
     for name, example in (("fuel_price", "1.2 EUR/L"), ("fuel_per_energy", "0.27 L/kWh")):
         if generator.capacity and getattr(generator, name) is None:
             yield (
@@ -156,6 +154,7 @@ def conflicts(tables: Tables, document: Document) -> Iterator[Conflict]:
     yield from _of_the_station(tables, document)
     yield from _of_the_weather(tables, document)
     yield from _of_the_supply(tables, document)
+    yield from backup_conflicts(tables, document)
     yield from _of_the_investment(tables)
 
 

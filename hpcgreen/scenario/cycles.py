@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcgreen.scenario.keys import SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series import Series
 
 _WEATHER = ("solar.", "renewable.")  # which does not change with the clocks
 
@@ -15,7 +16,13 @@ _WEATHER = ("solar.", "renewable.")  # which does not change with the clocks
 def _daily_cycles(scenario: Scenario) -> Iterator[str]:
     for key in SERIES_KEYS:
         series, written = attrgetter(key)(scenario), scenario.as_given(key)
-        if series and series.repeat and written and len(set(series.values)) > 1:
+        if (
+            isinstance(series, Series)
+            and series.every
+            and series.repeat
+            and written
+            and len(set(series.values)) > 1
+        ):
             days = series.every * len(series.values) / 24
             if math.isclose(days, round(days)):
                 yield key

@@ -80,7 +80,12 @@ def anchored(value: Any, folder: Path) -> Any:
 
 def pinned(written: Any, series: Series | None) -> Any:
     """Rows without dates, once laid on a horizon, keep those dates when the horizon moves on."""
-    if series is None or series.origin is None or not isinstance(written, dict) or "origin" in written:
+    if (
+        not isinstance(series, Series)
+        or series.origin is None
+        or not isinstance(written, dict)
+        or "origin" in written
+    ):
         return written
     return written | {"origin": series.origin}
 

@@ -87,7 +87,7 @@ class Scenario(Tables):
         """What had to be assumed, such as a data file's time zone: a line a key."""
         series = {key: attrgetter(key)(self) for key in SERIES_KEYS}
         own = {key: item for key, item in series.items() if key != "market.sell" or self.as_given(key)}
-        read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if item and item.notes]
+        read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if getattr(item, "notes", ())]
         meant = [*meanings(self, self._document), *rating_notes(self._document)]
         return read + remarks(self) + meant + about_defaults(self.defaults, self.currency)
 

@@ -13,8 +13,9 @@ from hpcgreen.scenario.charges import (
     read_demand_charge,
     read_fixed_charge,
 )
-from hpcgreen.scenario.fields import AUTO, Measure, Section, quantity, setting
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.fields import AUTO, Measure, Section, plain_number, quantity, setting
+from hpcgreen.scenario.lengths import falling_shares, hours_of
+from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.units import format_quantity
 from hpcgreen.scenario.urdb import Urdb
 
@@ -36,6 +37,8 @@ class Station(Section):
     load: Series | None = setting(None, "Metered draw. It replaces the radio, users and fading.", _LOAD)
     actual_load: Series | None = _actual("The real draw", _LOAD)
     downtime_cost: float = quantity("0 EUR/h", "EUR/h", "Cost of being dark.", "20 EUR/h", ge=0)
+    sheddable: float = setting(0, "Share of `load` that may be switched off in a cut.", ge=0, le=1)
+    shedding_cost: float | None = quantity(None, "EUR/Wh", "Cost of what is shed.", "60 ct/kWh", ge=0)
     power_scaling: float = setting(7.84, "Watts drawn for each watt transmitted.", gt=0)
     offset_power: float = quantity("71.5 W", "W", "Drawn whatever the traffic.", ge=0)
     max_transmit_power: float = quantity("5 kW", "W", "Limit for all users together.", gt=0)
@@ -148,6 +151,21 @@ class Battery(Section):
         "Worth of energy left at the end. `auto`: the last 24 h's selling price, weighted by the forecast.",
         Measure("EUR/Wh", "80 EUR/MWh", auto=True),
     )
+    reserve: float | str | None = setting(
+        None, "Kept while the mains is up: a share, or hours at the highest draw on top of `min_charge`."
+    )
+
+    @field_validator("reserve", mode="before")
+    @classmethod
+    def _share_or_hours(cls, value: Any) -> Any:
+        value = plain_number(value)
+        if isinstance(value, str):
+            return 0.0 if re.fullmatch(r"\s*0\s*h\s*", value) else hours_of(value) and value
+        if value is not None and (type(value) not in (int, float) or not 0 <= value <= 1):
+            raise ValueError(
+                f'should be a share of battery.capacity up to 1, or hours like "4 h", not {value!r}'
+            )
+        return value
 
 
 class Mains(Section):
@@ -157,17 +175,28 @@ class Mains(Section):
     import_limit: float | None = quantity(None, "W", "Most power bought.", "8 kW", ge=0)
     export_limit: float | None = quantity(None, "W", "Most power sold.", "0 W", ge=0)
     available: Series = setting(1, "0 during announced cuts, or always for a site with no mains.", _SWITCH)
-    failure_rate: float = quantity(
-        "0 / day", "/ h", "Rate of unannounced cuts while it is up.", "1 / day", ge=0
+    failure_rate: float | Series = setting(
+        "0 / day",
+        "Rate of unannounced cuts while it is up.",
+        Measure("/ h", "1 / day", is_series=True, holds=True, at_least=0),
     )
     repair_time: float = quantity("0 h", "h", "Their mean length.", "2 h", ge=0)
+    cuts_longer_than: dict[str, float] | Literal["past"] | None = setting(
+        None, "Lengths, each with the share of cuts that last longer, or `past`. It overrides `repair_time`."
+    )
     initial: bool = setting(True, "Whether it is up at the start.")
+    cut_age: float = quantity("0 h", "h", "If not, how long the cut has lasted.", "2 h", ge=0)
     actual: Series | None = _actual("Whether it really was up", _SWITCH)
     carbon_intensity: Series | None = setting(
         None,
         "CO₂ of the energy bought.",
         Measure("g/kWh", "400 g/kWh", is_series=True, holds=True, at_least=0),
     )
+
+    @field_validator("cuts_longer_than", mode="before")
+    @classmethod
+    def _falling(cls, table: Any) -> Any:
+        return table if table in (None, PAST) else falling_shares(table)
 
 
 class Generator(Section):
@@ -183,6 +212,17 @@ class Generator(Section):
     carbon: float = quantity("2.68 kg/L", "kg/L", "CO₂ of the fuel.", ge=0)
     start_cost: float = quantity("0 EUR", "EUR", "Cost of a start.", "0.8 EUR", ge=0)
     initial: bool = setting(False, "Whether it runs at the start.")
+    start_failure: float = setting(0, "Chance that a start fails.", ge=0, lt=1)
+    failure_rate: float = quantity("0 / h", "/ h", "Rate of breaking while it runs.", "0.01 / h", ge=0)
+    repair_time: float | None = quantity(None, "h", "Mean time to mend either fault.", "5 h", gt=0)
+    min_run_time: float = quantity("0 h", "h", "Least run after a start.", "1 h", ge=0)
+    hourly_cost: float = quantity("0 EUR/h", "EUR/h", "Maintenance while it runs.", "0.5 EUR/h", ge=0)
+    tank: float | None = quantity(None, "L", "Fuel in a full tank.", "200 L", gt=0)
+    refill_cost: float = quantity("0 EUR", "EUR", "Cost of a visit to fill it.", "40 EUR", ge=0)
+
+    @property
+    def can_fail(self) -> bool:
+        return bool(self.capacity and (self.start_failure or self.failure_rate))
 
 
 class PriceNoise(Section):

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from hpcgreen.scenario import site_tables as site
 from hpcgreen.scenario.fields import Measure, Section, quantity, setting
 from hpcgreen.scenario.horizon import Horizon
+from hpcgreen.scenario.lengths import in_order
 from hpcgreen.scenario.paper_settings import PaperSettings
 from hpcgreen.scenario.series import Series
 
@@ -42,6 +43,7 @@ class Investment(Section):
 
     battery_price: float | None = quantity(None, "EUR/Wh", "Installed, by capacity.", "350 EUR/kWh", ge=0)
     battery_life: float | None = quantity(None, "h", "Until it is replaced.", "10 year", gt=0)
+    battery_cycles: float | None = setting(None, "Full cycles that end its life sooner.", gt=0)
     solar_price: float | None = quantity(None, "EUR/W", "Likewise.", "900 EUR/kW", ge=0)
     solar_life: float | None = quantity(None, "h", "Likewise.", "25 year", gt=0)
     generator_price: float | None = quantity(None, "EUR/W", "Likewise.", "500 EUR/kW", ge=0)
@@ -57,6 +59,16 @@ class Qos(Section):
     epsilon: float = setting(
         0.1, "Allowed probability of more outage, or of being dark, at each time (ε).", ge=1e-6, lt=1
     )
+    ride_through: tuple[str, ...] | None = setting(
+        None, "Lengths of cuts for which a solve gives the chance."
+    )
+
+    @field_validator("ride_through", mode="before")
+    @classmethod
+    def _lengths(cls, lengths: Any) -> Any:
+        if lengths is None:
+            return None
+        return in_order(lengths if isinstance(lengths, list | tuple) else [lengths]) or None
 
 
 def _is_count(value: Any) -> bool:

@@ -38,6 +38,8 @@ _HOW_TO_GIVE = {
 }
 _CELLS = "grid.cells"
 _CHARGES = ("market.demand_charges", "market.fixed_charge")
+# Where it is constant it stays the plain number that programs know it as.
+_RATE = "mains.failure_rate"
 
 
 def validate(document: Document, earlier: tuple[Document, Tables] | None = None) -> tuple[Tables, str]:
@@ -103,7 +105,8 @@ def _with_series(tables: Tables, series: Mapping[str, Series | None]) -> Tables:
     changes: dict[str, Any] = {}
     for key, value in series.items():
         table, name = key.split(".")
-        changes.setdefault(table, {})[name] = value
+        is_number = key == _RATE and value is not None and value.is_constant
+        changes.setdefault(table, {})[name] = value.values[0] if value and is_number else value
     return tables.model_copy(
         update={table: getattr(tables, table).model_copy(update=new) for table, new in changes.items()}
     )
@@ -236,6 +239,7 @@ def _all_series(
                 problems[key] = str(error)
         elif (
             earlier
+            and isinstance(getattr(getattr(earlier[1], table), name), Series)
             and earlier[0].entries.get(key) is document.entries.get(key)
             and (key in replaced) == (key in replaced_earlier)
             and not (key.startswith("solar.") and panels_moved)

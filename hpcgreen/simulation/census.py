@@ -9,7 +9,7 @@ import numpy as np
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.grid import Grid
-from hpcgreen.model.choice import VIOLATED
+from hpcgreen.model.choice import RATE, VIOLATED
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.decision import Decider
@@ -19,7 +19,9 @@ from hpcgreen.simulation.sample import Sample
 
 # Charges that differ by less than one over this are the same: by rounding alone, or by next to nothing.
 _DRAWN_LEVELS, _EXPECTED_LEVELS = 2.0**40, 2.0**12
-_ROOM = 1024
+# The ages of a cut multiply the groups. So those less likely than this share of ε merge more coarsely.
+_LIGHT, _LIGHT_LEVELS = 2e-3, 2.0**8
+_ROOM, _ROUNDING = 1024, 1e-9
 
 
 @kernel
@@ -46,6 +48,7 @@ class _Groups(Paths):
         self._rows = [CHARGE, SWITCH, site.rows.index(self._driver.name)]
         self._random = sample and np.random.default_rng(site.keys(sample.purpose, sample.repeat)[0])
         self._levels, self.sizes = _DRAWN_LEVELS, np.ones(1)
+        self._light = _LIGHT * site.scenario.qos.epsilon * (self._driver.is_interpolated and not sample)
         if site.starts is not None:
             states = site.new_states(count := site.starts.states.shape[1])
             site.take_starts(0, states)
@@ -56,9 +59,14 @@ class _Groups(Paths):
             self._levels = _EXPECTED_LEVELS
 
     def _regroup(self, groups: Floats, sizes: Floats) -> None:
-        kinds = np.searchsorted(self._driver.values, groups[2]) * self.site.switch.states + groups[1]
+        kinds = (
+            np.searchsorted(self._driver.values, groups[2] - _ROUNDING) * self.site.switch.states + groups[1]
+        )
+        charges = groups[0]
+        if self._light:
+            charges = np.where(sizes < self._light, np.rint(charges * _LIGHT_LEVELS) / _LIGHT_LEVELS, charges)
         labels, merged = (
-            kinds * (2 * self._levels) + np.rint(groups[0] * self._levels),
+            kinds * (2 * self._levels) + np.rint(charges * self._levels),
             np.empty((4, len(sizes))),
         )
         count = _merge(np.argsort(labels, kind="stable"), labels, groups, sizes, merged)
@@ -81,16 +89,25 @@ class _Groups(Paths):
         self.site.set_known(time, self.states)
 
 
-def census(
+def costed_census(
     values: Values, grid: Grid, multiplier: Floats, sample: Sample | None, crew: Crew = ALONE
-) -> Floats:
-    """At each time, how many of the sample's paths violate; with no sample, the probability."""
-    groups, violations = _Groups(grid.site, sample), np.zeros(len(multiplier))
+) -> tuple[Floats, float]:
+    """How many of the sample's paths violate at each time, and the sum of their costs; or else means."""
+    site, groups = grid.site, _Groups(grid.site, sample)
+    violations, rates = np.zeros((2, len(multiplier)))
 
     def count(time: int, paths: Paths) -> None:
         violations[time] = (groups.sizes * paths.choice[VIOLATED, : paths.count]).sum()
+        rates[time] = (groups.sizes * paths.choice[RATE, : paths.count]).sum()
 
     with Lookahead(values, grid) as lookahead:
         march = March(groups, Decider(lookahead, multiplier, crew.threads), [count])
         run([march], range(len(multiplier)), lookahead, crew)
-    return grid.site.within_the_horizon(violations)
+    left = site.full_battery_worth * (groups.sizes * groups.states[CHARGE, : groups.count]).sum()
+    return site.within_the_horizon(violations), float(rates[:-1].sum() * site.hours - left)
+
+
+def census(
+    values: Values, grid: Grid, multiplier: Floats, sample: Sample | None, crew: Crew = ALONE
+) -> Floats:
+    return costed_census(values, grid, multiplier, sample, crew)[0]

@@ -1,6 +1,7 @@
 """Paths solved with hindsight, and charged for it by a martingale: the stuff of the certificate."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,12 @@ from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.expectation import at_the_start
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.sweep import Sweep
-from hpcgreen.model.choice import VIOLATED
+from hpcgreen.model.choice import SETTING, VIOLATED
 from hpcgreen.model.peak_levels import relaxation_of
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.forward import follow
 from hpcgreen.simulation.lookahead import Lookahead, Values
-from hpcgreen.simulation.martingale import surprises
+from hpcgreen.simulation.martingale import luck_of_moves, surprises
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
 from hpcgreen.simulation.tally import Counter
 
@@ -62,12 +63,14 @@ def _subtract_at(nodes: np.ndarray, weights: Floats, surprise: Floats, values: F
 
 
 class _Trace(Counter):
-    """Also keeps the states by time, row and path, and the violations by time and path."""
+    """Also keeps the states by time, row and path, and the violations and settings by time and path."""
 
-    def __init__(self, paths: Paths) -> None:
+    def __init__(self, threshold: Floats, paths: Paths) -> None:
         super().__init__(paths)
         times, rows = len(paths.site.times), len(paths.site.rows)
         self.states, self.violated = np.empty((times, rows, paths.count)), np.empty((times, paths.count))
+        self.settings, self.luck = np.empty((times, paths.count), int), np.zeros(paths.count)
+        self._threshold = threshold
 
     def __call__(self, time: int, paths: Paths) -> None:
         super().__call__(time, paths)
@@ -75,6 +78,9 @@ class _Trace(Counter):
             paths.states[:, : paths.count],
             paths.choice[VIOLATED, : paths.count],
         )
+        self.settings[time] = paths.choice[SETTING, : paths.count]
+        if paths.site.switch_is_random and time < len(self.states) - 1:
+            self.luck += luck_of_moves(time, paths, self._threshold[time])
 
 
 def solve_paths(
@@ -92,16 +98,16 @@ def solve_paths(
     """
     site, (threshold, multiplier), last = grid.site, multipliers, len(grid.site.times) - 1
     paths = range((first_batch + batches.start) * BATCH, (first_batch + batches.stop) * BATCH)
-    paths = paths if site.random else paths[:1]
+    paths = paths if site.is_random else paths[:1]
     with Lookahead(values, grid, crew.ranks) as lookahead:
         followed = Paths(site, len(paths), site.keys(Purpose.CERTIFICATE), paths.start, exactly=True)
         groups = [followed] if paths or lookahead.ranks.size > 1 else []
-        traces = follow(lookahead, threshold, groups, _Trace, Crew(crew.ranks))
+        traces = follow(lookahead, threshold, groups, partial(_Trace, threshold), Crew(crew.ranks))
     if not paths:
         for time in range(last + 1):
             crew.tick(time)
         return SolvedPaths(np.zeros(0), np.zeros(0), np.zeros((0, len(axes))))
-    states, costs, violated = traces[0].states, traces[0].tally().costs, traces[0].violated
+    states, costs, violated = traces[0].states, traces[0].tally().costs - traces[0].luck, traces[0].violated
     linear, own = site.has_kinks, np.arange(len(paths))
     relaxed, owed, _ = relaxation = relaxation_of(site, max(map(len, axes), default=1))
     sweeps = [Sweep(relaxed, len(paths), charge, linear, crew.threads, relaxed=True) for charge in axes]
@@ -111,12 +117,19 @@ def solve_paths(
         _stencil(grid, states[:, CHARGE].ravel()),
     )
     nodes, weights = nodes.reshape(-1, last + 1, len(paths)), weights.reshape(-1, last + 1, len(paths))
-    for index, surprise in enumerate(surprises(values, grid, states)):
-        time = last - index
+    endings = site.switch.matrix
+    for index, (surprise, expected) in enumerate(surprises(values, grid, states)):
+        time, luck = last - index, surprise
+        if expected is not None and time:  # of the state in which the step before has ended
+            expected = expected.reshape(len(paths), site.peaks.states, site.switch.states, -1)
+            usual = (expected * endings[traces[0].settings[time - 1], None, :, None]).sum(
+                axis=2, keepdims=True
+            )
+            luck = surprise + (expected - usual).reshape(surprise.shape)
         held = site.peaks.state_below(time, states[time]) * site.switch.states + states[time, SWITCH].astype(
             int
         )
-        on_own_path = surprise[own, held, nodes[:, time]] * weights[:, time]
+        on_own_path = luck[own, held, nodes[:, time]] * weights[:, time]
         costs -= np.add.accumulate(on_own_path)[-1]
         surprise = relaxation.on_its_states(surprise, site.peaks.shape)
         for sweep, value, stencil in zip(sweeps, to_come, stencils, strict=True):

@@ -39,7 +39,8 @@ class Lookahead(Slab):
         for place, (driver, own) in reversed(list(enumerate(grid.axes))):
             own = own if place else own[self.planes.start : self.planes.stop + 1]
             nodes[place, : len(own)] = own
-            axes[place] = grid.site.rows.index(driver.name), len(own), stride, driver.is_discrete
+            is_on_nodes = driver.is_discrete and not driver.is_interpolated
+            axes[place] = grid.site.rows.index(driver.name), len(own), stride, is_on_nodes
             stride *= len(own)
         cells = len(grid.charge) - 1
         self._layout = ContinuationValue(

@@ -14,7 +14,9 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pieces_of, rule_for
 from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
+from hpcgreen.model.choice import COMPLYING, FAILED, FREE, MOVE, option_totals
 from hpcgreen.simulation.lookahead import Values
+from hpcgreen.simulation.paths import Paths
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
 _MOST_NODES = 33
@@ -71,8 +73,11 @@ class AxisWeights:
         return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
 
 
-def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
-    """By path, state of the switch and node of the charge, from the last time to the first."""
+def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[tuple[Floats, Floats | None]]:
+    """By path, state of the switch and node of the charge, from the last time to the first.
+
+    `states` are by time, row and path. Where the switch is random, E[û | X] comes with each.
+    """
     readings, paths = (
         [AxisWeights(axis, grid.is_monotone or axis.driver.is_discrete) for axis in grid.axes],
         states.shape[2],
@@ -90,5 +95,22 @@ def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[Floats]:
                 value = value.take(reading.used, place) if len(reading.used) < value.shape[place] else value
                 factors = np.array([pair[0][index], pair[1][index]])
                 products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
-            surprise = along(products[0] - products[1], value.reshape(products.shape[2], -1), 0)
-            yield surprise.reshape(paths, grid.site.held_states, -1)
+            value, shape = value.reshape(products.shape[2], -1), (paths, grid.site.held_states, -1)
+            expected = along(products[1], value, 0).reshape(shape) if grid.site.switch_is_random else None
+            yield along(products[0] - products[1], value, 0).reshape(shape), expected
+
+
+def luck_of_moves(time: int, paths: Paths, multiplier: float) -> Floats:
+    """By path, what a move's failing or working has cost beyond its expectation. Its mean is zero."""
+    tables, count = paths.site.tables, paths.count
+    totals = option_totals(paths.options, len(tables.limits))[..., :count]
+    by_setting = np.minimum(totals[:, COMPLYING], totals[:, FREE] + multiplier * paths.site.hours)
+    by_move = by_setting[tables.moves["setting"]]
+    has_failed, luck = paths.choice[FAILED, :count] >= 0, np.zeros(count)
+    tried = np.where(has_failed, paths.choice[FAILED, :count], paths.choice[MOVE, :count])
+    for index in np.flatnonzero(tables.moves["failure"]):
+        move, own = tables.moves[index], tried == index
+        instead = tables.moves["origin"] == move["fails_to"]
+        failed = (by_move[instead][:, own] + tables.move_costs[time, instead, None]).min(axis=0)
+        luck[own] = (has_failed[own] - move["failure"]) * (failed - by_move[index, own])
+    return luck

@@ -13,6 +13,8 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.accounts import Accounts
+from hpcgreen.model.devices.generator import OFF, ON, least_run_steps
+from hpcgreen.model.drivers.cut_age import UP, CutAge
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.lookahead import Lookahead, Values
@@ -30,6 +32,9 @@ _STATES = {
     "generator": (0, 1, "whether the generator runs: true or false"),
     "price": (-1e100, 1e100, "the price's deviation for each Wh"),
     "traffic": (1e-30, 1e30, "the traffic's factor, above 0"),
+    "cut_age": (0, 1e30, "the hours that the cut has lasted"),
+    "generator_run_time": (0, 1e30, "the hours that the generator has run since its start"),
+    "generator_broken": (0, 1, "whether the generator is broken: true or false"),
 }
 _FORECAST_IF_LEFT_OUT = ("price", "traffic")
 
@@ -48,13 +53,14 @@ class _FirstControls(NamedTuple):
 class Controls(_FirstControls):
     """Floats for one state, and arrays of their common shape for several.
 
-    The four fields below are read by name, so that a program may go on unpacking the first eight.
+    The fields below are read by name, so that a program may go on unpacking the first eight.
     """
 
     consumed_power: Any = 0.0  # W that the station draws
     generator_power: Any = 0.0  # W
     generator_on: Any = False
     dark: Any = False
+    shed_power: Any = 0.0  # W of the load that are switched off
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Controls":
@@ -74,7 +80,7 @@ class Controls(_FirstControls):
         return f"Controls({', '.join(f'{name}={value!r}' for name, value in self._asdict().items())})"
 
 
-_BY_NAME = ("consumed_power", "generator_power", "generator_on", "dark")
+_BY_NAME = ("consumed_power", "generator_power", "generator_on", "dark", "shed_power")
 
 
 def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning: str) -> Floats:
@@ -83,7 +89,7 @@ def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning
     except (TypeError, ValueError):
         raise InputError(f"{name} is {given!r}: give {meaning}") from None
     wrong = ~(np.isfinite(values) & (values >= lowest) & (values <= highest))
-    if name in ("mains", "generator"):
+    if name in ("mains", "generator", "generator_broken"):
         wrong |= (values > 0) & (values < 1)
     if wrong.any():
         raise InputError(f"{name} is {values[wrong][0]:g}: give {meaning}")
@@ -159,6 +165,34 @@ class Policy:
         numbers = peaks.numbers(time) if peaks else []
         return {name: checked[number] for name, number in zip(peaks.names, numbers, strict=False)}
 
+    def _left_out(self, name: str, matters: Any, time: int, assumed: float) -> Floats:
+        """At the start the scenario tells. Later it is a guess."""
+        if time and np.any(matters):
+            message = f"`{name}` is left out, and taken as {assumed:g} h: give {_STATES[name][2]}"
+            warnings.warn(message, InputWarning, stacklevel=4)
+        return np.asarray(assumed)
+
+    def _fold_in_history(self, time: int, states: dict[str, Floats]) -> None:
+        """The cut's age joins the mains' state, and the run time and a fault join the generator's."""
+        site, keys = self.grid.site, self.scenario.generator
+        age, run_time = states.pop("cut_age", None), states.pop("generator_run_time", None)
+        if isinstance(site.drivers["mains"], CutAge):
+            is_down = states["mains"] < 0.5
+            if age is None:
+                age = self._left_out("cut_age", is_down, time, 0.0 if time else self.scenario.mains.cut_age)
+            states["mains"] = np.where(is_down, -age, UP)
+        is_broken, runs = states.pop("generator_broken", np.zeros(())) > 0, states["generator"] > 0
+        if is_broken.any() and not keys.can_fail:
+            raise InputError(
+                "this policy knows no generator that fails: leave `generator_broken` out, or solve with "
+                "generator.start_failure or generator.failure_rate"
+            )
+        least = least_run_steps(keys, site.hours)
+        if run_time is None:
+            run_time = self._left_out("generator_run_time", runs & (least > 1), time, least * site.hours)
+        still_to_run = least - np.floor((run_time + _ROUNDING) / site.hours).clip(1, least)
+        states["generator"] = np.where(is_broken, least + 1, np.where(runs, ON + still_to_run, OFF))
+
     def __call__(
         self,
         hours: float | str | date,
@@ -172,24 +206,30 @@ class Policy:
         price: ArrayLike | None = None,
         traffic: ArrayLike | None = None,
         peaks: Sequence[ArrayLike] | None = None,
+        cut_age: ArrayLike | None = None,
+        generator_run_time: ArrayLike | None = None,
+        generator_broken: ArrayLike = False,
     ) -> Controls:
         """`renewable` and `solar` are shares of the capacity, `fading` is ξ, and `generator` whether it runs.
 
         `price` is the deviation for each Wh, and `traffic` the factor on the users or the metered load.
-        Left out, these two are what the scenario expects at that time.
+        Left out, these two are what the scenario expects at that time. `cut_age` and
+        `generator_run_time` are in hours, for a site whose keys make them count.
         `peaks` are the month's so far, in W, one for each demand charge; by default their `peak_so_far`.
         """
         site, time = self.grid.site, self._time_index(hours)
         given = (charge, renewable, fading, solar, mains, generator, price, traffic)
+        history = (cut_age, generator_run_time, generator_broken)
         if charge is None:
             raise InputError(f"this policy needs `charge`: give {_STATES['charge'][2]}")
-        states = self._states(time, dict(zip(_STATES, given, strict=True)))
+        states = self._states(time, dict(zip(_STATES, given + history, strict=True)))
         states |= self._peaks(time, peaks)
         try:
             shape = np.broadcast_shapes(*(array.shape for array in states.values()))
         except ValueError:
             shapes = [array.shape for array in states.values() if array.ndim]
             raise InputError(f"the states' shapes differ: {shapes}") from None
+        self._fold_in_history(time, states)
         paths, rows = Paths(site, int(np.prod(shape))), {"charge": CHARGE, "generator": SWITCH}
         for name, driver in site.drivers.items():
             rows[name] = site.rows.index(name)

@@ -18,6 +18,7 @@ from hpcgreen.model.choice import DARK, VIOLATED, is_equal
 from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine
 from hpcgreen.model.devices.battery import power_limits
 from hpcgreen.model.devices.demand import DEMAND, set_demand
+from hpcgreen.model.devices.generator import ON
 from hpcgreen.model.site import Site
 from hpcgreen.model.step_cost import ENOUGH, SLACK
 from hpcgreen.model.tables import CHARGE, SWITCH, Tables
@@ -47,6 +48,8 @@ def _supplies(offers: np.ndarray, of_generator: np.ndarray, states: Floats, path
         high = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0) * offer.high
         if of_generator[index]:
             least, most = least + high * offer.spills, most + high
+        elif offer.is_shed:
+            continue  # a last resort, which the limits call on
         elif offer.is_weather:
             free += high
         elif offer.is_own:
@@ -62,6 +65,7 @@ class _Terms(NamedTuple):
     cycle_end: float  # the charge up to which a started generator goes on in a cut
     of_generator: np.ndarray  # by offer
     running: Floats  # by state of the switch
+    held_on: np.ndarray  # the same: whether its least run time is not yet over
 
 
 @kernel
@@ -71,14 +75,16 @@ def _wish(tables: Tables, time: int, terms: _Terms, states: Floats, room: np.nda
         set_demand(now, states, path, demand)
         charge, state = load(states, CHARGE * stride + path), load(states, SWITCH * stride + path)
         (take, give), ran = power_limits(now, charge, terms.hours), state < 0.0
+        must_run = ran
         for index, is_running in enumerate(terms.running):
             ran |= is_equal(state, index) & (is_running > 0.0)
+            must_run |= is_equal(state, index) & terms.held_on[index]
         free, bought, other, least, most = _supplies(tables.offers[time], terms.of_generator, states, path)
         wanted, without = minimum(demand.threshold, demand.most), free + bought + other + give
         dark = without + most < demand.least * ENOUGH
         draw = where(dark, 0.0, minimum(wanted, without + most))
         cycles = ran & (bought <= 0.0) & (charge < terms.cycle_end - SLACK)
-        runs = ((without < wanted * ENOUGH) | cycles) & (most > 0.0)
+        runs = ((without < wanted * ENOUGH) | cycles | must_run) & (most > 0.0)
         least, most = where(runs, least, 0.0), where(runs, most, 0.0)
         to_fill = (terms.cycle_end - charge) * (1.0 / (now.per_wh_in * terms.hours))
         outflow = draw - free - least
@@ -99,7 +105,8 @@ class Rule:
         keeps_full = mains_can_be_off(site.scenario) if keeps_full is None else keeps_full
         of_generator = np.array([offer.flow == "generator_power" for offer in site.offers], bool)
         cycle_end = _CYCLE_END if name == CYCLE_CHARGING else 0.0
-        self._terms = _Terms(site.hours, keeps_full, cycle_end, of_generator, site.running)
+        held_on = (site.generator_states > ON) & ~site.broken
+        self._terms = _Terms(site.hours, keeps_full, cycle_end, of_generator, site.running, held_on)
         self._demand = new_records(DEMAND, 1)
 
     def __call__(self, time: int, paths: Paths) -> None:

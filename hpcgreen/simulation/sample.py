@@ -50,9 +50,9 @@ def only_fading_causes_violations(site: Site) -> bool:
 
 
 def counting_for(site: Site) -> Counting:
-    if not site.random or not (site.scenario.has_radio or site.can_go_dark):
+    if not site.is_random or not (site.scenario.has_radio or site.can_go_dark):
         return Counting.CERTAIN
-    if not site.peaks and all(driver.is_discrete for driver in site.random):
+    if not (site.peaks or site.switch_is_random) and all(driver.is_discrete for driver in site.random):
         return Counting.CENSUS
     is_rare = site.scenario.qos.epsilon < _RARE_EPSILON
     return Counting.TILTED if is_rare and only_fading_causes_violations(site) else Counting.PLAIN
@@ -67,5 +67,5 @@ def deep_fade(site: Site) -> float:
 def violation_sample(site: Site, purpose: Purpose, repeat: int, paths: int) -> Sample:
     """Paths that can count violations as rare as ε."""
     if counting_for(site) is not Counting.TILTED:
-        return Sample(purpose, repeat, paths if site.random else 1)
+        return Sample(purpose, repeat, paths if site.is_random else 1)
     return Sample(purpose, repeat, max(-(-paths // BLOCK), FEWEST_TILTED_BLOCKS) * BLOCK, tilted=True)

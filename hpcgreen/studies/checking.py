@@ -70,7 +70,7 @@ def _check_scenario(scenario: Scenario, ranks: int) -> dict[str, Any]:
         "cores": ranks * threads,
         "most_ranks": size.split_axis[1],
         "cells": size.cells,
-        "random": [driver.name for driver in size.site.random],
+        "random": size.site.chances,
         "notes": list(filter(None, notes)),
     }
 

@@ -64,10 +64,11 @@ def _require_splittable(size: Size, ranks: int) -> None:
     if ranks <= planes:
         return
     if axis in ("", "mains"):
+        nothing = f"nothing about it is random{' but its generator' * size.site.is_random}"
         raise InputError(
             f"this site is too small to split among {ranks} ranks, as "
-            f"{'only its mains is random' if axis else 'nothing about it is random'}: use "
-            f"{'at most 2' if axis else 'one process'}"
+            f"{'only its mains is random' if axis else nothing}: use "
+            f"{f'at most {planes}' if axis else 'one process'}"
         )
     raise InputError(
         f"{ranks} ranks cannot share the {planes} planes of the {axis} axis: use at most {planes} "

@@ -26,8 +26,10 @@ from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
+from hpcgreen.scenario.lengths import hours_of
 from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.ride_through import ride_through
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
 from hpcgreen.store.journal import Journal
@@ -61,6 +63,14 @@ class _Computed(NamedTuple):
     grid: Grid
 
 
+def _riding_through(bench: Workbench, solution: Solution) -> dict[str, Floats]:
+    if not (lengths := bench.scenario.qos.ride_through):
+        return {}
+    arguments, times = (bench.grid, solution.multiplier), len(bench.site.times)
+    ((chances,),) = bench.spread_blocks(ride_through, arguments, 1, "Riding through cuts", times)
+    return {"cut_length": np.array([hours_of(length) for length in lengths]), "ride_through": chances}
+
+
 def _on_one_grid(
     grid: Grid, out: Path | None, resources: Resources, start: Floats, round: int, seconds: dict[str, float]
 ) -> tuple[Workbench, dict[str, Any], dict[str, str]]:
@@ -73,6 +83,7 @@ def _on_one_grid(
         try:
             solution = by_method(bench, start)
             assessment = assess(bench, solution)
+            of_cuts = _riding_through(bench, solution)
         except Stopped:
             bench.save_seconds()
             raise
@@ -81,7 +92,7 @@ def _on_one_grid(
             "the cost is not a finite number: the scenario's magnitudes overflow. Check its units."
         )
     texts = {"no_bound": assessment.certificate.reason, "better_rule": assessment.saving.better_rule}
-    return bench, result_data(grid, solution, assessment), texts
+    return bench, result_data(grid, solution, assessment) | of_cuts, texts
 
 
 def _compute(

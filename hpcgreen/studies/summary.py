@@ -1,6 +1,7 @@
 """A stored solve's headline figures, and how far it has come."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,20 @@ def _saving_note(scalars: dict[str, Any], scenario: dict[str, Any]) -> str:
     if "rule_hours_dark" in scalars:
         return saving_note(scalars, downtime_cost_of(scenario))
     mains = scenario.get("mains", {})
-    is_steady = mains.get("available") == 1 and mains.get("failure_rate", "").startswith("0 ")
+    is_steady = mains.get("available") == 1 and str(mains.get("failure_rate")).startswith("0 ")
     if "saving" not in scalars or (is_steady and mains["initial"] and "import_limit" not in mains):
         return ""
     return "The rule may go dark here, and the release that made this result did not record for how long."
+
+
+def _riding_through(arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> dict[str, Any]:
+    if "ride_through" not in arrays:
+        return {}
+    lengths, means = (
+        json.loads(attributes["scenario"])["qos"]["ride_through"],
+        arrays["ride_through"][...].mean(axis=0),
+    )
+    return {"ride_through": dict(zip(lengths, means.tolist(), strict=True))}
 
 
 def summarize(path: Path) -> dict[str, Any]:
@@ -46,6 +57,7 @@ def summarize(path: Path) -> dict[str, Any]:
         **scalars,
         "max_out_of_reach_probability": float(np.max(arrays["out_of_reach_probability"][...])),
         **({} if dark is None else {"max_dark_probability": float(np.max(dark[...]))}),
+        **_riding_through(arrays, attributes),
         **{
             name: json.loads(str(attributes[name]))
             for name in ("cells", "warnings", "defaults")

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 from hpcgreen import InputError, calibrate, load_scenario
 from hpcgreen.studies.calibrate.chain import fit_mains
@@ -28,7 +28,9 @@ def test_the_chains_matrix_over_a_step_is_the_observed_one():
 def test_exponential_cuts_keep_epsilon_and_the_keys_load(tmp_path):
     found = calibrate(actual=series(sampled(switches(3000, 24, exponential))), driver="mains")
     mains = pasted(found, tmp_path).mains
-    assert (mains.failure_rate, mains.repair_time) == pytest.approx((1 / 24, 2), rel=0.06)
+    assert (found["failure_rate_per_day"], mains.repair_time) == pytest.approx((1, 2), rel=0.06)
+    # The table's rate is that of the cuts which last until a row.
+    assert mains.failure_rate == pytest.approx(-np.expm1(-0.25 / 2) / (0.25 / 2) / 24, rel=0.06)
     assert found["reserve_hours"] == pytest.approx(2 * np.log(2 / 26 / 0.01), rel=0.08)
     assert found["real_epsilon"] == pytest.approx(0.01, rel=0.15)
     for row in found["long_cuts"]:
@@ -107,3 +109,37 @@ def test_lacors_long_cuts_are_more_frequent_than_predicted():
     assert over_8_hours["cuts"] > 3 * over_8_hours["cuts_predicted"]
     assert "not exponential" in found["toml"]
     assert found["real_epsilon"] > 2 * found["epsilon"]
+
+
+def test_the_table_and_the_evenings_rate_are_recovered(tmp_path):
+    random, up = np.random.default_rng(0), []
+    while len(up) < 96 * 1500:
+        rate = 4 if len(up) % 96 >= 72 else 1
+        up.append(1)
+        if random.random() > np.exp(-rate / 96):
+            up += [0] * int(np.ceil(4 * random.lognormal(0, 1.2)))
+    found = calibrate(actual=series(up), driver="mains", timezone="UTC")
+    assert found["failure_rate_per_day_by_hour"] == pytest.approx([1] * 18 + [4] * 6, rel=0.15)
+    lengths = {float(length.split()[0]): share for length, share in found["cuts_longer_than"].items()}
+    for hours in (1, 4, 8):
+        assert lengths[hours] == pytest.approx(stats.lognorm(1.2).sf(hours), rel=0.2)
+    for row in found["held_out"]:
+        assert abs(row["cuts"] - row["cuts_predicted"]) < 3 * np.sqrt(1.5 * row["cuts_predicted"])
+    over_8_hours = calibrate(actual=series(up), holdout_actual=series(up), driver="mains")["held_out"][3]
+    # Straight lines lie above a logarithm that is convex, so the table errs on the safe side.
+    assert 1 <= over_8_hours["dark_predicted"] / over_8_hours["dark"] < 1.1
+    assert over_8_hours["dark_exponential"] < 0.5 * over_8_hours["dark"]
+    mains = pasted(found, tmp_path).mains
+    assert mains.cuts_longer_than == found["cuts_longer_than"]
+    assert np.ptp(24 * mains.failure_rate(np.arange(24))) == pytest.approx(3, rel=0.2)
+
+
+def test_a_list_of_cuts_with_their_starts_and_ends(tmp_path):
+    hours = switches(300, 24, lambda random, count: 0.1 + random.exponential(2, count))
+    times = pd.Timestamp("2023-01-01", tz="UTC") + pd.to_timedelta(hours, "h").round("min")
+    pd.DataFrame({"outage start": times[::2], "outage end": times[1::2]}).to_csv(
+        tmp_path / "cuts.csv", index=False
+    )
+    found, lengths = calibrate(actual=tmp_path / "cuts.csv", driver="mains"), hours[1::2] - hours[::2]
+    assert found["cuts_longer_than"]["2 h"] == pytest.approx(np.mean(lengths > 2), abs=0.02)
+    assert found["mean_cut_hours"] == pytest.approx(lengths.mean(), rel=0.01)

@@ -92,3 +92,50 @@ def test_a_free_initial_charge_does_not_make_a_larger_battery_pay(tmp_path):
 def test_a_price_needs_its_life():
     with pytest.raises(InputError, match=r"investment\.solar_life: is missing"):
         hpcgreen.run_campaign(over(1, 2, changes={"investment.solar_price": "900 EUR/kW"}))
+
+
+def backed_up(*kwh, **changes):
+    """A kW that runs on a full battery, so that a kWh rides through an hour."""
+    site = {
+        "horizon": {"length": "4 h"},
+        "station": {"load": "1 kW"},
+        "battery": {"capacity": "6 kWh", "initial_charge": 1, "reserve": 1, "taper": 0.001},
+        "mains": {"charges_battery": True, **changes},
+        "market": {"buy": "10 ct/kWh"},
+        "solver": {"step": "30 min"},
+    }
+    return over(*kwh) | {"scenario": site}
+
+
+def test_the_best_is_the_cheapest_that_meets_what_is_required(tmp_path):
+    wanted = {"require": {"uptime": 0.999, "ride_through": {"3 h": 0.99}}}
+    found = hpcgreen.run_campaign(backed_up(1, 2, 4, 6) | wanted, tmp_path / "a.zarr")
+    assert found["ride_through_3h"].values.tolist() == [0, 0, 1, 1]
+    assert found["meets_requirements"].values.tolist() == [False, False, True, True]
+    assert found["is_best"].values.tolist() == [False, False, True, False]
+    found = hpcgreen.run_campaign(
+        backed_up(4, 6) | {"require": {"ride_through": {"7 h": 0.5}}}, tmp_path / "b.zarr"
+    )
+    assert "No size meets [require]" in found.attrs["warnings"] and "smaller" not in found.attrs["warnings"]
+    with pytest.raises(InputError, match=r"require\.ride_through: .*at most 1"):
+        hpcgreen.run_campaign(
+            backed_up(4, 6) | {"require": {"ride_through": {"7 h": 99}}}, tmp_path / "c.zarr"
+        )
+
+
+def test_sizes_that_were_infeasible_are_not_advised(tmp_path):
+    cut = {"every": "1 h", "values": [1, 0, 0, 0]}
+    found = hpcgreen.run_campaign(backed_up(2, 4, 6, available=cut), tmp_path / "a.zarr")
+    assert found["run_status"].values[0] == "infeasible" and found["is_best"].values[1]
+    assert "smaller" not in found.attrs["warnings"]
+
+
+def test_cycles_end_a_batterys_life(tmp_path):
+    found = hpcgreen.run_campaign(
+        over(1, 2, changes={"investment.battery_cycles": 2 * RUNS_A_YEAR}), tmp_path / "a.zarr"
+    )
+    years = 2 / found["battery_cycles"].values
+    assert (years < 10).all()
+    assert found["yearly_capital_cost"].values == pytest.approx(
+        np.array([1000, 2000]) * 0.08 / (1 - 1.08**-years)
+    )

@@ -51,6 +51,24 @@ def _peaks(text: str | None) -> list[float] | None:
         raise InputError(f"--peaks: {error}") from None
 
 
+def _hours(name: str, text: str | None) -> float | None:
+    """A number of hours, or a duration with its unit."""
+    from hpcgreen.scenario.units import parse_quantity
+
+    try:
+        return None if text is None else parse_quantity(text if text[-1:].isalpha() else f"{text} h", "h")
+    except InputError as error:
+        raise InputError(f"--{name}: {error}") from None
+
+
+def _history(cut_age: str | None, run_time: str | None, broken: str) -> dict[str, Any]:
+    return {
+        "cut_age": _hours("cut-age", cut_age),
+        "generator_run_time": _hours("generator-run-time", run_time),
+        "generator_broken": _switch("generator-broken", broken) or None,
+    }
+
+
 def _print_controls(controls: "Controls", scenario: "Scenario", hours: float, was_running: bool) -> None:
     from hpcgreen.report.wording import fixed, number, percent, typewritten
 
@@ -58,6 +76,7 @@ def _print_controls(controls: "Controls", scenario: "Scenario", hours: float, wa
     can_spill = scenario.renewable.curtail or scenario.solar.capacity or has_generator
     flows = [
         ("the station draws", controls.consumed_power, True),
+        ("shed", controls.shed_power, scenario.station.sheddable),
         ("buy", controls.grid_power, scenario.has_mains),
         ("sell", controls.sold_power, scenario.has_mains and scenario.mains.export_limit != 0),
         ("take from the generator", controls.generator_power, has_generator),
@@ -108,6 +127,11 @@ def command(
     peaks: Annotated[
         str | None, _option("peaks", "W,W", "The month's peak so far, for each demand charge.")
     ] = None,
+    cut_age: Annotated[str | None, _option("cut-age", "H", "How long the cut has lasted.")] = None,
+    generator_run_time: Annotated[
+        str | None, _option("generator-run-time", "H", "How long the generator has run.")
+    ] = None,
+    generator_broken: Annotated[str, _option("generator-broken", "BOOL", "Whether it is broken.")] = "false",
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -122,6 +146,7 @@ def command(
         deviation = None if price is None else _deviation(price, scenario.currency)
         seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
         seen["peaks"] = _peaks(peaks)
+        seen |= _history(cut_age, generator_run_time, generator_broken)
         controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
         return controls, scenario, policy.decision_time(hours), runs
 

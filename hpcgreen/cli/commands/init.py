@@ -11,7 +11,7 @@ from hpcgreen.cli.output import print_json
 
 _CAMPAIGN = "Campaign: "
 # Those that most people want come first.
-_FIRST = ("weak-grid", "load-shedding", "backup", "macro", "real-time", "site", "fleet", "sizing")
+_FIRST = ("weak-grid", "load-shedding", "backup", "uptime", "macro", "real-time", "site", "fleet", "sizing")
 
 
 def _print_examples(examples: dict[str, str]) -> None:

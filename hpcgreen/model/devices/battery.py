@@ -8,13 +8,14 @@ from hpcgreen.compiled.jit import inline
 from hpcgreen.compiled.lanes import Lanes, maximum, minimum, where
 from hpcgreen.model.devices.device import Bill, Device
 from hpcgreen.model.timeline import Timeline
+from hpcgreen.scenario.backup import reserve_level
 from hpcgreen.scenario.fields import AUTO
 from hpcgreen.scenario.schema import Scenario
 
 BATTERY_FIELDS = dict.fromkeys(
     ("max_charge_power", "max_discharge_power", "inverse_taper", "min_charge", "per_wh_in", "per_wh_out"),
     float,
-)
+) | {"reserve": float}
 _LAST_DAY_SAMPLES = 288
 
 
@@ -33,8 +34,12 @@ def battery(scenario: Scenario, timeline: Timeline) -> Device:
         "min_charge": lowest_charge(scenario),
         "per_wh_in": keys.charge_efficiency / capacity,
         "per_wh_out": 1 / (keys.discharge_efficiency * capacity),
+        "reserve": reserve_level(scenario),
     }
-    return Device(bills=(Bill("wear_cost", "discharge_power", keys.wear_cost),), settings=settings)
+    rates = {"wear_cost": keys.wear_cost, "battery_cycles": exists / capacity}
+    return Device(
+        bills=tuple(Bill(part, "discharge_power", rates[part]) for part in rates), settings=settings
+    )
 
 
 def terminal_price(scenario: Scenario) -> float:

@@ -23,6 +23,8 @@ class Offer(NamedTuple):
     is_weather: bool = False  # wind or sun, which the rules use before all else
     spills: bool = False  # all of it is produced, and what the bus leaves is spilled
     must_be_taken: bool = False  # spilled only where it could not even be sold
+    is_standby: bool = False  # it is never needed to fill the battery's reserve
+    is_shed: bool = False  # load that is switched off: only while the mains is off, and the station not dark
 
 
 class Bill(NamedTuple):

@@ -1,6 +1,6 @@
 """The station as a consumer: a metered load if it has no radio, and what being dark costs."""
 
-from hpcgreen.model.devices.device import Bill, Device
+from hpcgreen.model.devices.device import Bill, Device, Offer
 from hpcgreen.model.timeline import Timeline
 from hpcgreen.scenario.schema import Scenario
 
@@ -12,3 +12,13 @@ def load(scenario: Scenario, timeline: Timeline) -> Device:
         return Device(bills=bills)
     draw = timeline.mean(station.load).clip(0)
     return Device(bills=bills, settings={"least_draw": draw}, inputs={"load": draw})
+
+
+def shedding(scenario: Scenario, timeline: Timeline) -> Device:
+    """Load that is switched off relieves the bus as a source would."""
+    station = scenario.station
+    if station.load is None or not station.sheddable:
+        return Device()
+    most = station.sheddable * timeline.mean(station.load).clip(0)
+    bill = Bill("shedding_cost", "shed_power", station.shedding_cost or 0.0)
+    return Device((Offer("shed_power", most, "traffic", is_shed=True),), (bill,))

@@ -50,6 +50,10 @@ class Driver:
         scale = self.scale[time]
         return observed / scale - self.offset if scale else np.full_like(observed, self.assumed[time])
 
+    def visible(self, states: Floats) -> Floats:
+        """Before the scale."""
+        return states + self.offset
+
     def draw(self, time: int, key: np.uint64, first_path: int, states: Floats, exactly: bool = False) -> None:
         """Replace the paths' states by those at `time`, which at time 0 follow the starting law.
 
@@ -70,7 +74,8 @@ class Driver:
 class RandomDriver(Driver):
     is_random = True
     is_discrete = False  # it then has `values` and `outcomes`, in place of a `transition`
-    values: Floats
+    is_interpolated = False  # a discrete one that has fewer nodes than values
+    values: Floats  # any state below the first behaves as that does
     support = (-math.inf, math.inf)
     default_cells = 8
 

@@ -23,6 +23,7 @@ from hpcgreen.report.wording import (
     met_text,
     money,
     number,
+    percent,
     probability,
     quantity,
     time_text,
@@ -125,6 +126,10 @@ def _policies_table(test: Replayed) -> Table:
     columns |= {"Fuel (L)": [*map(number, totals["fuel_litres"].values)]} if has.generator else {}
     columns |= {"Bought (kWh)": [*map(number, totals["energy_bought"].values / 1e3)]} if has.mains else {}
     columns[f"Time {test.failing}"] = [*map(probability, totals["violation_frequency"].values)]
+    if "uptime" in totals and (has.cuts or has.generator or totals["hours_dark"].any()):
+        columns["Uptime"] = [percent(share, 5) for share in totals["uptime"].values]
+        for name, title in (("generator_hours", "Generator (h)"), ("refills", "Refills")):
+            columns |= {title: [*map(number, totals[name].values)]} if totals[name].any() else {}
     meanings = "; ".join(f"{name} is {_meaning(test, name)}" for name in test.policies[1:])
     caption = f"A lower objective is better. Of the baselines, {meanings}."
     if test.is_simulated:

@@ -19,6 +19,7 @@ from hpcgreen.report.wording import (
     met_text,
     money,
     number,
+    percent,
     quantity,
 )
 
@@ -105,6 +106,9 @@ def _sizes_table(runs: Runs, case: Case) -> Table:
     columns["Payback (years)"] = [*map(_years, shown["payback_years"])]
     columns |= {"Dark (h)": [*map(number, shown["hours_dark"])]} if runs.has("hours_dark") else {}
     columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"])]
+    if "meets_requirements" in shown:
+        columns["Uptime"] = [percent(share, 5) for share in shown["uptime"]]
+        columns["Meets what is required"] = ["yes" if met else "no" for met in shown["meets_requirements"]]
     caption = "Saving, investment and payback are against today's equipment." + cut_text(
         len(members), _MOST_ROWS
     )

@@ -17,6 +17,8 @@ _PARTS = {
     "start_cost": "Generator's starts",
     "wear_cost": "Battery's wear",
     "downtime_cost": "Being dark",
+    "shedding_cost": "Load that is shed",
+    "maintenance_cost": "Generator's maintenance",
     "emission_cost": "Emissions",
     "sales_revenue": "Energy sold",
     "terminal_worth": "Final charge",

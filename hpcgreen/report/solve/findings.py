@@ -103,6 +103,8 @@ class Findings:
             "wear_cost": "The battery's wear costs {}.",
             "start_cost": "The generator's starts cost {}.",
             "downtime_cost": "Being dark costs {}.",
+            "shedding_cost": "Shedding load costs {}.",
+            "maintenance_cost": "The generator's maintenance costs {}.",
             "user_revenue": "Users pay {}.",
             "terminal_worth": "The charge left at the end is worth {}.",
         }
@@ -114,9 +116,12 @@ class Findings:
         if not self.scenario.generator.capacity:
             return ""
         starts = number(self.summary["generator_starts"], 2)
+        hours, refills = self.summary.get("generator_hours"), self.summary.get("refills")
+        runs = f" It runs for {number(hours)} h" if hours else ""
+        tanks = f", and takes {number(refills, 2)} refills of its tank" if refills else ""
         return (
             f"The generator burns {quantity(self.summary['fuel_litres'], 'L')}, "
-            f"and starts {'once' if starts == '1' else f'{starts} times'}."
+            f"and starts {'once' if starts == '1' else f'{starts} times'}.{runs}{tanks}{'.' * bool(runs)}"
         )
 
     def emissions(self) -> str:
@@ -211,14 +216,32 @@ class Findings:
             text = f"The constraint {outcome} the method {method} does not promise it."
         return f"{text} {_REMEDIES[method]}" if self.is_broken else text
 
+    def _taking(self) -> str:
+        """What flatters the chance of going dark, as a clause."""
+        mains, generator = self.scenario.mains, self.scenario.generator
+        is_exponential = self.scenario.has_mains and (mains.failure_rate or not mains.initial)
+        taken = ["the generator never to fail"] * bool(generator.capacity and not generator.can_fail)
+        taken += ["the cuts' lengths to be exponential"] * bool(is_exponential and not mains.cuts_longer_than)
+        return f", taking {listed(taken)}" * bool(taken)
+
+    def uptime(self) -> str:
+        summary = self.summary
+        if "uptime" not in summary or not (self.may_go_dark or "ride_through" in summary):
+            return ""
+        chances = [
+            f"{percent(chance, 4)} for {length}" for length, chance in summary.get("ride_through", {}).items()
+        ]
+        riding = f" The chance of riding through a cut is {listed(chances)}." * bool(chances)
+        return f"The uptime is {percent(summary['uptime'], 5)}.{riding}"
+
     def darkness(self) -> str:
         """For a metered load, `violations` says it."""
         worst = self.summary.get("max_dark_probability")
         if worst is None or not (self.may_go_dark and self.scenario.has_radio):
             return ""
         if not worst:
-            return "The site goes dark on none of the paths that were costed."
-        return f"The chance of being dark is {probability(worst)} at the worst time."
+            return f"The site goes dark on none of the paths that were costed{self._taking()}."
+        return f"The chance of being dark is {probability(worst)} at the worst time{self._taking()}."
 
     def violations(self) -> str:
         summary, qos = self.summary, self.scenario.qos
@@ -229,9 +252,10 @@ class Findings:
         sure = f", and at most {probability(bound)} with 95 % confidence" * (
             probability(bound) != probability(worst)
         )
+        taking = "" if self.scenario.has_radio else self._taking()
         tolerated = probability(min((1 + self.scenario.solver.tolerance) * qos.epsilon, 1))
         text = (
-            f"At the worst time {event} with a probability of {probability(worst)}{sure}. "
+            f"At the worst time {event} with a probability of {probability(worst)}{sure}{taking}. "
             f"Allowed: {probability(qos.epsilon)}, or {tolerated} with the tolerance."
         )
         if unreachable := summary["max_out_of_reach_probability"]:

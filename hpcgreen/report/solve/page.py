@@ -7,6 +7,7 @@ import numpy as np
 from hpcgreen.report.content import Headline, Page
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve import accounts, convergence, hourly, inputs, search, service, slices, thresholds
+from hpcgreen.report.solve.riding import ride_through_chart
 from hpcgreen.report.solve.schedule import ranges_chart, schedule_chart, schedule_columns
 from hpcgreen.report.solve.solved import Solved
 from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, number, percent, probability, quantity
@@ -19,7 +20,7 @@ def _answer(solved: Solved) -> list[str]:
     paragraphs = (
         (span, found.bill(), found.months(), found.other_money(), found.fuel(), found.emissions()),
         (found.saving(), found.gap()),
-        (found.verdict(), found.darkness(), found.violations(), found.depth()),
+        (found.verdict(), found.darkness(), found.violations(), found.depth(), found.uptime()),
         found.defaults(),
     )
     return [" ".join(filter(None, sentences)) for sentences in paragraphs if sentences]
@@ -40,6 +41,8 @@ def _service_headlines(solved: Solved) -> list[Headline]:
         headlines.insert(
             0, Headline("Chance of going dark", probability(summary["max_dark_probability"]), detail)
         )
+    if solved.found.may_go_dark and "uptime" in summary:
+        headlines.append(Headline("Uptime", percent(summary["uptime"], 5), "of the time not dark"))
     return headlines
 
 
@@ -88,7 +91,11 @@ def build_page(path: Path) -> Page:
                 hourly.hourly_table(solved),
                 ranges_chart(solved),
             ],
-            "Service": [service.violation_chart(solved), service.multiplier_chart(solved)],
+            "Service": [
+                service.violation_chart(solved),
+                ride_through_chart(solved),
+                service.multiplier_chart(solved),
+            ],
             "Costs and energy": [
                 accounts.costs_chart(solved),
                 accounts.objective_table(solved),

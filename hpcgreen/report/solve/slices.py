@@ -28,7 +28,7 @@ _STATES = {
     "traffic": _State("Traffic's factor", "", 1, "Gain from more traffic"),
 }
 # The nodes at which the two switches are held, and what they mean.
-_SWITCHES = {"mains": (1, "the mains up"), "generator": (0, "the generator off")}
+_SWITCHES = {"mains": (-1, "the mains up"), "generator": (0, "the generator off")}
 _BATTERY = "Battery: discharging (+), charging (−)"
 _MOST_TIMES = 97
 _POLICY_POINTS = 61

@@ -62,6 +62,10 @@ def probe(solved: Solved, indices: np.ndarray) -> Thresholds:
     switches = {
         "mains": np.array([[not has.failures], [not has.failures], [True]]),
         "generator": np.array([[False], [has.generator], [False]]),
+        "cut_age": np.zeros(1),
+        "generator_run_time": np.full(
+            1, solved.scenario.generator.min_run_time + solved.scenario.solver.step
+        ),
     }
     is_up = solved["mains_available"] > 0 if has.mains else np.zeros(len(times), bool)
     answers = []

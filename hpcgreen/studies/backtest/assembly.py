@@ -62,6 +62,7 @@ def _totals(
         **{f"energy_{name}": total[flow] for name, (flow, _) in ENERGIES.items()},
         "money": money_earned(total),
         "hours_dark": total["dark"],
+        "uptime": 1 - total["dark"] / day_hours.sum(),
         "stake": stake(last, total, total["lost_revenue"]),
         "final_charge": charge,
         "terminal_worth": terminal_price(last) * last.battery.capacity * charge,
@@ -120,6 +121,8 @@ def _warnings(scenario: Scenario, data: Mapping[str, Any], has_actuals: bool, ho
     yield from tariff_warnings(scenario, hours)
     if not has_actuals:
         yield "The scenario has no actuals, so this tests the policy against its own model only."
+    if scenario.qos.ride_through:
+        yield "qos.ride_through is reported by a solve: a backtest has only the cuts that came."
     if is_promised and frequency[0] - 2 * data["violation_frequency_standard_error"][0] > allowed:
         yield (
             f"The policy was in violation {100 * frequency[0]:.3g} % of the time, and qos.epsilon allows "

@@ -2,6 +2,7 @@
 
 It runs backward over all days, keeping only the values between plans, and then forward, solving each plan's
 stretch again. It may be in violation only where the policy was on that path, so it keeps the promise as well.
+It does not foresee a generator's faults, so with those it pays the policy's λ for a violation instead.
 """
 
 from pathlib import Path
@@ -92,6 +93,9 @@ class Hindsight:
             site.peaks.use(self._levels)
         return site
 
+    def _price_at(self, site: Site, number: int, time: int) -> float:
+        return float(self._books[number]["multiplier"][time]) if site.switch_is_random else self._price
+
     def _values(self, stretch: Stretch, site: Site) -> np.ndarray:
         """By step, path, state of the switch and node; the last is that at the stretch's end."""
         number, steps = stretch.number, len(stretch.days)
@@ -107,8 +111,8 @@ class Hindsight:
             raise_if_stopped()
             for driver in site.random:
                 sweep.set_states(row := site.rows.index(driver.name), states[time][row])
-            sweep.step(time, site.hours, self._price, values[time + 1], values[time])
-            if allowed[time].any():
+            sweep.step(time, site.hours, self._price_at(site, number, time), values[time + 1], values[time])
+            if allowed[time].any() and not site.switch_is_random:
                 sweep.step(time, site.hours, 0.0, values[time + 1], free := np.empty_like(values[time]))
                 values[time, allowed[time]] = free[allowed[time]]
         return values
@@ -154,9 +158,11 @@ class Hindsight:
                 self._is_rough,
             )
             weigh(time, to_come, paths, rows=own_rows)
+            if site.switch_is_random:
+                return paths.settle(time, self._price_at(site, number, time))
             paths.settle(time, 0.0)
             free = paths.choice.copy()
             paths.settle(time, self._price)
-            np.copyto(paths.choice[:, : self.paths], free[:, : self.paths], where=allowed[time])
+            return np.copyto(paths.choice[:, : self.paths], free[:, : self.paths], where=allowed[time])
 
         return replay(stretch, paths, decide, before, weights)

@@ -8,15 +8,18 @@ import numpy as np
 
 from hpcgreen.errors import InputError
 from hpcgreen.model.devices.radio import user_count
+from hpcgreen.model.drivers.cut_age import UP
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import Timeline, decision_times, step_count
+from hpcgreen.scenario.backup import reserve_level
 from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.sky import clear_sky
 from hpcgreen.studies.backtest import past
 from hpcgreen.studies.backtest.record import PRICES, Record, day_ahead_keys
 from hpcgreen.studies.backtest.windows import changed, in_steps, moved
+from hpcgreen.studies.calibrate.cut_table import fit_cut_table
 
 _WEATHER = ("renewable.forecast", "solar.forecast")
 _FARTHEST_START = 3.5  # in spreads: the grid would stretch to a start beyond it
@@ -111,6 +114,8 @@ class Window:
             if key == "mains.available":
                 values = values * self._announced()[: self.steps]
             changes |= {key: self._series(values)} | _CERTAIN[key]
+        if isinstance(self.given.battery.reserve, str):  # its hours are of the draw that was expected
+            changes["battery.reserve"] = reserve_level(self._forecasts())
         return changed(self.given, changes)
 
     def _weekday(self, key: str) -> int | None:
@@ -172,7 +177,27 @@ class Window:
         if self._whole.as_given(NOISE_OF[key][0]) is None:
             fitted = past.fitted_noise(key, behind, came, record.step, ceiling)
             changes |= {name: value for name, value in fitted.items() if self._whole.as_given(name) is None}
+        if key == "mains.available" and self._whole.mains.cuts_longer_than == PAST:
+            changes |= self._cut_table(came)
         return changes | {key: self._series(expected)}
+
+    def _cut_table(self, came: np.ndarray) -> dict[str, Any]:
+        clock_hours = self._record.slots * self._record.step
+        table = fit_cut_table(came, clock_hours[: len(came)], self._record.step)
+        changes: dict[str, Any] = {"mains.cuts_longer_than": table and table.shares}
+        if table and self._whole.as_given("mains.failure_rate") is None:
+            changes["mains.failure_rate"] = self._series(table.rate_at(clock_hours[self._ahead]))
+        return changes
+
+    def _with_ages(self, is_up: np.ndarray) -> np.ndarray:
+        """In a cut, minus its age. One that the record begins with is as old as the scenario says."""
+        record = self._record
+        earlier = record.values["mains.actual"][: self._now]
+        states = np.concatenate([[np.nan], earlier, is_up])
+        rows = np.arange(len(states))
+        before = np.maximum.accumulate(np.where(states == 0, 0, rows))
+        ages = (rows - before - 1) * record.step + np.isnan(states[before]) * self._whole.mains.cut_age
+        return np.where(is_up > 0, UP, 0.0 - ages[-len(is_up) :])
 
     def _forecasts(self) -> Scenario:
         changes, solar = self._carried_on() | self._published(), self.given.solar
@@ -210,6 +235,8 @@ class Window:
             seen["price"] = came[key] - planned(site.timeline.mean(attrgetter(key)(known)))
         if "mains.available" in came:  # an announced cut says nothing of the others
             seen["mains"] = np.maximum(came["mains.available"], 1 - planned(self._announced()))
+            if known.mains.cuts_longer_than:
+                seen["mains"] = self._with_ages(seen["mains"])
         return seen
 
     def known(self) -> tuple[Scenario, dict[str, np.ndarray]]:
@@ -221,7 +248,9 @@ class Window:
         if "solar" in seen:
             changes["solar.initial"] = float(self._came["solar.forecast"][0])
         if "mains" in seen:
-            changes["mains.initial"] = bool(seen["mains"][0] or not known.mains.repair_time)
+            can_end = known.mains.repair_time or known.mains.cuts_longer_than
+            changes["mains.initial"] = bool(seen["mains"][0] > 0 or not can_end)
+            changes["mains.cut_age"] = max(0.0, -float(seen["mains"][0]))
         if "price" in seen:
             reach = _FARTHEST_START * known.market.noise.spread
             changes["market.noise.initial"] = float(np.clip(seen["price"][0], -reach, reach))

@@ -59,7 +59,7 @@ def grid_from(scenario: Scenario, paths: CarriedPaths | None, cells: Mapping[str
     }
     site = Site(changed(scenario, usual))
     place_levels(site, states[site.peaks.rows])
-    if site.random:
+    if site.is_random or site.switch.states > 2:
         site.start_from(
             states, [each.name for each in paths.site.random if site.drivers[each.name].is_random]
         )

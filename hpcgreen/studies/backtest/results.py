@@ -13,6 +13,7 @@ from hpcgreen.studies.service import downtime_cost_of, saving_note
 
 KIND = "backtest"
 RULE, CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT = "rule", "cycle-charging", "forecast-only", "hindsight"
+_OF_THE_POLICY = ("uptime", "generator_hours", "refills", "battery_cycles")
 
 
 def entry_name(number: int | str, policy: str) -> str:
@@ -75,6 +76,7 @@ def summarize(dataset: xr.Dataset, path: Path) -> dict[str, Any]:
         **service_figures(dataset),
         "saving_note": note_on_saving(dataset) or None,
         "defaults": json.loads(attributes.get("defaults", "{}")),
+        **{name: by_policy[name].values[0].item() for name in _OF_THE_POLICY if name in by_policy},
         "warnings": json.loads(attributes.get("warnings", "[]")),
         "policies": {name: _totals(by_policy.sel(policy=name)) for name in dataset["policy"].values.tolist()},
     }

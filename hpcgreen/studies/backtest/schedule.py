@@ -19,6 +19,7 @@ from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_input import resolve_series
 from hpcgreen.simulation.rules import mains_can_be_off
 from hpcgreen.store.inputs import SETTLED, USED
@@ -153,7 +154,7 @@ class Schedule:
         found = {
             key: hashlib.sha256(values_used(key, series, given)).digest()
             for key in SERIES_KEYS
-            if key not in ACTUAL_OF.values() and (series := attrgetter(key)(given))
+            if key not in ACTUAL_OF.values() and isinstance(series := attrgetter(key)(given), Series)
         }
         for key, digest in self._forecasts.setdefault(number, found).items():
             if found.get(key) != digest:
@@ -194,7 +195,7 @@ class Schedule:
         for number, steps in enumerate(self.steps):
             with self._naming(number):
                 window, first = self._window(number), record.index(self._skipped + self.edges[number])
-                random = [driver.name for driver in Site(window.truth()).random]
+                random = Site(window.truth()).chances
             self.simulated += [name for name in random if name not in self.simulated]
             for key in SERIES_KEYS:
                 if key == _WIND and key in record.values:
@@ -203,7 +204,7 @@ class Schedule:
                     lists.setdefault(key, _ListDigest()).add(
                         record.values[key][first : first + steps].tolist()
                     )
-                elif series := attrgetter(key)(window.given):
+                elif isinstance(series := attrgetter(key)(window.given), Series):
                     lists.setdefault(key, _ListDigest()).add(series.written())
         digests = {key: digest.end() for key, digest in lists.items()}
         for key, values in record.values.items():

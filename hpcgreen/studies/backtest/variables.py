@@ -11,7 +11,7 @@ _ALWAYS = (
     "consumed_power", "battery_power", "grid_power", "sold_power", "curtailed_power", "battery_outflow",
     "charge", "outage",
 )  # fmt: skip
-_OF_SOME_SITES = ("transmit_power", "generator_power", "solar_power", "wind_power")
+_OF_SOME_SITES = ("transmit_power", "generator_power", "solar_power", "wind_power", "shed_power")
 
 
 def profiles_of(scenario: "Scenario") -> tuple[str, ...]:
@@ -21,6 +21,7 @@ def profiles_of(scenario: "Scenario") -> tuple[str, ...]:
         scenario.generator.capacity,
         scenario.solar.capacity,
         scenario.renewable.capacity,
+        scenario.station.sheddable,
     )
     own = (name for name, is_there in zip(_OF_SOME_SITES, has, strict=True) if is_there)
     return (*_ALWAYS, *own, "violated", "dark")
@@ -52,6 +53,7 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
             *("bill", "bill_correction", "demand_cost", "fixed_cost", "carbon_kg"),
             *("user_revenue", "sales_revenue", "terminal_worth", "net_cost", "stake"),
             *("fuel_litres", "generator_starts", "hours_dark"),
+            *("shedding_cost", "maintenance_cost", "uptime", "generator_hours", "refills", "battery_cycles"),
             *(f"energy_{name}" for name in of_solve.ENERGIES),
         ),
         "final_charge": ("1", "battery's charge at the end"),

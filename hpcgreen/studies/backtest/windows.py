@@ -22,7 +22,7 @@ def inline_series(scenario: Scenario) -> dict[str, Series]:
     """They count from the horizon's start, whereas a file's values and `periods` keep their dates."""
     given = {key: scenario.as_given(key) for key in SERIES_KEYS}
     inline = [key for key, table in given.items() if isinstance(table, dict) and not keeps_its_dates(table)]
-    return {key: series for key in inline if (series := attrgetter(key)(scenario))}
+    return {key: series for key in inline if isinstance(series := attrgetter(key)(scenario), Series)}
 
 
 def part_of(key: str, series: Series, start: float, length: float, step: float) -> Series:

@@ -11,13 +11,16 @@ from scipy import optimize
 
 from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
+from hpcgreen.model.drivers.cut_age import CutLengths
 from hpcgreen.studies.calibrate import wording
 from hpcgreen.studies.calibrate.chain import MOST_CHANGE, ChainLaw, changes, cut_lengths, fit_mains
+from hpcgreen.studies.calibrate.cut_table import CutTable, fit_cut_table
 from hpcgreen.studies.calibrate.sources import Rows
 
 _LONG_HOURS = (1, 2, 4, 8, 12, 24)
 _FINEST_SECONDS = 60
 _FEW_CUTS = 30
+_FITTED_SHARE = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ class Log:
     def share_beyond(self, reserve: float) -> float:
         """The share of the time spent in a cut that has outlasted so many hours."""
         return float(np.maximum(self.cuts - reserve, 0).sum() / self.hours)
+
+    @property
+    def clock_hours(self) -> np.ndarray:
+        return (self.times.hour + self.times.minute / 60).to_numpy()
+
+    def part(self, rows: slice) -> "Log":
+        return Log(self.up[rows], self.times[rows], self.step)
 
     def __str__(self) -> str:
         return f"{self.hours / 24:.0f} days, {self.times[0]:%Y-%m-%d} to {self.times[-1]:%Y-%m-%d}"
@@ -110,20 +120,71 @@ def _keys(law: ChainLaw) -> dict[str, str]:
     return {"failure_rate": f"{24 * law.failure_rate:.4g} / day", "repair_time": f"{law.repair_time:.4g} h"}
 
 
+def _table_keys(table: CutTable) -> dict[str, Any]:
+    first, *later = rates = [wording.rounded(24 * rate) for rate in table.rates]
+    hours = 24 // len(rates)
+    periods = [
+        {"value": rate, "hours": f"{hours * place:02d}:00-{hours * (place + 1) % 24:02d}:00"}
+        for place, rate in enumerate(later, 1)
+    ]
+    rate = {"unit": "/ day", "otherwise": first, "periods": periods} if later else f"{first:g} / day"
+    return {"failure_rate": rate, "cuts_longer_than": table.shares}
+
+
+def _held_out_check(fitted: Log, tried: Log) -> list[dict[str, float]]:
+    """What both laws, fitted on one log, say of another's long cuts and its time dark."""
+    if not tried.hours or (table := fit_cut_table(fitted.up, fitted.clock_hours, fitted.step)) is None:
+        return []
+    lengths, rows = CutLengths(table.shares), []
+    lasting = np.exp(-lengths.exposure(np.arange(0, lengths.ages[-1] + 30 / lengths.hazards[-1], tried.step)))
+    failing = -np.expm1(-table.rates * tried.step).mean()
+    begins = failing / (1 + failing * lasting.sum())  # the share of all steps in which a cut does
+    for row in _long_cuts(fit_mains(fitted.up, fitted.step), tried):
+        beyond = lasting[round(row["hours"] / tried.step) :]
+        cuts, dark = begins * beyond[:1].sum() * tried.hours / tried.step, begins * beyond.sum()
+        exponential = {"cuts_exponential": row["cuts_predicted"], "dark_exponential": row["dark_predicted"]}
+        rows.append(row | exponential | {"cuts_predicted": float(cuts), "dark_predicted": float(dark)})
+    return rows
+
+
+def _check_lines(check: list[dict[str, float]]) -> list[str]:
+    rows = [
+        [
+            f"{row['hours']:g} h",
+            str(row["cuts"]),
+            f"{row['cuts_predicted']:.1f}",
+            *(f"{100 * row[name]:.3f} %" for name in ("dark", "dark_predicted", "dark_exponential")),
+        ]
+        for row in check
+    ]
+    header = ["reserve", "longer cuts", "by the table", "time dark", "by the table", "exponential"]
+    return wording.columns([header, *rows], first=8, others=14)
+
+
+def _held_out_doubts(check: list[dict[str, float]]) -> Iterator[str]:
+    for row in check:
+        # The scatter of a count, of which the fit has about half as much again.
+        if row["cuts"] - row["cuts_predicted"] > 3 * np.sqrt(1.5 * row["cuts_predicted"] + 1):
+            yield (
+                f"the held-out days have {row['cuts']} cuts longer than {row['hours']:g} h, where the table "
+                f"expects {row['cuts_predicted']:.1f}: the mains changes with the time, so leave a margin"
+            )
+            return
+
+
 def _epsilon_lines(figures: dict[str, Any]) -> list[str]:
     asked, real = f"ε = {100 * figures['epsilon']:g} %", f"{100 * figures['real_epsilon']:.2g} %"
     if not figures["reserve_hours"]:
         return wording.paragraph(
-            f"The law meets {asked} with no reserve, and the log is down {real} of the time. "
+            f"An exponential law meets {asked} with no reserve, and the log is down {real} of the time. "
             "Give your own with --epsilon."
         )
-    lines = wording.paragraph(
-        f"For {asked} the law asks for a reserve of {figures['reserve_hours']:.1f} h. On this log that site "
-        f"is dark {real} of the time, {figures['real_epsilon'] / figures['epsilon']:.1f} times ε; the log "
+    return wording.paragraph(
+        f"For {asked} an exponential law asks for a reserve of {figures['reserve_hours']:.1f} h. On this log "
+        f"that site is dark {real} of the time, "
+        f"{figures['real_epsilon'] / figures['epsilon']:.1f} times ε; the log "
         f"asks for {figures['needed_reserve_hours']:.1f} h."
-        + (" These keys, in place of those below, ask for as much:" if figures["cautious_keys"] else "")
     )
-    return lines + [f'  {key} = "{value}"' for key, value in (figures["cautious_keys"] or {}).items()]
 
 
 def _doubts(log: Log) -> Iterator[str]:
@@ -133,12 +194,12 @@ def _doubts(log: Log) -> Iterator[str]:
     # Whole rows of an exponential length have the variance below, and this ratio a scatter of 2/√count.
     elif abs((ratio := log.cuts.var() / max(mean * (mean - log.step), 1e-12)) - 1) > 6 / np.sqrt(count):
         effect = (
-            "Long cuts are more frequent than a plan expects, so a small ε is not kept"
+            "Without cuts_longer_than a plan expects too few long ones, and a small ε is not kept"
             if ratio > 1
-            else "They are more alike, so a plan keeps too much reserve for a small ε"
+            else "They are more alike, so without cuts_longer_than a plan keeps too much reserve"
         )
         yield (
-            f"the cuts' lengths are not exponential: their variance is {ratio:.2g} times the law's, with "
+            f"the cuts' lengths are not exponential: their variance is {ratio:.2g} times that law's, with "
             f"a median of {np.median(log.cuts):.3g} h and a longest of {log.cuts.max():.3g} h. {effect}"
         )
     known = np.isfinite(log.up)
@@ -147,8 +208,8 @@ def _doubts(log: Log) -> Iterator[str]:
     if by_hour.max() - usual > max(usual / 4, 4 * np.sqrt(usual * 24 / log.hours)):
         yield (
             f"the mains is down {100 * by_hour.max():.0f} % of the time in the hour from "
-            f"{by_hour.idxmax():02d}:00, against {100 * usual:.0f} % in all. The law knows no time of day, "
-            "so ε is kept less well then; put announced cuts in mains.available"
+            f"{by_hour.idxmax():02d}:00, against {100 * usual:.0f} % in all. If those cuts are "
+            "announced, put them in mains.available"
         )
     if known.mean() < 0.9:
         yield f"{100 * (1 - known.mean()):.0f} % of the log is missing, and a logger may fail with the mains"
@@ -157,11 +218,15 @@ def _doubts(log: Log) -> Iterator[str]:
 
 
 def calibrate_mains(log: Log, held_out: Log | None, epsilon: float) -> dict[str, Any]:
-    """The law is compared with `held_out`, or else with the log itself."""
+    """The keys are of the whole log. Without `held_out`, a fit on its first days is checked on the rest."""
     if not 0 < epsilon < 1:
         raise InputError(f"--epsilon: {epsilon:g} is not a probability between 0 and 1, such as 0.01")
     law, tried = fit_mains(log.up, log.step), held_out or log
     long_cuts, at_epsilon = list(_long_cuts(law, tried)), _at_epsilon(law, tried, epsilon)
+    table, split = fit_cut_table(log.up, log.clock_hours, log.step), round(len(log.up) * _FITTED_SHARE)
+    assert table is not None
+    fitted, checked = (log, held_out) if held_out else (log.part(slice(split)), log.part(slice(split, None)))
+    check = _held_out_check(fitted, checked)
     errors = {
         "failure_rate_per_day": 24 * law.failure_rate / len(log.cuts) ** 0.5,
         "repair_time_hours": float(law.repair_time * log.cuts.std() / log.cuts.mean() / len(log.cuts) ** 0.5)
@@ -177,26 +242,18 @@ def calibrate_mains(log: Log, held_out: Log | None, epsilon: float) -> dict[str,
         "mean_cut_hours": float(log.cuts.mean()),
         "long_cuts": long_cuts,
         **at_epsilon,
-        "doubts": (doubts := list(_doubts(log))),
+        "cuts_longer_than": table.shares,
+        "failure_rate_per_day_by_hour": (24 * table.rate_at(np.arange(24))).tolist(),
+        "held_out": check,
+        "doubts": (doubts := [*_doubts(log), *_held_out_doubts(check)]),
     }
-    table = [
-        [
-            f"{row['hours']:g} h",
-            str(row["cuts"]),
-            f"{row['cuts_predicted']:.1f}",
-            *(f"{100 * row[name]:.3f} %" for name in ("dark", "dark_predicted")),
-        ]
-        for row in long_cuts
-    ]
-    header = ["reserve", "longer cuts: log", "law", "time dark: log", "law"]
     comments = [
         f"Fitted on {log}, every {60 * log.step:g} min.",
         f"{len(log.cuts)} cuts, of {log.cuts.mean():.3g} h on average, "
         f"take {100 * log.share_beyond(0):.3g} % of the time.",
-        *([f"Compared with {held_out}."] if held_out else []),
-        *wording.columns([header, *table], first=8, others=17),
+        *([f"A fit on {fitted}, checked on {checked}:", *_check_lines(check)] if check else []),
         *wording.doubt_lines(doubts),
         *_epsilon_lines(at_epsilon),
-        *wording.paragraph("Put the keys in [mains]."),
+        *wording.paragraph(f"Put the keys in [mains]. Times of day are those of {log.times.tz}."),
     ]
-    return figures | wording.to_paste("mains", _keys(law), comments)
+    return figures | wording.to_paste("mains", _keys(law) | _table_keys(table), comments)

@@ -46,8 +46,20 @@ def doubt_lines(doubts: Sequence[str]) -> list[str]:
     return ["", "Where the law fits badly:", *(line for wrapped in lines for line in wrapped)]
 
 
+def _inline(value: Any) -> str:
+    """As TOML, with a line for each item of a list."""
+    if isinstance(value, Mapping):
+        pairs = (
+            f"{key if key.isidentifier() else _inline(key)} = {_inline(item)}" for key, item in value.items()
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return "[\n" + "".join(f"  {_inline(item)},\n" for item in value) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def to_paste(table: str, keys: Mapping[str, Any], comments: Sequence[str]) -> dict[str, Any]:
     """`keys` as overrides of a scenario, and `toml` with the evidence as comments above them."""
     lines = [f"# {line}".rstrip() for line in comments]
-    lines += [f"[{table}]", *(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in keys.items())]
+    lines += [f"[{table}]", *(f"{key} = {_inline(v)}" for key, v in keys.items())]
     return {"keys": {f"{table}.{key}": value for key, value in keys.items()}, "toml": "\n".join(lines)}

@@ -132,6 +132,7 @@ class Campaign:
                 }
             ),
             **file.backtest,
+            **({"require": file.require.least} if file.require.least else {}),
             **({"currency": self.reference.currency} if design.table else {}),
         }
 

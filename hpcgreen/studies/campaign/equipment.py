@@ -29,23 +29,34 @@ def _written_today(site: Document, key: str) -> Any:
     return site.value(key, KEYS[key].default)
 
 
+def size_in(site: Document, key: str) -> float:
+    return _size(key, _written_today(site, key), site)
+
+
 def annuity(rate: float, years: float) -> float:
     """The share of a price that, paid at the end of each year, repays it with interest."""
     return rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
 
 
-def yearly_figures(scenario: Scenario, today: Document, net_money: float, hours: float) -> dict[str, Any]:
-    """For a run that earned `net_money` in `hours`. There are none if nothing has a price."""
+def yearly_figures(
+    scenario: Scenario, today: Document, net_money: float, hours: float, cycles: float
+) -> dict[str, Any]:
+    """For a run that earned `net_money` in `hours`, with so many `cycles` of its battery.
+
+    There are none if nothing has a price.
+    """
     keys = scenario.investment
     prices = {device: getattr(keys, f"{device}_price") for device in PRICED_DEVICES}
     if all(price is None for price in prices.values()):
         return {}
     capital, added, is_today = 0.0, 0.0, True
     for key, device in SIZE_KEYS.items():
-        size, present = getattr(scenario, device).capacity, _size(key, _written_today(today, key), today)
+        size, present = getattr(scenario, device).capacity, size_in(today, key)
         is_today &= math.isclose(size, present)
         if prices[device] is not None:
             years = getattr(keys, f"{device}_life") / YEAR
+            if device == "battery" and keys.battery_cycles and cycles > 0:
+                years = min(years, keys.battery_cycles / cycles * hours / YEAR)
             capital += prices[device] * size * annuity(keys.discount_rate or 0.0, years)
             added += prices[device] * max(size - present, 0.0)
     operating = -net_money * YEAR / hours
@@ -61,8 +72,7 @@ def yearly_figures(scenario: Scenario, today: Document, net_money: float, hours:
 def _differs(changes: Mapping[str, Any], site: Document | None) -> bool:
     """Whether they change a size. With no one site, as in a table, any size that they set may."""
     return any(
-        site is None
-        or _size(key, value, site.overlaid(changes)) != _size(key, _written_today(site, key), site)
+        site is None or _size(key, value, site.overlaid(changes)) != size_in(site, key)
         for key, value in flatten(changes)
         if key in SIZE_KEYS
     )

@@ -17,6 +17,7 @@ from hpcgreen.studies.backtest.results import FORECAST_ONLY, service_figures
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.equipment import yearly_figures
 from hpcgreen.studies.campaign.journal import Outcome
+from hpcgreen.studies.campaign.requirements import ride_through_name
 from hpcgreen.studies.campaign.variables import labels
 from hpcgreen.studies.estimate import Estimate, check_solvable
 
@@ -51,6 +52,10 @@ def _solve(outcome: Outcome, scenario: Scenario, out: Path | None, labelled: set
     started = time.perf_counter()
     result = run_solve(scenario, out, threads=scenario.run.threads or 1)
     outcome.scalars["seconds"] = time.perf_counter() - started
+    for index, hours in enumerate(result["cut_length"].values if "cut_length" in result else ()):
+        text = f"mean chance of never being dark in a cut of {hours:g} h"
+        mean = ((), result["ride_through"].values[:, index].mean(), {"units": "1", "long_name": text})
+        result = result.assign({ride_through_name(hours): mean})
     _collect(outcome, result, labelled)
     return result.attrs
 
@@ -94,7 +99,9 @@ def carry_out(
         "stored_energy_change": float(battery.capacity * final_charge - initial),
         "money": money,
         "net_money": net_money,
-        **yearly_figures(scenario, campaign.site(outcome.run), net_money, hours),
+        **yearly_figures(
+            scenario, campaign.site(outcome.run), net_money, hours, outcome.scalars["battery_cycles"]
+        ),
     }
     outcome.scalars |= own
     outcome.labels |= {name: labels(name, scenario.currency) for name in own if name not in labelled}

@@ -14,6 +14,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.tables import Method
 from hpcgreen.studies.campaign.design import Design, Kind
 from hpcgreen.studies.campaign.parameters import LAWS, parse_parameter
+from hpcgreen.studies.campaign.requirements import Require
 from hpcgreen.studies.campaign.table import read_table
 
 MOST_RUNS = 1_000_000
@@ -65,6 +66,7 @@ class CampaignFile(Section):
     set: dict[str, Any] = setting({}, "Changes to the scenario for all runs.")
     variants: dict[str, dict[str, Any]] = setting({"base": {}}, "Named sets of changes.", min_length=1)
     sampling: Sampling | None = setting(None, "Sampled parameters.")
+    require: Require = setting(Require(), "What a size must achieve to be chosen.")
 
     @property
     def backtest(self) -> dict[str, int]:
@@ -75,7 +77,11 @@ class CampaignFile(Section):
         }
 
 
-OWN_KEYS = (*CampaignFile.model_fields, *(f"sampling.{name}" for name in Sampling.model_fields))
+OWN_KEYS = (
+    *CampaignFile.model_fields,
+    *(f"require.{name}" for name in Require.model_fields),
+    *(f"sampling.{name}" for name in Sampling.model_fields),
+)
 
 
 def refusal(name: str, problems: list[str]) -> InputError:
@@ -106,6 +112,8 @@ def _conflicts(file: CampaignFile) -> Iterator[str]:
     for name in ("days", "warm_up", "paths") if file.command != "backtest" else ():
         if getattr(file, name) is not None:
             yield f'{name}: needs command = "backtest"'
+    if file.command == "backtest" and file.require.ride_through:
+        yield 'require.ride_through: needs command = "solve": of a backtest, require an uptime'
     if sampling is None:
         return
     if is_table and sampling.file is None:

@@ -50,7 +50,7 @@ def load_campaign(source: Source, overrides: Mapping[str, Any] | None = None) ->
     file, problems, sites = parse_file(table, name), list[str](), {}
 
     def changed(site: Document) -> Document:
-        return site.overlaid(file.set, folder=folder.absolute()).overlaid(settings)
+        return file.require.reporting(site.overlaid(file.set, folder=folder.absolute()).overlaid(settings))
 
     try:
         sites = {} if file.scenario is None else {"": changed(_base(file.scenario, folder))}
@@ -111,6 +111,8 @@ def _split_overrides(
         if key.startswith("sampling.") and isinstance(table.setdefault("sampling", {}), dict):
             value = Path(value).expanduser().absolute() if key == "sampling.file" and is_path else value
             table["sampling"][key.removeprefix("sampling.")] = _plain(value)
+        elif key.startswith("require.") and isinstance(table.setdefault("require", {}), dict):
+            table["require"][key.removeprefix("require.")] = _plain(value)
         elif key in OWN_KEYS:
             table[key] = _plain(locate(value).absolute() if key == "scenario" and is_path else value)
         else:

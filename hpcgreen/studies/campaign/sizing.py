@@ -11,8 +11,8 @@ import xarray as xr
 from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.scenario.document import flatten
 from hpcgreen.studies.campaign.campaign import Campaign
-from hpcgreen.studies.campaign.equipment import SIZE_KEYS, YEAR
-from hpcgreen.studies.campaign.journal import COMPLETE
+from hpcgreen.studies.campaign.equipment import SIZE_KEYS, YEAR, size_in
+from hpcgreen.studies.campaign.journal import COMPLETE, INFEASIBLE
 from hpcgreen.studies.campaign.variables import labels
 from hpcgreen.studies.service import darkness_note
 
@@ -75,21 +75,45 @@ def _doubts(columns: Columns, runs: np.ndarray, best: int, money: str) -> Iterat
         )
 
 
-def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str, Any] | None:
-    """Fills in the case's runs. None if it has no sizes to choose among."""
+def _chosen(columns: Columns, runs: np.ndarray, campaign: Campaign) -> tuple[np.ndarray, list[str]]:
+    """The runs among which the cheapest is the best, and what is to be said of the others."""
+    cost, said, shortfall = columns["yearly_cost"], [], campaign.file.require.shortfall(columns)
+    keeps = columns["constraint_met"][runs] | ~np.isin(columns["method"][runs], PROMISING_METHODS)
+    kept = runs[keeps] if keeps.any() else runs
+    fit = kept[shortfall[kept] == shortfall[kept].min()]
+    if not keeps.any():
+        said.append("No size meets the chance constraint, and the best is merely the cheapest.")
+    elif cost[runs].min() < cost[kept].min():
+        said.append("A cheaper size was passed over, as it misses the chance constraint.")
+    if shortfall[fit[0]]:
+        figures = ", ".join(
+            f"{name} = {columns[name][fit[cost[fit].argmin()]]:.5g} for {least:g}"
+            for name, least in campaign.file.require.least.items()
+            if name in columns
+        )
+        said.append(f"No size meets [require], and the best merely comes nearest, with {figures}.")
+    elif cost[kept].min() < cost[fit].min():
+        said.append("A cheaper size was passed over, as it misses [require].")
+    return fit, said
+
+
+def _judged(
+    columns: Columns, runs: np.ndarray, infeasible: np.ndarray, campaign: Campaign
+) -> dict[str, Any] | None:
+    """Fills in the case's completed runs. None if it has no sizes to choose among."""
     sizes = {key: columns[f"{device}_capacity"] for key, device in SIZE_KEYS.items()}
-    sizes = {key: size for key, size in sizes.items() if runs.size and np.ptp(size[runs])}
+    tried = {
+        key: np.append(size[runs], [size_in(campaign.document(run), key) for run in infeasible.tolist()])
+        for key, size in sizes.items()
+    }
+    sizes = {key: size for key, size in sizes.items() if runs.size and np.ptp(tried[key])}
     if not sizes:
         return None
-    cost, operating, said, note = columns["yearly_cost"], columns["yearly_operating_cost"], [], ""
-    is_fit = columns["constraint_met"][runs] | ~np.isin(columns["method"][runs], PROMISING_METHODS)
-    fit = runs[is_fit] if is_fit.any() else runs
+    cost, operating, note = columns["yearly_cost"], columns["yearly_operating_cost"], ""
+    fit, said = _chosen(columns, runs, campaign)
+    is_enough = not campaign.file.require.shortfall(columns)[fit[0]]
     best, today = int(fit[cost[fit].argmin()]), next(iter(runs[columns["is_today"][runs]].tolist()), None)
     columns["is_best"][best] = True
-    if not is_fit.any():
-        said.append("No size meets the chance constraint, and the best is merely the cheapest.")
-    elif cost[runs].min() < cost[best]:
-        said.append("A cheaper size was passed over, as it misses the chance constraint.")
     if today is None:
         said.append("No completed run has today's equipment, so there is no payback: a grid always tries it.")
     else:
@@ -101,8 +125,8 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
         note = darkness_note(dark[best], dark[today], "the best size", "today's equipment", price)
     edges, prices = [], campaign.bases[campaign.design.place(best)[1]].investment
     for key, size in sizes.items():
-        is_largest = size[best] == size[runs].max()
-        if is_largest or size[best] == size[runs].min() > 0:
+        is_largest = size[best] == tried[key].max()
+        if is_largest or (is_enough and size[best] == tried[key].min() > 0):
             edges.append(key)
             said.append(
                 f"The best {key}, {readable_size(key, size[best])}, lies on the edge of what was tried: "
@@ -119,13 +143,29 @@ def _judged(columns: Columns, runs: np.ndarray, campaign: Campaign) -> dict[str,
             name: float(columns[name][best]) if np.isfinite(columns[name][best]) else None for name in figures
         },
         "saving_note": note or None,
+        **({"meets_requirements": is_enough} if campaign.file.require.least else {}),
         "on_edge": edges,
         "warnings": [*said, *_doubts(columns, fit, best, campaign.reference.currency)],
     }
 
 
+def _by_run(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): item.values for name, item in dataset.items() if item.dims == ("run",)}
+
+
+def _with_requirements(dataset: xr.Dataset, campaign: Campaign) -> xr.Dataset:
+    is_met, name = campaign.file.require.shortfall(_by_run(dataset)) == 0, "meets_requirements"
+    dataset = dataset.assign({name: ("run", is_met, labels(name, campaign.reference.currency))})
+    if is_met.all() or "yearly_cost" in dataset:
+        return dataset
+    said = f"Only {is_met.sum()} of the {len(is_met)} runs meet [require]: `{name}` says which."
+    return dataset.assign_attrs(warnings=json.dumps([*json.loads(dataset.attrs["warnings"]), said]))
+
+
 def with_sizing(dataset: xr.Dataset, campaign: Campaign) -> xr.Dataset:
-    """Unchanged, unless the equipment has prices and its sizes vary."""
+    """Which runs meet what is required; and which is best, if equipment has prices and its sizes vary."""
+    if campaign.file.require.least:
+        dataset = _with_requirements(dataset, campaign)
     # Sobol's samples share their other draws in twos and threes, which are no choice among sizes.
     is_mixed = campaign.design.kind == "sobol" and not SIZE_KEYS.keys() >= set(campaign.design.keys)
     if "yearly_cost" not in dataset or is_mixed:
@@ -133,11 +173,12 @@ def with_sizing(dataset: xr.Dataset, campaign: Campaign) -> xr.Dataset:
     count = dataset.sizes["run"]
     added = {name: np.full(count, np.nan) for name in ("yearly_saving", "payback_years")}
     added |= {"sizing_case": np.zeros(count, dtype=int), "is_best": np.zeros(count, dtype=bool)}
-    columns = {str(name): item.values for name, item in dataset.items() if item.dims == ("run",)} | added
+    columns = _by_run(dataset) | added
     is_known, cases = (columns["run_status"] == COMPLETE) & np.isfinite(columns["yearly_cost"]), []
     for number, (label, runs) in enumerate(_cases(campaign).items()):
         added["sizing_case"][runs] = number
-        if judged := _judged(columns, np.array(runs)[is_known[runs]], campaign):
+        infeasible = np.array(runs)[columns["run_status"][runs] == INFEASIBLE]
+        if judged := _judged(columns, np.array(runs)[is_known[runs]], infeasible, campaign):
             cases.append({"case": label} | judged)
     if not cases:
         return dataset

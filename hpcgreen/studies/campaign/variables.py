@@ -17,6 +17,7 @@ OF_SIZING = {
     "sizing_case": ("1", "number of the runs' group that differs in equipment alone"),
     "yearly_saving": ("EUR/year", "yearly_cost of today's equipment, less this run's"),
     "payback_years": ("year", "investment over the yearly operating cost that it saves; inf for never"),
+    "meets_requirements": ("1", "whether the run achieves all that the campaign requires"),
     "is_best": ("1", "whether the run has its group's least yearly_cost"),
 }
 _DECLARED = {

@@ -9,7 +9,10 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats, aligned_table
 from hpcgreen.errors import InputError
 from hpcgreen.model.accounts import Accounts
+from hpcgreen.model.choice import FAILED
 from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine, threshold_draw
+from hpcgreen.model.devices.generator import ON, least_run_steps
+from hpcgreen.model.drivers.cut_age import CutAge
 from hpcgreen.model.feasibility import when
 from hpcgreen.model.objective import COST_PARTS, counted_for
 from hpcgreen.model.site import Site
@@ -19,6 +22,7 @@ from hpcgreen.simulation.paths import Paths
 _CHOSEN = ("battery_outflow", "generator_on", "transmit_power")
 # These follow from the three above. A controller that states them must agree.
 _IMPLIED = ("consumed_power", "grid_power", "sold_power", "generator_power")
+_HISTORY = ("cut_age", "generator_run_time", "generator_broken")
 _BY_POSITION = ("renewable", "fading")
 _ROUNDING = 1e-6  # of the largest power in the step, or of 1 W
 
@@ -30,7 +34,7 @@ def _caller(policy: Callable[..., Any]) -> Callable[[float, dict[str, Any]], Any
     except ValueError:  # as for some compiled functions
         return lambda hours, states: policy(hours, states.pop("charge"), **states)
     takes_all, names = any(each.kind is each.VAR_KEYWORD for each in parameters), [p.name for p in parameters]
-    known = (*_BY_POSITION, "solar", "mains", "generator", "peaks", "price", "traffic")
+    known = (*_BY_POSITION, "solar", "mains", "generator", "peaks", "price", "traffic", *_HISTORY)
     positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][2:4]
     is_renamed = any(each.name not in known and each.default is each.empty for each in positional)
     first = ("charge", *_BY_POSITION[: len(positional) * is_renamed])
@@ -77,7 +81,16 @@ class Controller:
         site = self._site
         seen: dict[str, np.ndarray] = site.shown(time, states)
         seen |= {"mains": seen["mains"] > 0.5, "generator": site.running[states[SWITCH].astype(int)] > 0.5}
+        switch, keys = states[SWITCH].astype(int), site.scenario.generator
+        least = least_run_steps(keys, site.hours)
+        # Once its least run time is over, the states no longer tell how long it has run.
+        steps_run = (least + ON - site.generator_states[switch]) * seen["generator"]
+        ages = np.maximum(0.0 - states[site.rows.index("mains")], 0.0)
+        seen |= dict(zip(_HISTORY, (ages, steps_run * site.hours, site.broken[switch]), strict=True))
         has = {
+            "cut_age": isinstance(site.drivers["mains"], CutAge),
+            "generator_run_time": site.has_generator and least > 1,
+            "generator_broken": keys.can_fail,
             "renewable": site.scenario.renewable.capacity,
             "solar": site.scenario.solar.capacity,
             "generator": site.has_generator,
@@ -131,7 +144,9 @@ class Controller:
         for name in filter(asked.keys().__contains__, (*_CHOSEN, *_IMPLIED)):
             allowed = found.get(name, np.zeros(paths))
             scale = size if name in ("battery_outflow", *_IMPLIED) else np.abs(allowed).clip(1e-3)
-            corrected |= (is_off := np.abs(asked[name] - allowed) > _ROUNDING * scale)
+            # A step whose start has failed is not the one that was asked for.
+            is_off = (np.abs(asked[name] - allowed) > _ROUNDING * scale) & (group.choice[FAILED, :paths] < 0)
+            corrected |= is_off
             if is_off.any() and not self._clip:
                 path = int(is_off.argmax())
                 state = ", ".join(

@@ -60,11 +60,11 @@ def _sample(site: Site, ours: xr.Dataset, paths: int | None, takes_arrays: bool)
     is_plain = counting_for(site) in (Counting.PLAIN, Counting.CERTAIN)
     usual = int(ours["verification_paths"]) if is_plain else DEFAULT_PATHS
     count = paths or (usual if takes_arrays else _PATHS_ONE_BY_ONE)
-    return Sample(Purpose.VERIFICATION, int(ours.get("attempts", 1)) - 1, int(count) if site.random else 1)
+    return Sample(Purpose.VERIFICATION, int(ours.get("attempts", 1)) - 1, int(count) if site.is_random else 1)
 
 
 def _violations(site: Site, sums: np.ndarray) -> Violations:
-    if site.random and counting_for(site) is not Counting.CERTAIN:
+    if site.is_random and counting_for(site) is not Counting.CERTAIN:
         return plain_bounds(sums, site.scenario.qos.epsilon, RISK)
     return Violations(*[sums["violated"].sum(axis=1) / sums["weight"].sum(axis=1)] * 3)
 

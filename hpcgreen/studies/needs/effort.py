@@ -68,7 +68,7 @@ def typical_effort(size: Size) -> Effort:
         solves, marches = _PAPER_ITERATIONS, [solver.paths or 1000] * _PAPER_ITERATIONS
     fresh = solver.verification_paths or fresh
     booked, censuses = min(fresh, BOOKED_PATHS), 0
-    if not size.site.random:
+    if not size.site.is_random:
         return Effort(solves, [1] * (len(marches) + 1), 0, 1, 1)
     if counting is Counting.CENSUS and solver.method == "pointwise":
         censuses, marches = len(marches) + 1, [booked]
