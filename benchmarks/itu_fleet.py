@@ -56,7 +56,7 @@ def folder() -> Path:
     return found.absolute()
 
 
-def _tables(row: list[str], data: Path, is_foreseen: bool) -> dict[str, dict[str, Any]]:
+def _tables(row: list[str], data: Path, is_foreseen: bool, as_factors: bool) -> dict[str, dict[str, Any]]:
     name, (diesel, amp_hours, volts, charging, discharging, initial, lowest, mains) = (
         row[0],
         map(float, row[1:9]),
@@ -86,13 +86,18 @@ def _tables(row: list[str], data: Path, is_foreseen: bool) -> dict[str, dict[str
         },
         "generator": {"capacity": f"{diesel:g} kW", "idle_fuel": f"{_IDLE_LITRES_A_KW * diesel:g} L/h"},
     }
+    if as_factors:  # the data then gives no limits on the power
+        own["battery"] |= dict.fromkeys(("max_charge_power", "max_discharge_power"), f"{4 * size:g} kW")
+        own["battery"] |= {"charge_efficiency": charging, "discharge_efficiency": 1 / discharging}
     return {table: keys | own.get(table, {}) for table, keys in _ASSUMED.items()}  # type: ignore[operator]
 
 
-def sites(data: Path, is_foreseen: bool = False) -> dict[str, dict[str, dict[str, Any]]]:
+def sites(
+    data: Path, is_foreseen: bool = False, as_factors: bool = False
+) -> dict[str, dict[str, dict[str, Any]]]:
     """By name. Load and sun are forecast from the past, or else known beforehand."""
     with (data / _EQUIPMENT).open(encoding="utf-8-sig", newline="") as file:
-        return {row[0]: _tables(row, data, is_foreseen) for row in list(csv.reader(file))[1:]}
+        return {row[0]: _tables(row, data, is_foreseen, as_factors) for row in list(csv.reader(file))[1:]}
 
 
 def against_highs(chosen: dict[str, Any], seconds: float) -> None:
@@ -112,7 +117,9 @@ def as_a_fleet(chosen: dict[str, Any], days: int, scratch: Path, out: Path) -> N
         (scratch / f"{name}.toml").write_text(tomli_w.dumps(tables))
     (scratch / "sites.csv").write_text("name,scenario\n" + "".join(f"{n},{n}.toml\n" for n in chosen))
     sampling = {"design": "table", "file": str(scratch / "sites.csv")}
-    campaign = load_campaign({"command": "backtest", "days": days, "warm_up": 7, "sampling": sampling})
+    campaign = load_campaign(
+        {"command": "backtest", "days": days, "warm_up": 7, "tune": True, "sampling": sampling}
+    )
     with show_progress(quiet=False) as progress:
         run_campaign(campaign, out, opener=executor_opener(None), progress=progress)
     runs = open_result(out)
@@ -122,6 +129,7 @@ def as_a_fleet(chosen: dict[str, Any], days: int, scratch: Path, out: Path) -> N
         "saving",
         "score",
         "forecast_only_score",
+        "tuned_rule_score",
         "hours_dark",
         "seconds",
     )
@@ -136,9 +144,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one site, and two days")
     parser.add_argument("--highs", type=float, metavar="SECONDS", help="HiGHS's time for each site")
+    parser.add_argument(
+        "--factors", action="store_true", help="read the battery's coefficients as factors on energy"
+    )
     parser.add_argument("--out", type=Path, help="keep the campaign here, and resume it from here")
     arguments = parser.parse_args()
-    chosen = dict(list(sites(folder(), bool(arguments.highs)).items())[: 1 if arguments.quick else None])
+    chosen = dict(
+        list(sites(folder(), bool(arguments.highs), arguments.factors).items())[
+            : 1 if arguments.quick else None
+        ]
+    )
     if arguments.highs:
         return against_highs(chosen, arguments.highs)
     with tempfile.TemporaryDirectory() as scratch:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hpcgreen.studies.refine.public import refine
     from hpcgreen.studies.solve import solve
     from hpcgreen.studies.stored import load_policy
+    from hpcgreen.studies.tune.study import tune
 
 __version__ = "1.1.0"
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "refine",
     "run_campaign",
     "solve",
+    "tune",
     "write_report",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "write_report": "hpcgreen.report.public",
     "run_campaign": "hpcgreen.studies.campaign.public",
     "solve": "hpcgreen.studies.solve",
+    "tune": "hpcgreen.studies.tune.study",
     "load_policy": "hpcgreen.studies.stored",
 }
 

@@ -18,7 +18,7 @@ from hpcgreen.parallel.launcher import is_first_process, suit_output_to_launcher
 from hpcgreen.signals import deferred_stop
 
 _COMMANDS = (
-    "init", "check", "solve", "act", "status", "report", "export", "refine", "campaign",
+    "init", "check", "solve", "tune", "act", "status", "report", "export", "refine", "campaign",
     "submit", "series", "calibrate", "backtest", "reproduce",
 )  # fmt: skip
 _LAST_WORD_SECONDS = 1.0

@@ -28,7 +28,7 @@ Cluster = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the hpcgreen result at --out.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 # By command, so that the results of one scenario do not share a default name.
-OUT_SUFFIXES = {"refine": "-refine", "backtest": "-backtest"}
+OUT_SUFFIXES = {"refine": "-refine", "backtest": "-backtest", "tune": "-tune"}
 
 
 def default_out(source: str | Path, suffix: str = "") -> Path:

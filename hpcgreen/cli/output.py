@@ -21,6 +21,11 @@ def print_json(content: Mapping[str, Any]) -> None:
     print(json.dumps(_plain(content), indent=2, allow_nan=False))
 
 
+def print_json_line(content: Mapping[str, Any]) -> None:
+    """At once, for a program that waits for it."""
+    print(json.dumps(_plain(content), allow_nan=False), flush=True)
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()

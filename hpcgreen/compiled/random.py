@@ -42,6 +42,8 @@ class Purpose(IntEnum):
     COSTS = 5
     CERTIFICATE = 6
     RESERVE = 7
+    TUNING = 8
+    TUNED = 9
 
 
 def stream_keys(seed: int, purpose: Purpose, index: int, count: int) -> NDArray[np.uint64]:

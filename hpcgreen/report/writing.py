@@ -16,7 +16,7 @@ from hpcgreen.report.style import SETTINGS
 from hpcgreen.store.directory import read_attributes, read_whole
 from hpcgreen.store.publishing import publishing
 
-_KINDS = ("solve", "refine", "campaign", "backtest")
+_KINDS = ("solve", "refine", "campaign", "backtest", "tune")
 
 
 def _reporter(result: Path) -> ModuleType:

@@ -72,6 +72,10 @@ def _of_the_station(tables: Tables, document: Document) -> Iterator[Conflict]:
             yield (_LOAD,), f"replaces the radio, its users and the fading: remove it, or {', '.join(beside)}"
     elif "station.actual_load" in document.entries:
         yield ("station.actual_load",), f"needs {_LOAD}; a radio's real traffic is users.actual"
+    if not tables.controller.settings and tables.controller.written():
+        yield ("controller.windows",), "is missing: give one to four windows, the last with no `hours`"
+    if tables.controller.settings and _LOAD not in document.entries:
+        yield ("controller.windows",), f"fixed settings are for a metered site: give {_LOAD}"
     if users.min > users.max and users.count is None:
         yield ("users.min", "users.max"), f"{users.min:g} is more than users.max, {users.max:g}"
     if qos.worst_outage < qos.outage_threshold:
@@ -114,12 +118,7 @@ def _of_the_weather(tables: Tables, document: Document) -> Iterator[Conflict]:
 
 
 def _of_the_supply(tables: Tables, document: Document) -> Iterator[Conflict]:
-    battery, mains, generator = tables.battery, tables.mains, tables.generator
-    if battery.initial_charge < battery.min_charge and battery.capacity:
-        yield (
-            ("battery.initial_charge", "battery.min_charge"),
-            f"{battery.initial_charge:g} is below battery.min_charge, {battery.min_charge:g}",
-        )
+    mains, generator = tables.mains, tables.generator
     for name, example in (("fuel_price", "1.2 EUR/L"), ("fuel_per_energy", "0.27 L/kWh")):
         if generator.capacity and getattr(generator, name) is None:
             yield (
@@ -170,3 +169,8 @@ def meanings(tables: Tables, document: Document) -> Iterator[str]:
             yield f"{key}: it takes the place of {' and '.join(unused)}."
     if tables.market.tariff:
         yield from tables.market.tariff.notes(tables.solver.step)
+    if (battery := tables.battery).capacity and battery.initial_charge < battery.min_charge:
+        yield (
+            f"battery.initial_charge: {battery.initial_charge:g} is below battery.min_charge, so the plan "
+            f"starts from {battery.min_charge:g}, and its cost leaves out the charge that is missing."
+        )

@@ -21,6 +21,18 @@ TIME_TOLERANCE = 1e-9
 _TEN_YEARS = 87_840
 
 
+def means_now(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "now"
+
+
+def last_whole_step(timezone: str, step: float) -> datetime:
+    """The latest time at which the local clock showed a multiple of `step` hours since midnight."""
+    now = datetime.now(UTC)
+    local = now.astimezone(ZoneInfo(timezone))
+    since_midnight = local - local.replace(hour=0, minute=0, second=0, microsecond=0)
+    return now - since_midnight % timedelta(seconds=max(round(3600 * min(step, 24)), 1))
+
+
 def _read_time(value: Any) -> datetime:
     if not isinstance(value, str | date):
         raise ValueError(f'{value!r} is not a time: write it like "2024-04-09 00:00"')
@@ -55,7 +67,9 @@ class Horizon(Section):
     """The time that is planned."""
 
     timezone: str = setting("Europe/Berlin", "Zone of the local clock, and of times that name none.")
-    start: datetime = setting("2024-04-09 00:00", "When the plan starts, in local time or with an offset.")
+    start: datetime = setting(
+        "2024-04-09 00:00", "When the plan starts: a local time, one with an offset, or `now`."
+    )
     length: float = quantity("48 h", "h", "How far the plan looks ahead (T).", gt=0, le=_TEN_YEARS)
     apply: float = quantity(
         "24 h", "h", "The part that is used before planning again; a shorter `length` cuts it.", gt=0
@@ -102,8 +116,10 @@ class Horizon(Section):
         """The local time so many elapsed hours after the start, across clock changes too."""
         return (self.start.astimezone(UTC) + timedelta(hours=float(hours))).astimezone(self.start.tzinfo)
 
-    def hours_from(self, text: str) -> float:
-        """The hours from the start that `text` means: a number, a duration, or a date and time."""
+    def hours_from(self, text: str, may_be_later: bool = False) -> float:
+        """The hours from the start that `text` means: a number, a duration, a date and time, or "now"."""
+        if means_now(text):
+            text = datetime.now(ZoneInfo(self.timezone)).isoformat(" ", "seconds")
         with suppress(ValueError):
             return float(text)
         if text.count("-") < 2 and ":" not in text:
@@ -113,7 +129,7 @@ class Horizon(Section):
         except ValueError as error:
             raise InputError(str(error)) from None
         hours = (time.timestamp() - self.start.timestamp()) / 3600
-        if not 0 <= hours <= self.length + TIME_TOLERANCE:
+        if hours < 0 or (hours > self.length + TIME_TOLERANCE and not may_be_later):
             span = f"{self.start:%Y-%m-%d %H:%M} to {self.time_at(self.length):%Y-%m-%d %H:%M %Z}"
             raise InputError(f"{text} is outside the horizon, which runs from {span}")
         return hours

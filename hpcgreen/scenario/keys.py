@@ -24,6 +24,7 @@ KEYS: dict[str, FieldInfo] = {key: item for key, item in _walk(Tables) if isinst
 TABLES: dict[str, type[BaseModel]] = {key: item for key, item in _walk(Tables) if key not in KEYS}
 SERIES_KEYS = tuple(key for key, field in KEYS.items() if measure_of(field).is_series)
 TARIFF = "market.tariff"
+PRICES = ("market.buy", "market.sell")
 # The series that a plan takes, and what really came in its place.
 ACTUAL_OF = {
     "renewable.forecast": "renewable.actual",

@@ -13,11 +13,12 @@ from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
 from hpcgreen.scenario.currency import in_currency
 from hpcgreen.scenario.defaults import about_defaults, defaults_used, money_defaults
 from hpcgreen.scenario.document import Document
-from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, SERIES_KEYS
+from hpcgreen.scenario.horizon import means_now
+from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, PRICES, SERIES_KEYS
 from hpcgreen.scenario.plausibility import remarks
 from hpcgreen.scenario.ratings import rating_notes
 from hpcgreen.scenario.tables import Tables
-from hpcgreen.scenario.validation import validate
+from hpcgreen.scenario.validation import started_now, validate
 
 
 class Scenario(Tables):
@@ -26,16 +27,19 @@ class Scenario(Tables):
     _document: Document = PrivateAttr()
     _currency: str = PrivateAttr()
     _derived: dict[str, str] = PrivateAttr()
+    _starts_now: bool = PrivateAttr(False)
 
     @classmethod
     def from_document(cls, document: Document, earlier: "Scenario | None" = None) -> "Scenario":
+        if starts_now := means_now(document.value("horizon.start")):
+            document = started_now(document)
         known = None if earlier is None else (earlier._document.overlaid(earlier._derived), earlier)
         tables, money = validate(document, known)
         if derived := money_defaults(tables, document, money):
             tables, _ = validate(document.overlaid(derived), (document, tables))
         scenario = cls.model_construct(**dict(tables))
         scenario._document = document.pinning({key: attrgetter(key)(tables) for key in SERIES_KEYS})
-        scenario._currency, scenario._derived = money, derived
+        scenario._currency, scenario._derived, scenario._starts_now = money, derived, starts_now
         return scenario
 
     @property
@@ -72,6 +76,11 @@ class Scenario(Tables):
         """The series that are to be forecast from the past."""
         return [key for key in ACTUAL_OF if (series := attrgetter(key)(self)) and series.past_of == key]
 
+    @property
+    def unpublished_keys(self) -> list[str]:
+        """The day-ahead prices whose files end before the horizon does."""
+        return [key for key in PRICES if attrgetter(key)(self).shortfall]
+
     def with_overrides(self, overrides: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
         """A checked copy with these dotted keys changed, and paths in them relative to `folder`.
 
@@ -88,6 +97,16 @@ class Scenario(Tables):
         series = {key: attrgetter(key)(self) for key in SERIES_KEYS}
         own = {key: item for key, item in series.items() if key != "market.sell" or self.as_given(key)}
         read = [f"{key}: {' '.join(item.notes)}" for key, item in own.items() if getattr(item, "notes", ())]
+        read += [
+            f"{key}: it is published for {item.end:g} h, and the rest is forecast from the days before."
+            for key in self.unpublished_keys
+            if (item := own.get(key))
+        ]
+        read += [
+            f'{key}: its values count from the start, which "now" moves, so they do not follow the clock.'
+            for key in (SERIES_KEYS if self._starts_now else ())
+            if isinstance(table := self.as_given(key), dict) and "values" in table
+        ]
         meant = [*meanings(self, self._document), *rating_notes(self._document)]
         return read + remarks(self) + meant + about_defaults(self.defaults, self.currency)
 

@@ -45,7 +45,7 @@ class Series:
     def _require_values(self) -> None:
         if self.past_of:
             raise InputError(
-                f'{self.past_of} = "{PAST}" is forecast day by day in a backtest: here, give its values'
+                f'{self.past_of} = "{PAST}" is forecast by `solve` and `backtest`: here, give its values'
             )
 
     def __call__(self, hours: ArrayLike) -> np.ndarray:

@@ -25,10 +25,13 @@ _SHARE_SLACK = 0.01
 _TONNES_A_WH = 1e-9  # at 1 g/kWh
 
 
-def resolve_series(key: str, written: Any, horizon: Horizon | None, solar: Solar) -> Series | None:
+def resolve_series(
+    key: str, written: Any, horizon: Horizon | None, solar: Solar, published: float | None = None
+) -> Series | None:
     """With no valid horizon, only what does not depend on it is checked. An error has a line a problem.
 
-    `solar` says where the panels stand, should the series be of irradiance.
+    `solar` says where the panels stand, should the series be of irradiance. A file may end after the
+    `published` hours, and the series then has a `shortfall`.
     """
     measure = measure_of(KEYS[key])
     if isinstance(written, list):
@@ -44,12 +47,12 @@ def resolve_series(key: str, written: Any, horizon: Horizon | None, solar: Solar
     if table.file is None:
         series = _inline(key, table, measure)
     elif horizon is not None:
-        series = _from_file(key, table, settings, horizon, solar)
+        series = _from_file(key, table, settings, horizon, solar, published)
     if horizon is None:
         return None
     if series.end < horizon.length - TIME_TOLERANCE:
         shortfall = series.shortfall or _shortfall(series, horizon)
-        if not measure.is_actual:
+        if not (measure.is_actual or (published and table.file is not None)):
             raise InputError(shortfall)
         series = replace(series, shortfall=f"{key}: {shortfall}")
     _check_values(series, measure, horizon)
@@ -179,13 +182,19 @@ def _inline(key: str, table: SeriesTable, measure: Measure) -> Series:
 
 
 def _from_file(
-    key: str, table: SeriesTable, settings: dict[str, Any], horizon: Horizon, solar: Solar
+    key: str,
+    table: SeriesTable,
+    settings: dict[str, Any],
+    horizon: Horizon,
+    solar: Solar,
+    published: float | None,
 ) -> Series:
     from hpcgreen.scenario.series_files import read_rows
 
     measure = measure_of(KEYS[key])
     interpolation = table.interpolation or ("step" if measure.holds else "linear")
-    lengths = (horizon.length, horizon.apply, 0.0) if measure.is_actual else (horizon.length,)
+    lengths = [horizon.length, horizon.apply, 0.0] if measure.is_actual else [horizon.length]
+    lengths += [published] if published else []
     rows = read_rows(key, table, settings, horizon, lengths, solar, interpolation == "step")
     table = table.model_copy(update={"installed": table.installed or rows.installed})
     values = _convert(rows.values, rows.unit, rows.durations, table, measure).tolist()

@@ -241,7 +241,7 @@ class Market(Section):
     actual_buy: Series | None = _actual("The real buying price", _PRICE)
     actual_sell: Series | None = _actual("The real selling price", _PRICE)
     publication_hour: float | Literal["always"] = setting(
-        13, "When a backtest learns the next day's `buy` and `sell`, unless they repeat; or `always`."
+        13, "When the next day's `buy` and `sell` come out, unless they repeat; or `always`."
     )
     demand_charges: list[dict[str, Any]] | None = setting(
         None, "Each has a `price` for the month's peak, and perhaps `hours`, `days`, `months`, `peak_so_far`."

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from hpcgreen.scenario import site_tables as site
+from hpcgreen.scenario.controller import Controller
 from hpcgreen.scenario.fields import Measure, Section, quantity, setting
 from hpcgreen.scenario.horizon import Horizon
 from hpcgreen.scenario.lengths import in_order
@@ -169,6 +170,7 @@ class Tables(Section):
     mains: site.Mains
     generator: site.Generator
     market: site.Market
+    controller: Controller
     objective: Objective
     investment: Investment
     qos: Qos

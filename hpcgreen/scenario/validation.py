@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from hpcgreen.scenario import currency, plausibility
 from hpcgreen.scenario.conflicts import PLACE_KEYS, STAND_IN, conflicts, replaced_by_load
 from hpcgreen.scenario.document import OVERRIDES, Document, nested
 from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.horizon import Horizon
+from hpcgreen.scenario.horizon import Horizon, last_whole_step
 from hpcgreen.scenario.keys import (
     ACTUAL_OF,
     KEYS,
+    PRICES,
     SERIES_KEYS,
     TABLES,
     TARIFF,
@@ -28,9 +30,8 @@ from hpcgreen.scenario.keys import (
 from hpcgreen.scenario.ratings import in_own_unit
 from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.series_input import resolve_series
-from hpcgreen.scenario.site_tables import Solar
 from hpcgreen.scenario.sky import default_ceiling
-from hpcgreen.scenario.tables import Grid, Tables
+from hpcgreen.scenario.tables import Grid, Solver, Tables
 
 _HOW_TO_GIVE = {
     "renewable.forecast": "is missing: write a share such as 0.3, or leave [renewable] out for no wind",
@@ -40,6 +41,16 @@ _CELLS = "grid.cells"
 _CHARGES = ("market.demand_charges", "market.fixed_charge")
 # Where it is constant it stays the plain number that programs know it as.
 _RATE = "mains.failure_rate"
+
+
+def started_now(document: Document) -> Document:
+    """With the present in place of "now", so that whatever is made from it later has the same start."""
+    zone, step = "UTC", 1.0
+    with suppress(ValidationError):  # which is then met again, and reported
+        zone = Horizon(timezone=document.value("horizon.timezone", KEYS["horizon.timezone"].default)).timezone
+        step = Solver(step=document.value("solver.step", KEYS["solver.step"].default)).step
+    start = replace(document.entries["horizon.start"], value=last_whole_step(zone, step).isoformat())
+    return replace(document, entries={**document.entries, "horizon.start": start})
 
 
 def validate(document: Document, earlier: tuple[Document, Tables] | None = None) -> tuple[Tables, str]:
@@ -65,7 +76,9 @@ def validate(document: Document, earlier: tuple[Document, Tables] | None = None)
     tables = _with_place(tables)
     unchecked = set(problems) | (set() if is_sound else set(SERIES_KEYS))
     past = {key for key, each in series.items() if each and each.past_of}
-    for keys, message in conflicts(_with_series(tables, dict.fromkeys(past, STAND_IN)), document):
+    unpublished = {key for key in PRICES if (each := series.get(key)) and each.shortfall}
+    to_forecast = dict.fromkeys(past | unpublished, STAND_IN)
+    for keys, message in conflicts(_with_series(tables, to_forecast), document):
         if unchecked.isdisjoint(keys):
             problems[keys[0]] = message
     money = _one_currency(document, tables, series, problems)
@@ -174,14 +187,24 @@ def _is_needed(key: str, tables: Tables, series: Mapping[str, Series | None]) ->
     return any((series.get("mains.available") or STAND_IN).values)
 
 
-def _resolved(key: str, written: Any, horizon: Horizon | None, solar: Solar) -> Series:
+def _published(key: str, horizon: Horizon | None, tables: Tables) -> float | None:
+    """The hours of a price that are out at the start. Its file may end there, and the rest is forecast."""
+    hour = tables.market.publication_hour
+    if key not in PRICES or horizon is None or hour == "always":
+        return None
+    days = 1 + int(horizon.clock_hours(0.0) >= hour - 1e-9)
+    end = horizon.start.replace(hour=0, minute=0, second=0, microsecond=0) + timedelta(days=days)
+    return min((end.timestamp() - horizon.start.timestamp()) / 3600, horizon.length)
+
+
+def _resolved(key: str, written: Any, horizon: Horizon | None, tables: Tables) -> Series:
     is_switch = measure_of(KEYS[key]).is_switch
     if is_switch and isinstance(written, bool):
         written = int(written)
     elif is_switch and isinstance(written, dict):
         written = {"interpolation": "step"} | written
     with currency.watching() as seen:
-        series = resolve_series(key, written, horizon, solar)
+        series = resolve_series(key, written, horizon, tables.solar, _published(key, horizon, tables))
     if series is None:
         return STAND_IN
     if is_switch and (other := set(series.values) - {0.0, 1.0}):
@@ -251,7 +274,7 @@ def _all_series(
                 problems["horizon.start"] = 'is needed to read a series from a file, as in "2024-04-09 00:00"'
                 when = None
             try:
-                series[key] = _resolved(key, written, when, tables.solar)
+                series[key] = _resolved(key, written, when, tables)
             except InputError as error:
                 problems[key] = str(error)
     return series

@@ -41,7 +41,7 @@ def mains_can_be_off(scenario: Scenario) -> bool:
 
 
 @inline
-def _supplies(offers: np.ndarray, of_generator: np.ndarray, states: Floats, path: int) -> tuple[Lanes, ...]:
+def supplies(offers: np.ndarray, of_generator: np.ndarray, states: Floats, path: int) -> tuple[Lanes, ...]:
     """The most from the weather, the mains and other sources; then the generator's least and most."""
     free = bought = other = least = most = spread(0.0)
     for index, offer in enumerate(offers):
@@ -79,7 +79,7 @@ def _wish(tables: Tables, time: int, terms: _Terms, states: Floats, room: np.nda
         for index, is_running in enumerate(terms.running):
             ran |= is_equal(state, index) & (is_running > 0.0)
             must_run |= is_equal(state, index) & terms.held_on[index]
-        free, bought, other, least, most = _supplies(tables.offers[time], terms.of_generator, states, path)
+        free, bought, other, least, most = supplies(tables.offers[time], terms.of_generator, states, path)
         wanted, without = minimum(demand.threshold, demand.most), free + bought + other + give
         dark = without + most < demand.least * ENOUGH
         draw = where(dark, 0.0, minimum(wanted, without + most))

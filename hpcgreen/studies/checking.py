@@ -14,6 +14,7 @@ from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.figures import estimate_run
 from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
 from hpcgreen.studies.estimate import Estimate, estimate_of, solvable_size
+from hpcgreen.studies.forecasting import forecasted
 from hpcgreen.studies.needs.remedies import backtest_pointer
 from hpcgreen.studies.needs.seconds import COSTS
 from hpcgreen.studies.tightening import gap_wanted
@@ -57,7 +58,7 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
 
 def _check_scenario(scenario: Scenario, ranks: int) -> dict[str, Any]:
     threads = scenario.run.threads or (default_threads() if ranks == 1 else 1)
-    size = solvable_size(scenario, ranks)
+    size = solvable_size(forecasted(scenario), ranks)
     notes = [*scenario.notes(), backtest_pointer(scenario)]
     if wanted := size.cells and gap_wanted(size.grid):
         notes.append(

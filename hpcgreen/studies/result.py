@@ -21,6 +21,7 @@ from hpcgreen.model.objective import COST_PARTS, counted_for, money_earned
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.currency import MONEY
 from hpcgreen.simulation.books import BAND_QUANTILES, Books
+from hpcgreen.simulation.fixed_settings import saving_over_settings
 from hpcgreen.store.variables import ENERGIES, MEANS, PROFILES
 
 _LIBRARIES = ("numba", "numpy", "scipy", "xarray", "zarr")
@@ -106,6 +107,17 @@ def _invoiced(site: Site, books: Books) -> dict[str, Any]:
     return invoice(scenario, scenario.horizon, flows, prices, whole=False) | levels
 
 
+def _against_todays_settings(site: Site, assessment: Assessment) -> dict[str, float]:
+    if (settings := site.scenario.controller.settings) is None:
+        return {}
+    saving, error = saving_over_settings(site, settings, assessment.saving)
+    return {
+        "controller_cost": assessment.cost + saving,
+        "controller_saving": saving,
+        "controller_saving_standard_error": error,
+    }
+
+
 def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[str, Any]:
     """By the names that `store.variables` declares."""
     site, scenario, violations = grid.site, grid.site.scenario, solution.verification.violations
@@ -138,6 +150,7 @@ def result_data(grid: Grid, solution: Solution, assessment: Assessment) -> dict[
         "rule_hours_dark": assessment.saving.rule_hours_dark,
         "rule_hours_in_violation": assessment.saving.rule_hours_in_violation,
         "hours_in_violation": float(violations.probability[:-1].sum() * site.hours),
+        **_against_todays_settings(site, assessment),
         "net_cost": assessment.cost + site.full_battery_worth * scenario.battery.initial_charge,
         "grid_value": solution.grid_value,
         "discretisation_estimate": solution.grid_value - assessment.lagrangian,

@@ -38,6 +38,7 @@ from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles, v
 from hpcgreen.store.variables import variable
 from hpcgreen.studies.advice import advice, warnings_of
 from hpcgreen.studies.estimate import check_solvable
+from hpcgreen.studies.forecasting import forecasted
 from hpcgreen.studies.result import idle_wind_nodes, result_data, versions
 from hpcgreen.studies.tightening import next_cells
 
@@ -265,7 +266,7 @@ def solve(
     `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
     """
     with launched_ranks() as ranks:
-        loaded = as_scenario(scenario)
+        loaded = ranks.on_root(lambda: forecasted(as_scenario(scenario)))
         path = None if out is None else Path(out)
         with launched_resources(loaded, path, overwrite, ranks, SILENT, client=client) as resources:
             return run_solve(loaded, path, overwrite=overwrite, **resources._asdict())

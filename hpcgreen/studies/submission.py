@@ -91,7 +91,9 @@ def _require_solvable(scenario: Scenario, profile: Profile) -> None:
 
 
 def _check_solve(command: Command, profile: Profile) -> None:
-    scenario = command.scenario()
+    from hpcgreen.studies.forecasting import forecasted
+
+    scenario = forecasted(command.scenario())
     if not Target(command.checked_out, command.name, scenario.inputs(), command.overwrites).is_done():
         _require_solvable(scenario, profile)
 
@@ -118,6 +120,7 @@ def _check_backtest(command: Command, profile: Profile) -> None:
         profile.tasks,
         this_machine=False,
         warm_up=command.given["--warm-up"],
+        tune=command.given["--tune"],
     )
 
 

@@ -15,7 +15,6 @@ CONFLICTS = [
     (PANELS | {"solar.latitude": 52}, ["solar.longitude", "solar.tilt", "solar.azimuth"]),
     ({"solar.capacity": "4 kW"}, ["solar.forecast", "solar.capacity"]),
     ({"solar.forecast": 0.5}, ["solar.forecast", "solar.capacity"]),
-    ({"battery.min_charge": 0.6}, ["battery.initial_charge", "battery.min_charge"]),
     ({"market.buy": "20 ZAR/kWh", "battery.wear_cost": "1 USD/kWh"}, ["market.buy", "battery.wear_cost"]),
     (DIESEL, ["generator.fuel_price", "generator.capacity"]),
     ({"generator.fuel_price": "1 EUR/L"}, ["generator.fuel_price", "generator.capacity"]),

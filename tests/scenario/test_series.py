@@ -97,7 +97,7 @@ def test_file_series_follow_the_horizon_to_the_files_last_interval(folder):
     moved = scenario.with_overrides({"horizon.start": "2024-04-10 00:00"})
     assert moved.renewable.forecast([0, 48]) == pytest.approx(np.array([96, 287]) * 4 / 2000)
     with pytest.raises(InputError, match=r"(?s)renewable\.forecast: .*2024-04-1.*market\.buy: "):
-        scenario.with_overrides({"horizon.start": "2024-04-10 00:15"})
+        scenario.with_overrides({"horizon.start": "2024-04-10 00:15", "market.publication_hour": "always"})
 
 
 def test_a_loaded_scenario_stands_without_its_files(folder):

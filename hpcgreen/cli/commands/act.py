@@ -1,11 +1,13 @@
 """`hpcgreen act`"""
 
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from hpcgreen.cli import options
-from hpcgreen.cli.output import print_json, print_table
+from hpcgreen.cli.output import print_json, print_json_line, print_table
 from hpcgreen.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,21 +25,6 @@ def _switch(name: str, word: str) -> bool:
     if word.lower() not in _YES + _NO:
         raise InputError(f"--{name} is {word!r}: give true or false")
     return word.lower() in _YES
-
-
-def _deviation(text: str, currency: str) -> float:
-    """A unit is required, as a bare 80 could be meant for a Wh, a kWh or a MWh."""
-    from hpcgreen.scenario.currency import distinct, watching
-    from hpcgreen.scenario.units import parse_quantity
-
-    with watching() as seen:
-        try:
-            deviation = 0.0 if text == "0" else parse_quantity(text, "EUR/Wh", f"40 {currency}/MWh")
-        except InputError as error:
-            raise InputError(f"--price: {error}") from None
-    if len(distinct({*seen, currency})) > 1:
-        raise InputError(f"--price is {text!r}, but this scenario counts in {currency}")
-    return deviation
 
 
 def _peaks(text: str | None) -> list[float] | None:
@@ -104,11 +91,12 @@ def _print_controls(controls: "Controls", scenario: "Scenario", hours: float, wa
 
 
 def command(
-    result: options.ResultPath,
+    result: Annotated[Path | None, Argument(metavar="RESULT", help="A result that hpcgreen stored.")] = None,
     time: Annotated[
-        str, _option("time", "T", 'Hours from the start, a duration like "90 min", or a local date and time.')
-    ],
-    charge: Annotated[float, _option("charge", "A", "The battery's charge, from 0 to 1.")],
+        str | None,
+        _option("time", "T", 'Hours from the start, a duration like "90 min", a local time, or now.'),
+    ] = None,
+    charge: Annotated[float | None, _option("charge", "A", "The battery's charge, from 0 to 1.")] = None,
     renewable: Annotated[
         float | None, _option("renewable", "R", "The wind's share of its capacity, from 0 to 1.")
     ] = None,
@@ -132,25 +120,52 @@ def command(
         str | None, _option("generator-run-time", "H", "How long the generator has run.")
     ] = None,
     generator_broken: Annotated[str, _option("generator-broken", "BOOL", "Whether it is broken.")] = "false",
+    load: Annotated[float | None, _option("load", "W", "The metered load, in place of --traffic.")] = None,
+    fallback: Annotated[
+        bool, Option("--fallback", help="Past the plan's end, give the rule's controls.")
+    ] = False,
+    stream: Annotated[
+        bool, Option("--stream", help="Answer each JSON line of standard input with one.")
+    ] = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Print the controls that a solved policy chooses in a state. Leave out what the site lacks."""
-    from hpcgreen.store.directory import read_whole
-    from hpcgreen.studies.stored import load_policy
+    from hpcgreen.studies.acting.answers import answer
+    from hpcgreen.studies.acting.plans import Plans
+    from hpcgreen.studies.acting.stream import replies
 
-    def decide() -> tuple["Controls", "Scenario", float, bool]:
-        policy = load_policy(result)
-        scenario, runs = policy.scenario, _switch("generator", generator)
-        hours = scenario.horizon.hours_from(time)
-        deviation = None if price is None else _deviation(price, scenario.currency)
-        seen: dict[str, Any] = {"solar": solar, "mains": _switch("mains", mains), "generator": runs}
-        seen["peaks"] = _peaks(peaks)
-        seen |= _history(cut_age, generator_run_time, generator_broken)
-        controls = policy(hours, charge, renewable, fading, **seen, price=deviation, traffic=traffic)
-        return controls, scenario, policy.decision_time(hours), runs
-
-    controls, scenario, decided, runs = read_whole(result, decide)
+    is_up, runs = _switch("mains", mains), _switch("generator", generator)
+    states = {
+        "charge": charge,
+        "renewable": renewable,
+        "fading": fading,
+        "solar": solar,
+        "mains": None if is_up else False,
+        "generator": runs or None,
+        "price": price,
+        "traffic": traffic,
+        "load": load,
+        "peaks": _peaks(peaks),
+        **_history(cut_age, generator_run_time, generator_broken),
+    }
+    if stream:
+        if time is not None or any(state is not None for state in states.values()):
+            raise InputError(
+                "with --stream the time and the states are in each line: leave their options out"
+            )
+        for reply in replies(sys.stdin.buffer, result, fallback):
+            print_json_line(reply)
+        return None
+    if result is None or time is None or charge is None:
+        raise InputError("give RESULT, --time and --charge, or else --stream")
+    found = answer(Plans(), result, time, states, fallback)
     if as_json:
-        return print_json(controls._asdict() | {"decision_time": decided})
-    return _print_controls(controls, scenario, decided, runs)
+        return print_json(found.as_json())
+    if found.rule:
+        over = found.age - found.scenario.horizon.length
+        print(
+            f"Fallback: the plan is {found.age:.1f} h old, and ended {over:.1f} h ago. "
+            f"These are the controls of `{found.rule}`.\n"
+        )
+    return _print_controls(found.controls, found.scenario, found.decision_time, runs)

@@ -13,6 +13,7 @@ _WarmUp = Annotated[
     int, Option("--warm-up", metavar="N", help="Days from horizon.start that are history only.")
 ]
 _Paths = Annotated[int, Option("--paths", metavar="N", help="Paths of what has no actual.")]
+_Tune = Annotated[bool, Option("--tune", help="Add the baseline tuned-rule, tuned on the past alone.")]
 
 
 def command(
@@ -20,6 +21,7 @@ def command(
     days: _Days,
     warm_up: _WarmUp = 0,
     paths: _Paths = 4096,
+    tune: _Tune = False,
     out: options.Out = None,
     settings: options.Settings = None,
     workers: options.Workers = None,
@@ -49,6 +51,7 @@ def command(
             paths,
             out,
             warm_up=warm_up,
+            tune=tune,
             overwrite=overwrite,
             ranks=ranks,
             progress=progress,

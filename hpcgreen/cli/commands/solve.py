@@ -24,6 +24,7 @@ def command(
     from hpcgreen.parallel.mpi import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.scenario.overrides import parse_settings
+    from hpcgreen.studies.forecasting import forecasted
     from hpcgreen.studies.solve import launched_resources, solve_into
     from hpcgreen.studies.summary import summarize
 
@@ -32,6 +33,7 @@ def command(
         scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))
         for note in scenario.notes():
             progress.say(note)
+        scenario = ranks.on_root(lambda: forecasted(scenario))
         source_of_workers = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
         with launched_resources(scenario, out, overwrite, ranks, progress, **source_of_workers) as resources:
             solve_into(scenario, out, overwrite, resources)

@@ -14,6 +14,7 @@ _DESCRIBERS = {
     "solve": "hpcgreen.studies.summary",
     "campaign": "hpcgreen.studies.campaign.results",
     "refine": "hpcgreen.studies.refine.results",
+    "tune": "hpcgreen.studies.tune.results",
     "backtest": "hpcgreen.studies.backtest.results",
 }
 _SAID = ("kind", "status", "running", "result", "advice")

@@ -32,12 +32,21 @@ from hpcgreen.report.wording import (
 from hpcgreen.scenario.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.backtest.results import CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT, RULE
+from hpcgreen.studies.backtest.results import (
+    CYCLE_CHARGING,
+    FORECAST_ONLY,
+    HINDSIGHT,
+    RULE,
+    TODAYS_SETTINGS,
+    TUNED_RULE,
+)
 from hpcgreen.studies.months import months_of
 
 _BASELINES = {
     "almost-sure": "meeting the outage threshold whenever it is within reach",
     "unconstrained": "ignoring the constraint",
+    TODAYS_SETTINGS: "today's fixed settings",
+    TUNED_RULE: "fixed settings, tuned on the past alone",
     FORECAST_ONLY: "planning as if the forecast were certain",
     HINDSIGHT: "knowing all that was to come",
 }

@@ -146,7 +146,18 @@ class Findings:
         own, other = (self.money(self.summary[name]) for name in ("cost", "rule_cost"))
         costs = f"the{weighted} cost is {own} in place of {other}"
         note = self.summary["saving_note"] or ""
-        return f"The plan {outcome} against {rival}, {self.rule}: {costs}. {note}".strip()
+        return (
+            f"The plan {outcome} against {rival}, {self.rule}: {costs}. {note}".strip()
+            + self._against_today()
+        )
+
+    def _against_today(self) -> str:
+        if (saving := self.summary.get("controller_saving")) is None:
+            return ""
+        amount = with_error(
+            abs(saving), self.summary["controller_saving_standard_error"], self.scenario.currency
+        )
+        return f" Against today's settings it {'saves' if saving > -_ROUNDING else 'loses'} {amount}."
 
     def defaults(self) -> list[str]:
         return about_defaults(self.summary.get("defaults", {}), self.scenario.currency)

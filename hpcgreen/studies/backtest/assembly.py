@@ -17,7 +17,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.rules import RULES
 from hpcgreen.store.variables import ENERGIES
 from hpcgreen.studies.backtest.replay import SUMMED
-from hpcgreen.studies.backtest.results import HINDSIGHT
+from hpcgreen.studies.backtest.results import HINDSIGHT, TODAYS_SETTINGS
 from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.backtest.tracks import Track
 from hpcgreen.studies.backtest.variables import DECLARATIONS, profiles_of
@@ -176,6 +176,10 @@ def assemble(schedule: Schedule, last: Scenario, tracks: dict[str, Track], weigh
     data["max_violation"] = data["violation_probability"].max(axis=1)
     better_rule = min(RULES, key=lambda name: totals[name]["cost"])
     data |= _scores(data, list(tracks).index(better_rule), scenario.qos.epsilon)
+    if TODAYS_SETTINGS in totals:
+        today = totals[TODAYS_SETTINGS]
+        data["controller_cost"], data["controller_saving"] = today["cost"], today["cost"] - data["cost"][0]
+        data["controller_saving_standard_error"] = today["extra_cost_standard_error"]
     has_actuals = any(".actual" in key for key in schedule.record.values)
     attributes = {
         "method": scenario.solver.method,

@@ -84,7 +84,7 @@ def extension_of(out: Path, schedule: Schedule, paths: int) -> Extension | None:
             f"{out} cannot be extended from {stored['days']} days: it lacks its plans, as do exports and the "
             "results of releases up to 1.1. Choose another --out, or add --overwrite."
         )
-    shorter = Schedule(schedule.scenario, stored["days"], schedule.warm_up)
+    shorter = Schedule(schedule.scenario, stored["days"], schedule.warm_up, schedule.tune)
     inputs, last = shorter.inputs(paths), len(shorter) - 1
     is_last_the_same = inputs[USED] == stored.get(USED) and shorter.steps[last] == schedule.steps[last]
     if inputs[SETTLED] == stored.get(SETTLED):

@@ -12,16 +12,18 @@ from hpcgreen.model.drivers.cut_age import UP
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import Timeline, decision_times, step_count
 from hpcgreen.scenario.backup import reserve_level
-from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF
+from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, PRICES
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series import PAST, Series
 from hpcgreen.scenario.sky import clear_sky
 from hpcgreen.studies.backtest import past
-from hpcgreen.studies.backtest.record import PRICES, Record, day_ahead_keys
+from hpcgreen.studies.backtest.record import Record, day_ahead_keys
 from hpcgreen.studies.backtest.windows import changed, in_steps, moved
 from hpcgreen.studies.calibrate.cut_table import fit_cut_table
 
 _WEATHER = ("renewable.forecast", "solar.forecast")
+# A dull or busy day tends to be followed by another. The noise of the others carries that on by itself.
+_SPELLS = ("solar.forecast", "station.load", "users.count")
 _FARTHEST_START = 3.5  # in spreads: the grid would stretch to a start beyond it
 _NO_PRICE_NOISE = {"market.noise.spread": 0.0, "market.noise.initial": None}
 _NO_TRAFFIC_NOISE = {"users.noise.spread": 0.0, "users.noise.initial": None}
@@ -49,7 +51,11 @@ _AS_IT_CAME = {
 
 def trusting(scenario: Scenario) -> Scenario:
     """With every forecast taken as certain. The fading has none, and stays random."""
-    return changed(scenario, {key: value for keys in _CERTAIN.values() for key, value in keys.items()})
+    # With nothing random the cost to come has corners, and a spline's swings around them would steer it.
+    scheme = {} if scenario.has_radio else {"grid.scheme": "central"}
+    return changed(
+        scenario, scheme | {key: value for keys in _CERTAIN.values() for key, value in keys.items()}
+    )
 
 
 class Window:
@@ -62,9 +68,10 @@ class Window:
         self._ahead = slice(self._now, self._now + step_count(self.given))
         # What came in the applied steps, by the key of the series that a plan takes in its place.
         self._came = {
-            key: record.values[actual][self._now : self._now + steps]
+            key: came
             for key, actual in ACTUAL_OF.items()
             if actual in record.values and (key != "users.count" or whole.has_radio)
+            if np.isfinite(came := record.values[actual][self._now : self._now + steps]).all()
         }
 
     @property
@@ -127,10 +134,12 @@ class Window:
         for key in day_ahead_keys(self._whole):
             is_out = self.given.horizon.clock_hours(0.0) >= float(hour) - 1e-9
             known = np.count_nonzero(record.days[self._ahead] <= record.days[self._now] + is_out)
-            if known < len(stated := self._stated(key)):
-                history = past.History.of(record, np.append(record.values[key][: self._now], stated[:known]))
+            if known < step_count(self.given):
+                series = attrgetter(key)(self.given)
+                stated = series.means(np.minimum(self._timeline.times[: known + 1], series.end))
+                history = past.History.of(record, np.append(record.values[key][: self._now], stated))
                 guessed = past.forecast(record, history, self._ahead, self._weekday(key)).ahead
-                prices[key] = self._series(np.append(stated[:known], guessed[known:]))
+                prices[key] = self._series(np.append(stated, guessed[known:]))
         return prices
 
     def _history(self, key: str) -> past.History | None:
@@ -160,13 +169,13 @@ class Window:
         if (history := self._history(key)) is None:
             raise InputError(
                 f'{key} = "past" needs at least a day of {ACTUAL_OF[key]} before the first plan: '
-                "give --warm-up, such as 7"
+                "give a file with dates that reaches back so far, or in a backtest --warm-up, such as 7"
             )
         ceiling, changes = None, dict[str, Any]()
         if key == "mains.available":  # cuts are rare, so all of the past counts
             expected, behind, came = np.ones(1), np.zeros(0), values[: self._now]
         else:
-            expected, behind = past.forecast(record, history, self._ahead, self._weekday(key))
+            expected, behind = past.forecast(record, history, self._ahead, self._weekday(key), key in _SPELLS)
             came = values[history.steps]
         if key == "solar.forecast":
             most, ceiling = (

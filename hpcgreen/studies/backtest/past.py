@@ -13,6 +13,10 @@ from hpcgreen.studies.calibrate.shares import fit_sun, fit_wind
 _HALF_LIVES = (14.0, 4.0, 1.5)
 # So is the weight of the days on another side of the weekend.
 _OTHER_DAYS = (1.0, 0.1)
+# In judging a spell, an hour this many hours ago counts half.
+_SPELL_HALF_LIFE = 8.0
+# Four weeks say little about how much of a spell lasts a day, so a usual share counts as much as they do.
+_USUAL_PERSISTENCE, _ITS_WORTH_IN_DAYS = 0.3, 28
 # A forecast that touched its ceiling would count as certain.
 ROOM = 1.1
 
@@ -50,10 +54,37 @@ def _weighted_means(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.divide(total, mass, out=np.full_like(total, np.nan), where=mass > 0)
 
 
-def forecast(record: Record, history: History, steps: slice, weekday: int | None) -> Forecast:
+def _spell(came: np.ndarray, expected: np.ndarray, step: float) -> tuple[float, float]:
+    """The share by which the last hours were above their forecast, and how much of that lasts a day."""
+    a_day = max(round(24 / step), 1)
+    is_known = np.isfinite(came + expected)
+    errors, sizes = (
+        np.where(is_known, each, 0.0)[len(came) % a_day :].reshape(-1, a_day)
+        for each in (came - expected, expected)
+    )
+
+    def excess(weights: np.ndarray) -> np.ndarray:
+        size = (sizes * weights).sum(axis=1)
+        return np.divide((errors * weights).sum(axis=1), size, out=0 * size, where=size > 0).clip(-1, 1)
+
+    lately, next_day = (
+        excess(0.5 ** (np.arange(a_day)[::-1] * step / _SPELL_HALF_LIFE)),
+        excess(np.ones(a_day))[1:],
+    )
+    if not (scatter := np.square(lately[:-1]).sum()):
+        return 0.0, 0.0
+    fitted, days = np.clip((lately[:-1] * next_day).sum() / scatter, 0, 1), len(next_day)
+    persistence = (days * fitted + _ITS_WORTH_IN_DAYS * _USUAL_PERSISTENCE) / (days + _ITS_WORTH_IN_DAYS)
+    return float(lately[-1]), float(persistence)
+
+
+def forecast(
+    record: Record, history: History, steps: slice, weekday: int | None, has_spells: bool = False
+) -> Forecast:
     """The mean at each time of day, in which near days count most.
 
-    `weekday` is that of the record's day 0, for a series that may know of weekends.
+    `weekday` is that of the record's day 0, for a series that may know of weekends. With `has_spells`, the
+    last hours' excess over their own forecast fades day by day.
     """
     table, known = history.table, len(history.table)
     days = np.arange(max(record.days[steps].max() - history.first_day + 1, known))
@@ -75,7 +106,13 @@ def forecast(record: Record, history: History, steps: slice, weekday: int | None
 
     ahead = at(_weighted_means(table, weights), steps)
     behind = at(_weighted_means(table, weights * (apart != 0)), history.steps)
-    return Forecast(np.where(np.isnan(ahead), np.nanmean(table), ahead), behind)
+    ahead = np.where(np.isnan(ahead), np.nanmean(table), ahead)
+    if has_spells:
+        expected = at(_weighted_means(table, weights * (apart > 0)), history.steps)
+        excess, persistence = _spell(at(table, history.steps), expected, record.step)
+        days_on = (np.arange(steps.start, steps.stop) - history.steps.stop) * record.step // 24
+        ahead = ahead * (1 + excess * persistence ** (1 + days_on))
+    return Forecast(ahead, behind)
 
 
 def fitted_noise(

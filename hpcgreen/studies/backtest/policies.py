@@ -8,24 +8,27 @@ from hpcgreen.dual.workbench import Resources
 from hpcgreen.hjb.grid import cells_of
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.fixed_settings import FixedSettings
 from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, RULES, Rule, mains_can_be_off
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.journal import Entry
 from hpcgreen.studies.backtest.knowledge import trusting
 from hpcgreen.studies.backtest.planning import discard, grid_from, make_plan, next_multiplier
 from hpcgreen.studies.backtest.replay import Standing, following, replay
-from hpcgreen.studies.backtest.results import FORECAST_ONLY, entry_name
+from hpcgreen.studies.backtest.results import FORECAST_ONLY, TODAYS_SETTINGS, TUNED_RULE, entry_name
 from hpcgreen.studies.backtest.schedule import Plan, Schedule
 from hpcgreen.studies.backtest.tracks import Track
 from hpcgreen.studies.backtest.windows import changed
+from hpcgreen.studies.tune.baseline import tuned_for
 
 _OF_A_RADIO = ("almost-sure", "unconstrained")
 
 
-def causal_policies(scenario: Scenario) -> list[str]:
+def causal_policies(scenario: Scenario, tune: bool = False) -> list[str]:
     """All but hindsight. The scenario's own comes first."""
     others = _OF_A_RADIO if scenario.has_radio else ()
-    return list(dict.fromkeys((scenario.solver.method, *others, *RULES, FORECAST_ONLY)))
+    fixed = [TODAYS_SETTINGS] * bool(scenario.controller.settings) + [TUNED_RULE] * tune
+    return list(dict.fromkeys((scenario.solver.method, *others, *RULES, *fixed, FORECAST_ONLY)))
 
 
 def twin_of(name: str, scenario: Scenario) -> str | None:
@@ -35,15 +38,19 @@ def twin_of(name: str, scenario: Scenario) -> str | None:
 
 def _by_rule(schedule: Schedule, plan: Plan, track: Track) -> tuple[Entry, Standing]:
     paths = track.standing.paths(Site(plan.stretch.truth), plan.stretch.number)
-    rule = Rule(track.name, paths.site, mains_can_be_off(schedule.scenario))
-    return replay(plan.stretch, paths, rule, track.standing)
+    if track.name in RULES:
+        rule = Rule(track.name, paths.site, mains_can_be_off(schedule.scenario))
+        return replay(plan.stretch, paths, rule, track.standing)
+    today = schedule.scenario.controller.settings if track.name == TODAYS_SETTINGS else None
+    settings = FixedSettings(paths.site, [today or tuned_for(schedule, plan.stretch.number)], paths.count)
+    return replay(plan.stretch, paths, settings, track.standing)
 
 
 def apply_plan(
     schedule: Schedule, plan: Plan, track: Track, kept_paths: int, out: Path | None, resources: Resources
 ) -> None:
     """Add this plan to the track, on all ranks at once. The first policy's books keep `kept_paths` paths."""
-    if track.name in RULES:
+    if track.name in (*RULES, TODAYS_SETTINGS, TUNED_RULE):
         return track.add_on_root(lambda: _by_rule(schedule, plan, track))
     name, number, is_first = track.name, plan.stretch.number, track.name == schedule.scenario.solver.method
     method = {} if name == FORECAST_ONLY else {"solver.method": name}
@@ -60,7 +67,8 @@ def apply_plan(
     policy, *figures = make_plan(grid, start, is_first, folder, resources)
 
     def applied_part() -> tuple[Entry, Standing]:
-        decide = following(paths.site, policy, plan.seen)
+        keeps_full = mains_can_be_off(schedule.scenario) if name == FORECAST_ONLY else None
+        decide = following(paths.site, policy, plan.seen, keeps_full)
         books, standing = replay(plan.stretch, paths, decide, track.standing, None, kept_paths * is_first)
         books["multiplier"] = policy.multiplier
         if is_first:

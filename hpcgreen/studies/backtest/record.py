@@ -9,13 +9,12 @@ import numpy as np
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.keys import ACTUAL_OF, KEYS
+from hpcgreen.scenario.keys import ACTUAL_OF, KEYS, PRICES
 from hpcgreen.scenario.periods import has_periods, keeps_its_dates
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series_input import describe_time, resolve_series
 
 DAYS_REMEMBERED = 28
-PRICES = ("market.buy", "market.sell")
 
 
 def day_ahead_keys(scenario: Scenario) -> list[str]:
@@ -72,8 +71,26 @@ class Record:
         self.values = {key: np.full(len(elapsed), np.nan) for key in (*keys, *day_ahead_keys(scenario))}
         for key in self._remembered():
             for first, end in pairwise(range(0, self.origin + 1, a_day)):
-                with suppress(InputError):  # the file need not reach back that far
-                    self.read(first, end - first, [key])
+                self._could_read(first, end - first, key)
+
+    def _could_read(self, first: int, steps: int, key: str) -> bool:
+        with suppress(InputError):  # the file need not reach that far
+            self.read(first, steps, [key])
+            return True
+        return False
+
+    def read_latest(self) -> None:
+        """Go on to where each file ends, which on a running site is within a day, or take the first step."""
+        a_day = self.origin // DAYS_REMEMBERED
+        for key in self._remembered():
+            known = np.flatnonzero(np.isfinite(self.values[key][: self.origin]))
+            first, steps = int(known[-1]) + 1 if known.size else self.origin - a_day, a_day
+            while steps := min(steps, self.origin - first):
+                first, steps = (
+                    (first + steps, steps) if self._could_read(first, steps, key) else (first, steps // 2)
+                )
+        for key in self.values:
+            self._could_read(self.origin, 1, key)
 
     def _remembered(self) -> Iterable[str]:
         """Those with a use for the time before the start. What repeats would show its future there."""

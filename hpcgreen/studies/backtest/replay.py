@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcgreen.hjb.continuation import ContinuationValue
+from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.choice import RATE, VIOLATED
 from hpcgreen.model.invoice import invoiced_flows
@@ -25,6 +27,8 @@ from hpcgreen.studies.backtest.variables import profiles_of
 SUMMED = (
     *COST_PARTS, *COUNTED, "lost_revenue", "violated", "dark", *(flow for flow, _ in ENERGIES.values())
 )  # fmt: skip
+# The share of the price by which a stored Wh's worth is moved to break a tie.
+_LEANING = 1e-3
 
 
 class Standing(NamedTuple):
@@ -42,18 +46,38 @@ class Standing(NamedTuple):
         return CarriedPaths(site, number, len(self.cost), self.states if number else None)
 
 
-def following(site: Site, policy: Policy, actuals: Mapping[str, np.ndarray]) -> Stage:
-    """The bus is cleared for what really is, and the cost to come is read at the plan's own states."""
+def _leaning(to_come: ContinuationValue, grid: Grid, keeps_full: bool) -> ContinuationValue:
+    """Among plans that cost the same, the one wins that keeps the battery full, or else uses it at once.
+
+    A plan that trusts its forecast is often indifferent between now and later, and later may never come.
+    """
+    site = grid.site
+    price = np.abs(site.tables.offers["price"]).max(axis=1, initial=0).mean()
+    # A surplus is stored in either case, as a stored Wh is always worth a little.
+    discount, least_worth = (0.0, _LEANING) if keeps_full else (_LEANING, _LEANING / 100)
+    stored = np.resize(grid.charge, len(to_come.values)) * site.scenario.battery.capacity
+    return to_come._replace(values=to_come.values * (1 - discount) - least_worth * price * stored)
+
+
+def following(
+    site: Site, policy: Policy, actuals: Mapping[str, np.ndarray], keeps_full: bool | None = None
+) -> Stage:
+    """The bus is cleared for what really is, and the cost to come is read at the plan's own states.
+
+    With `keeps_full`, true or false, ties are broken as a rule would break them.
+    """
     weigh, lookahead = (
         Weigher(site, peaks=policy.grid.site.peaks),
         Lookahead(policy.values, policy.grid, site=site),
     )
 
     def decide(time: int, paths: Paths) -> None:
-        seen = paths.states.copy()
+        seen, to_come = paths.states.copy(), lookahead.at(time)
         for name, values in actuals.items():
             seen[site.rows.index(name)] = values[time]
-        weigh(time, lookahead.at(time), paths, policy.grid.site.observable(time, seen))
+        if keeps_full is not None:
+            to_come = _leaning(to_come, policy.grid, keeps_full)
+        weigh(time, to_come, paths, policy.grid.site.observable(time, seen))
         paths.settle(time, policy.multiplier[time])
 
     return decide

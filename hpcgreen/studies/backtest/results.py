@@ -13,6 +13,7 @@ from hpcgreen.studies.service import downtime_cost_of, saving_note
 
 KIND = "backtest"
 RULE, CYCLE_CHARGING, FORECAST_ONLY, HINDSIGHT = "rule", "cycle-charging", "forecast-only", "hindsight"
+TODAYS_SETTINGS, TUNED_RULE = "controller", "tuned-rule"
 _OF_THE_POLICY = ("uptime", "generator_hours", "refills", "battery_cycles")
 
 

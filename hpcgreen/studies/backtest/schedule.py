@@ -16,11 +16,13 @@ from hpcgreen.errors import InputError
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import decision_times
 from hpcgreen.parallel.in_process import raise_if_stopped
+from hpcgreen.scenario.controller import Settings
 from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
 from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series import Series
 from hpcgreen.scenario.series_input import resolve_series
+from hpcgreen.simulation.fixed_settings import why_not_tunable
 from hpcgreen.simulation.rules import mains_can_be_off
 from hpcgreen.store.inputs import SETTLED, USED
 from hpcgreen.studies.backtest.knowledge import Window
@@ -102,11 +104,14 @@ class Schedule:
     The edges are hours from `horizon.start`, which is the first day after the warm-up.
     """
 
-    def __init__(self, scenario: Scenario, days: int, warm_up: int = 0) -> None:
+    def __init__(self, scenario: Scenario, days: int, warm_up: int = 0, tune: bool = False) -> None:
         for name, count, least in (("--days", days, 1), ("--warm-up", warm_up, 0)):
             if not isinstance(count, int | np.integer) or not least <= count <= _MOST_DAYS:
                 raise InputError(f"{name} is {count!r}: give {least} to {_MOST_DAYS}")
         self.scenario, self.warm_up, step = scenario, int(warm_up), scenario.solver.step
+        self.tune, self.tuned = bool(tune), dict[int, Settings]()  # by the first plan that has them
+        if tune and (why := why_not_tunable(scenario)):
+            raise InputError(f"--tune: {why}")
         _steps_in(scenario.horizon.apply, step)
         self._skipped = float(clock_edges(scenario.horizon, 24, self.warm_up)[-1]) if warm_up else 0.0
         self.horizon = scenario.horizon.model_copy(update={"start": scenario.horizon.time_at(self._skipped)})
@@ -178,6 +183,16 @@ class Schedule:
             known, seen = window.known()
             return Plan(self._stretch(number, window), known, seen, window.inputs(known))
 
+    def hours_before(self, number: int) -> float:
+        """From the start of the warm-up to this plan's."""
+        return self._skipped + float(self.edges[number])
+
+    def past(self, number: int, hours: float) -> Scenario:
+        """Its first `hours` are those before this plan, as they came."""
+        with self._naming(number):
+            steps = round(hours / self.record.step)
+            return Window(self.scenario, self.record, self.hours_before(number) - hours, steps).truth()
+
     def _wind_to_digest(self, number: int, planned: Scenario) -> list[float]:
         """Rounded as release 1.0 did, so that its results are still known by their digests."""
         whole, start = self.scenario, self._skipped + float(self.edges[number])
@@ -238,5 +253,6 @@ class Schedule:
     def inputs(self, paths: int) -> dict[str, Any]:
         """What the answer depends on. The scenario itself holds its files' first horizon only."""
         counts = {"days": len(self.day_edges) - 1} | ({"warm_up": self.warm_up} if self.warm_up else {})
+        counts |= {"tune": True} if self.tune else {}
         digests = {"over all days": self._digests, USED: self.data_used(), SETTLED: self._data_settled()}
         return self.scenario.inputs() | counts | digests | {"paths": int(paths), "plans": len(self)}

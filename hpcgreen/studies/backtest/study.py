@@ -71,7 +71,7 @@ def _follow(schedule: Schedule, paths: int, out: Path | None, resources: Resourc
     scenario, ranks, progress = schedule.scenario, resources.ranks, resources.progress
     paths = paths if schedule.simulated else 1
     kept = ranks.on_root(lambda: hindsight_paths(schedule, Site(schedule.stretch(0).truth), paths))
-    names, quietly = causal_policies(scenario), resources._replace(progress=SILENT)
+    names, quietly = causal_policies(scenario, schedule.tune), resources._replace(progress=SILENT)
     tracks = {name: Track(name, paths, out, ranks) for name in names if not twin_of(name, scenario)}
     progress.begin(f"Solving and applying {len(schedule)} plans", len(schedule))
     for number in range(len(schedule)):
@@ -98,14 +98,14 @@ def _require_paths(paths: int) -> None:
 
 
 def estimate_backtest(
-    scenario: Scenario, days: int, paths: int = DEFAULT_PATHS, warm_up: int = 0
+    scenario: Scenario, days: int, paths: int = DEFAULT_PATHS, warm_up: int = 0, tune: bool = False
 ) -> Estimate:
     """From its first plan alone."""
     _require_paths(paths)
-    schedule = Schedule(scenario, 1, warm_up)
+    schedule = Schedule(scenario, 1, warm_up, tune)
     planned = schedule.plan(0).scenario
     one, plans = check_solvable(planned, this_machine=False, out=None), 24 * days / scenario.horizon.apply
-    policies, steps = len(causal_policies(scenario)) + 1, round(24 * days / scenario.solver.step)
+    policies, steps = len(causal_policies(scenario, tune)) + 1, round(24 * days / scenario.solver.step)
     replays = policies * steps * (_STEP + paths * bool(schedule.simulated) * _PATH_STEP)
     result = 8 * steps * (policies * len(profiles_of(scenario)) + 16)
     return one._replace(
@@ -162,12 +162,13 @@ def check_backtest(
     ranks: int = 1,
     this_machine: bool = True,
     warm_up: int = 0,
+    tune: bool = False,
 ) -> Checked:
     """Refuse what would stop any plan, writing nothing."""
     _require_paths(paths)
     if out is None and ranks > 1:
         raise InputError("under MPI the value function is shared through the result: give an `out`")
-    schedule = read_steadily(data_files(scenario), lambda: Schedule(scenario, days, warm_up))
+    schedule = read_steadily(data_files(scenario), lambda: Schedule(scenario, days, warm_up, tune))
     target, extension = (None, None) if out is None else _target(schedule, paths, out, overwrite)
     if target and target.is_done():
         return Checked(schedule, target, None, True)
@@ -187,6 +188,7 @@ def run_backtest(
     out: Path | None = None,
     *,
     warm_up: int = 0,
+    tune: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
     ranks: Ranks = SERIAL,
@@ -194,7 +196,9 @@ def run_backtest(
     **source: Any,
 ) -> xr.Dataset:
     """Run or resume, on all ranks at once; in memory with no `out`. `source` says where workers come from."""
-    check = partial(check_backtest, scenario, days, paths, out, overwrite, ranks.size, warm_up=warm_up)
+    check = partial(
+        check_backtest, scenario, days, paths, out, overwrite, ranks.size, warm_up=warm_up, tune=tune
+    )
     schedule, target, extension, is_done = ranks.on_root(check)
 
     def follow(folder: Path | None) -> tuple[dict[str, Track], Resources]:
@@ -226,6 +230,7 @@ def backtest(
     out: str | PathLike | None = None,
     *,
     warm_up: int = 0,
+    tune: bool = False,
     paths: int = DEFAULT_PATHS,
     client: Any = None,
     overwrite: bool = False,
@@ -233,10 +238,11 @@ def backtest(
     """Plan day after day, apply each plan to what really came, and score that against the baselines.
 
     The `days` follow `warm_up` days that are history only. What has no actual is simulated on `paths` paths.
+    `tune` adds the baseline `tuned-rule`: fixed settings that are tuned on the past alone.
     With `out` the result is stored there as zarr, and a repeated call resumes it, or extends it to more days.
     `client` is a Dask client for the Monte Carlo work. Under `mpiexec` or `srun`, all ranks make this call.
     """
     with launched_ranks() as ranks:
         loaded, path = as_scenario(scenario), None if out is None else Path(out)
-        options: dict[str, Any] = {"warm_up": warm_up, "overwrite": overwrite, "client": client}
+        options: dict[str, Any] = {"warm_up": warm_up, "tune": tune, "overwrite": overwrite, "client": client}
         return run_backtest(loaded, days, paths, path, ranks=ranks, **options)

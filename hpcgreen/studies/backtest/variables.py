@@ -37,6 +37,7 @@ _BY_DIMENSIONS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "rule_cost": ("EUR", "objective of the cheaper of the two rules"),
         "saving": ("EUR", "rule_cost less the policy's cost"),
         "saving_standard_error": ("EUR", "standard error of saving, from what is simulated"),
+        **_as_in_a_solve("controller_cost", "controller_saving", "controller_saving_standard_error"),
         "possible_saving": ("EUR", "rule_cost less the cost with hindsight"),
         "saving_money": ("EUR", "money saved against that rule, with the final charge's worth"),
         "saving_fuel_litres": ("L", "fuel saved against that rule"),

@@ -46,6 +46,8 @@ def _planned_columns(
         "method": np.array(chosen, dtype=object)[variants, methods],
         "run_status": np.full(design.runs, PENDING, dtype=object),
     }
+    if attributes.get("command") == "tune":
+        columns["windows"] = np.full(design.runs, "", dtype=object)
     if table := design.table:
         columns["name"] = np.array([row.name for row in table.rows], dtype=object)[samples]
         columns["line"] = np.array([row.line for row in table.rows])[samples]
@@ -111,8 +113,8 @@ def assemble(open_journal: OpenJournal, design: Design, attributes: Mapping[str,
 def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
     """The outcomes that a stored campaign was assembled from."""
     keys = set(json.loads(dataset.attrs["parameters"])) - set(_BASICS)
-    planned = {"sample", "name", "line", *own.TEXTS, *own.OF_SIZING, *keys}
-    texts = [name for name in own.TEXTS if name in dataset]
+    planned = {"sample", "name", "line", "windows", *own.TEXTS, *own.OF_SIZING, *keys}
+    texts = [name for name in (*own.TEXTS, "windows") if name in dataset]
     scalars = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run",) and n not in planned]
     profiles = [str(n) for n, item in dataset.data_vars.items() if item.dims == ("run", "time")]
     time = dataset["time"].values if profiles else np.empty(1)
@@ -129,7 +131,9 @@ def disassemble(dataset: xr.Dataset) -> Iterator[Outcome]:
             )
             outcome.labels = labels
             outcome.texts = {
-                n: str(block[n][row]) for n in ("method", "warnings", "defaults", "data_used") if n in block
+                n: str(block[n][row])
+                for n in ("method", "windows", "warnings", "defaults", "data_used")
+                if n in block
             }
             outcome.scalars = {name: block[name][row].item() for name in scalars}
             if status == COMPLETE and profiles:

@@ -13,13 +13,14 @@ from hpcgreen.model.objective import money_earned
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.tables import PRICED_DEVICES
 from hpcgreen.store.variables import labels as solve_labels
-from hpcgreen.studies.backtest.results import FORECAST_ONLY, service_figures
+from hpcgreen.studies.backtest.results import FORECAST_ONLY, TUNED_RULE, service_figures
 from hpcgreen.studies.campaign.campaign import Campaign
 from hpcgreen.studies.campaign.equipment import yearly_figures
 from hpcgreen.studies.campaign.journal import Outcome
 from hpcgreen.studies.campaign.requirements import ride_through_name
 from hpcgreen.studies.campaign.variables import labels
 from hpcgreen.studies.estimate import Estimate, check_solvable
+from hpcgreen.studies.forecasting import forecasted
 
 
 def estimate_run(campaign: Campaign, run: int, this_machine: bool = True) -> Estimate:
@@ -29,7 +30,7 @@ def estimate_run(campaign: Campaign, run: int, this_machine: bool = True) -> Est
 
         return estimate_backtest(campaign.scenario(run), **options)
     out = Path() if campaign.file.keep_results else None
-    return check_solvable(campaign.scenario(run), this_machine=this_machine, out=out)
+    return check_solvable(forecasted(campaign.scenario(run)), this_machine=this_machine, out=out)
 
 
 def _collect(outcome: Outcome, result: xr.Dataset, labelled: set[str]) -> None:
@@ -50,7 +51,7 @@ def _solve(outcome: Outcome, scenario: Scenario, out: Path | None, labelled: set
     from hpcgreen.studies.solve import run_solve
 
     started = time.perf_counter()
-    result = run_solve(scenario, out, threads=scenario.run.threads or 1)
+    result = run_solve(forecasted(scenario), out, threads=scenario.run.threads or 1)
     outcome.scalars["seconds"] = time.perf_counter() - started
     for index, hours in enumerate(result["cut_length"].values if "cut_length" in result else ()):
         text = f"mean chance of never being dark in a cut of {hours:g} h"
@@ -73,8 +74,25 @@ def _backtest(
     _collect(outcome, own.drop_vars(("policy_score", "extra_cost", "extra_cost_standard_error")), labelled)
     outcome.scalars |= (service := service_figures(result))
     outcome.labels |= {name: solve_labels(name) for name in service}
-    outcome.scalars["forecast_only_score"] = float(result["policy_score"].sel(policy=FORECAST_ONLY))
-    outcome.labels["forecast_only_score"] = labels("forecast_only_score", scenario.currency)
+    for policy in {FORECAST_ONLY, TUNED_RULE} & set(result["policy"].values):
+        name = f"{policy.replace('-', '_')}_score"
+        outcome.scalars[name] = float(result["policy_score"].sel(policy=policy))
+        outcome.labels[name] = labels(name, scenario.currency)
+    return result.attrs
+
+
+def _tune(outcome: Outcome, scenario: Scenario, out: Path | None, labelled: set[str]) -> dict[str, Any]:
+    from hpcgreen.studies.tune.results import settings_columns
+    from hpcgreen.studies.tune.study import run_tune
+
+    started = time.perf_counter()
+    result = run_tune(scenario, out, threads=scenario.run.threads or 1)
+    outcome.scalars["seconds"] = time.perf_counter() - started
+    _collect(outcome, result, labelled)
+    settings = settings_columns(json.loads(result.attrs["controller"]))
+    outcome.texts["windows"] = settings.pop("windows")
+    outcome.scalars |= settings
+    outcome.labels |= {name: labels(name, scenario.currency) for name in settings}
     return result.attrs
 
 
@@ -86,7 +104,8 @@ def carry_out(
         attributes = _backtest(outcome, scenario, options, out, labelled)
         hours, final_charge = outcome.scalars["hours"], outcome.scalars["final_charge"]
     else:
-        attributes = _solve(outcome, scenario, out, labelled)
+        study = _tune if campaign.file.command == "tune" else _solve
+        attributes = study(outcome, scenario, out, labelled)
         hours, final_charge = scenario.horizon.length, outcome.profiles["charge_mean"][-1]
     battery = scenario.battery
     initial, money = battery.capacity * battery.initial_charge, money_earned(outcome.scalars)

@@ -57,10 +57,11 @@ class CampaignFile(Section):
     scenario: str | dict[str, Any] | Scenario | None = setting(
         None, "The base scenario: a path or an example's name. A table's rows may each name their own."
     )
-    command: Literal["solve", "backtest"] = setting("solve", "What each run is.")
+    command: Literal["solve", "backtest", "tune"] = setting("solve", "What each run is.")
     days: int | None = setting(None, "Days of each backtest.", ge=1)
     warm_up: int | None = setting(None, "Days before those that are history only.", ge=0)
     paths: int | None = setting(None, "Paths of what a backtest simulates.", ge=2)
+    tune: bool | None = setting(None, "Whether each backtest has the baseline `tuned-rule`.")
     methods: list[Method] | None = setting(None, "Each run is solved by each of them.", min_length=1)
     keep_results: bool = setting(False, "Keep each run's whole result.")
     set: dict[str, Any] = setting({}, "Changes to the scenario for all runs.")
@@ -69,9 +70,14 @@ class CampaignFile(Section):
     require: Require = setting(Require(), "What a size must achieve to be chosen.")
 
     @property
-    def backtest(self) -> dict[str, int]:
+    def backtest(self) -> dict[str, Any]:
         """A backtest's options; none for solves."""
-        given = {"days": self.days, "warm_up": self.warm_up or 0, "paths": self.paths}
+        given = {
+            "days": self.days,
+            "warm_up": self.warm_up or 0,
+            "paths": self.paths,
+            "tune": self.tune or None,
+        }
         return {
             name: value for name, value in given.items() if value is not None and self.command == "backtest"
         }
@@ -109,7 +115,7 @@ def _conflicts(file: CampaignFile) -> Iterator[str]:
         yield "methods: a method is named twice"
     if file.command == "backtest" and file.days is None:
         yield "days: is missing: say how many days each backtest covers"
-    for name in ("days", "warm_up", "paths") if file.command != "backtest" else ():
+    for name in ("days", "warm_up", "paths", "tune") if file.command != "backtest" else ():
         if getattr(file, name) is not None:
             yield f'{name}: needs command = "backtest"'
     if file.command == "backtest" and file.require.ride_through:

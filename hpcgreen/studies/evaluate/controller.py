@@ -24,6 +24,8 @@ _CHOSEN = ("battery_outflow", "generator_on", "transmit_power")
 _IMPLIED = ("consumed_power", "grid_power", "sold_power", "generator_power")
 _HISTORY = ("cut_age", "generator_run_time", "generator_broken")
 _BY_POSITION = ("renewable", "fading")
+# Only a controller that names them gets these, as one that takes any name may pass them on to a policy.
+_READINGS = ("load", "solar_power", "wind_power", "buy_price", "sell_price")
 _ROUNDING = 1e-6  # of the largest power in the step, or of 1 W
 
 
@@ -34,14 +36,18 @@ def _caller(policy: Callable[..., Any]) -> Callable[[float, dict[str, Any]], Any
     except ValueError:  # as for some compiled functions
         return lambda hours, states: policy(hours, states.pop("charge"), **states)
     takes_all, names = any(each.kind is each.VAR_KEYWORD for each in parameters), [p.name for p in parameters]
-    known = (*_BY_POSITION, "solar", "mains", "generator", "peaks", "price", "traffic", *_HISTORY)
+    known = (*_BY_POSITION, "solar", "mains", "generator", "peaks", "price", "traffic", *_HISTORY, *_READINGS)
     positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][2:4]
     is_renamed = any(each.name not in known and each.default is each.empty for each in positional)
     first = ("charge", *_BY_POSITION[: len(positional) * is_renamed])
     needed = {each.name: None for each in parameters if each.name in known and each.default is each.empty}
 
     def call(hours: float, states: dict[str, Any]) -> Any:
-        named = {name: state for name, state in (needed | states).items() if takes_all or name in names}
+        named = {
+            name: state
+            for name, state in (needed | states).items()
+            if name in names or (takes_all and name not in _READINGS)
+        }
         return policy(hours, *map(states.get, first), **{n: s for n, s in named.items() if n not in first})
 
     return call
@@ -99,8 +105,22 @@ class Controller:
         peaks = {"peaks": site.peaks.by_charge(time, states)} if site.peaks else {}
         return {"charge": states[CHARGE].copy()} | {name: seen[name] for name in sorted(names)} | peaks
 
+    def _readings(self, time: int, states: Floats) -> dict[str, np.ndarray]:
+        """What meters show, in W and for each Wh, whether or not it is random."""
+        site, shown = self._site, self._site.shown(time, states)
+        found = {
+            "solar_power": site.scenario.solar.capacity * shown["solar"],
+            "wind_power": site.scenario.renewable.capacity * shown["renewable"],
+        }
+        if "load" in site.inputs:
+            found["load"] = site.inputs["load"][time] * shown["traffic"]
+        for name in {"buy_price", "sell_price"} & site.inputs.keys():
+            found[name] = site.inputs[name][time] + shown["price"]
+        return found
+
     def _ask(self, time: int, states: Floats) -> dict[str, Floats]:
-        hours, seen, paths = float(self._site.times[time]), self._seen(time, states), states.shape[1]
+        hours, paths = float(self._site.times[time]), states.shape[1]
+        seen = self._seen(time, states) | self._readings(time, states)
         if self.takes_arrays:
             given = _fields(self._call(hours, seen))
         else:

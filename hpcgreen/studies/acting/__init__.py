@@ -1,0 +1,1 @@
+"""Answering a running site from its stored plan."""

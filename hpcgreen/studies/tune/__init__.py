@@ -1,0 +1,1 @@
+"""The best fixed settings for a metered site."""
