@@ -1,165 +1,121 @@
-"""Two ranks against one, the costs of a node and of a halo, and the strong scaling that they predict.
+"""Whole solves on ranks: their time, their memory, and what these predict for many cores.
 
-Target: two ranks run a backward solve at 48 cells an axis at least 1.7 times as fast as one.
+time: two ranks are to finish at least 1.7 times as soon as one, with fading and without.
+memory: at 160 cells a rank's peak above a tiny solve's is to be at most 0.4 of one rank's on 4, and 0.25 on 8.
+prediction: each phase's processor time and messages at 1 to 16 ranks, carried on to 64 and 512 cores.
 """
 
 import argparse
-import itertools
 import json
 import math
 import subprocess
 import sys
-import time
-import timeit
-from collections.abc import Callable
+import tempfile
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.optimize import nnls
 
-from benchmarks.launching import launcher, solve_unconstrained, warm_up
-from benchmarks.on_two_ranks import EXAMPLES, PLANE_NODES
+from benchmarks.launching import launcher, measure_solve, warm_up
 from hpcgreen.cli.output import print_table
-from hpcgreen.hjb.expectation import Transitions
-from hpcgreen.hjb.interpolation import along
-from hpcgreen.hjb.march import March
-from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.needs.size import Size, site_of
 
-GRIDS = (127, 255, 511)  # cells, whose planes these ranks divide
-CORES, THREADS = (64, 512), 4
-MULTIPLIER = 0.5  # EUR/h
-
-
-class Costs(NamedTuple):
-    """Seconds a node: of a decision, which threads share; of the rest of its step; of an update."""
-
-    decision: float
-    transition: float
-    update: float
+_ONE_THREAD = {"run.threads": 1}
+_NO_FADING = {"solar": 48, "price": 24, "traffic": 8, "charge": 200}
+_NOISY = {"market.noise.spread": "20 EUR/MWh", "users.noise.spread": 0.1, "generator.capacity": "0 W"}
+_NOISY |= {
+    "mains.failure_rate": "0 / day",
+    "mains.import_limit": "100 kW",
+    "horizon.start": "2024-04-09 10:00",
+}
 
 
-class Network(NamedTuple):
-    message: float  # seconds
-    byte: float
-
-    def __str__(self) -> str:
-        return f"{1e6 * self.message:.1f} µs a message and {1e-9 / self.byte:.1f} GB/s"
-
-
-def size_of(example: str, cells: int, **settings: str) -> Size:
-    return Size(site_of(load_scenario(example, {"grid.cells": cells, **settings})))
-
-
-def _least_seconds(work: Callable[[], object]) -> float:
-    return min(timeit.repeat(work, timer=time.thread_time, number=1, repeat=9))
-
-
-def node_costs(example: str) -> Costs:
-    """In processor time, from a decision step with few explicit steps and one with many."""
-    counts, seconds = [], []
-    for reversion in ("1 / h", "10 / h"):
-        size = size_of(example, 48, **{"fading.reversion": reversion})
-        with March(size.grid) as march:
-            march.start()
-            for interval in range(size.times - 2, size.times - 12, -1):
-                march.step_back(interval, MULTIPLIER)
-            seconds.append(_least_seconds(partial(march.step_back, interval, MULTIPLIER)) / size.nodes)
-            matrix = Transitions(size.grid).matrices[1][interval]
-            transition = _least_seconds(partial(along, matrix, march.value, 1)) / size.nodes
-        counts.append(size.time_steps / (size.times - 1))
-    update, rest = np.polyfit(counts, seconds, 1)
-    return Costs(rest - transition, transition, update)
+def time_table(cells: int, hours: float, folder: Path | None) -> None:
+    horizon, rows = {"horizon.length": f"{hours} h"} | _ONE_THREAD, []
+    without = {axis: max(count * cells // 128, 2) for axis, count in _NO_FADING.items()}
+    cases: dict[str, dict[str, Any]] = {
+        "site": horizon | {"grid.cells": cells},
+        "weak-grid": horizon | _NOISY | {"grid.cells": without, "solver.step": "2.5 min"},
+    }
+    for example, settings in cases.items():
+        one, two = (
+            measure_solve(example, settings, ranks, folder).summary["seconds"]["total"] for ranks in (1, 2)
+        )
+        rows.append([f"{example}, {settings['grid.cells']}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
+    print_table(["a whole solve, without the start", "1 rank, s", "2 ranks, s", "ratio"], rows)
 
 
-def speed_up(size: Size, costs: Costs, network: Network, ranks: int, threads: int = 1) -> float:
-    """Of a backward solve. The thickest slab sets the pace, with no credit for overlap or for caches."""
-    planes, steps = size.shape[1], size.time_steps / (size.times - 1)
-    plane, slab = size.nodes / planes, math.ceil(planes / ranks)
-    unthreaded, halo = costs.transition + steps * costs.update, network.message + 8 * plane * network.byte
-    spread = slab * plane * (costs.decision / threads + unthreaded) + steps * min(ranks - 1, 2) * halo
-    return size.nodes * (costs.decision + unthreaded) / spread
+def memory_table(cells: int, folder: Path | None) -> None:
+    def peak(count: int, ranks: int) -> int:
+        settings = {"horizon.length": "15 min", "grid.cells": count, "solver.max_passes": 1} | _ONE_THREAD
+        return measure_solve("site", settings, ranks, folder).peak_bytes
+
+    tiny = peak(8, 2)
+    above = {ranks: peak(cells, ranks) - tiny for ranks in (1, 4, 8)}
+    rows = [[str(ranks), f"{each / 1e6:.0f}", f"{each / above[1]:.2f}"] for ranks, each in above.items()]
+    print_table(
+        [f"ranks, at {cells} cells", f"MB above a tiny solve's {tiny / 1e6:.0f}", "share of one rank's"], rows
+    )
 
 
-def turns_table(cells: int, repeats: int) -> list[float]:
-    """Gives the seconds of an exchange, by the plane's size."""
-    command = [*launcher(2), sys.executable, "-m", "benchmarks.on_two_ranks", str(cells), str(repeats)]
-    found = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
-    rows = [[example, *(f"{ratio:.2f}" for ratio in found[example])] for example in EXAMPLES]
-    print(f"The march at {cells} cells an axis, one rank and two in turns (target: a ratio of at least 1.7)")
-    print_table(["", "ratio", "with no halos"], rows)
-    print("Well under 2 with no halos, the machine did not give two whole cores, and no figure below holds.")
-    volume_table(found["sent"])
-    return found["halos"]
-
-
-def halo_table(seconds: list[float]) -> Network:
-    """The costs are fitted to the least relative error."""
-    sizes = 8 * np.array(PLANE_NODES)
-    rows = [[f"{size / 1e3:.1f}", f"{1e6 * each:.1f}"] for size, each in zip(sizes, seconds, strict=True)]
-    print()
-    print_table(["halo, kB", "exchange, µs"], rows)
-    byte, message = np.polyfit(sizes, seconds, 1, w=1 / np.array(seconds))
-    return Network(message, byte)
-
-
-def ratio_table(
-    cells: int, rounds: int, costs: dict[str, Costs], network: Network, folder: Path | None
+def prediction_table(
+    cells: int, counts: list[int], network: tuple[float, float], folder: Path | None
 ) -> None:
-    rows = []
-    for example in EXAMPLES:
-        settings = {"grid.cells": cells, "solver.verification_paths": 32, "solver.certify": False}
-        runs = [solve_unconstrained(example, settings, ranks, folder).summary for ranks in (1, 2) * rounds]
-        one, two = (min(run["seconds"]["hjb"] for run in runs[first::2]) for first in (0, 1))
-        figures = one, two, one / two, speed_up(size_of(example, cells), costs[example], network, 2)
-        rows.append([example, *(f"{figure:.2f}" for figure in figures)])
-    print(f"\n`seconds.hjb` of the whole command at {cells} cells an axis, best of {rounds}")
-    print_table(["", "1 rank, s", "2 ranks, s", "ratio", "predicted"], rows)
-
-
-def volume_table(sent: dict[str, list[float]]) -> None:
-    rows = [
-        [example, f"{each / 1e3:.1f}", f"{messages:g}", f"{steps:,.0f}", f"{each * steps / 1e6:,.0f}"]
-        for example, (each, messages, steps) in sent.items()
+    """A phase's work is fitted as a constant plus a cost for each plane of the thickest slab."""
+    found = []
+    for ranks in counts:
+        with tempfile.TemporaryDirectory(dir=folder) as out:
+            command = [*launcher(ranks), sys.executable, "-m", "benchmarks.phases", str(cells), out]
+            found.append(json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL)))
+    planes, rows, totals = cells + 1, [], np.zeros(3)
+    slabs = np.array([[1.0, math.ceil(planes / ranks)] for ranks in counts])
+    for phase, (_, messages, sent) in found[-1].items():
+        work = np.array([each[phase][0] for each in found])
+        fixed, a_plane = nnls(slabs / work[:, None], np.ones(len(work)))[0]
+        waiting = messages * network[0] + sent / network[1]
+        # 512 cores are 128 ranks of 4 threads, which are given no credit here.
+        predicted = [fixed + a_plane * math.ceil(planes / ranks) + waiting for ranks in (64, 128)]
+        totals += [work[0], *predicted]
+        figures = (*work, fixed, waiting, *predicted)
+        rows.append(
+            [phase, *(f"{figure:.2f}" for figure in figures), f"{messages:,.0f}", f"{sent / 1e6:,.0f}"]
+        )
+    heads = [
+        *(f"on {ranks}" for ranks in counts),
+        "fixed",
+        "network",
+        "PREDICTED on 64",
+        "on 512",
+        "messages",
+        "MB",
     ]
-    print("\nMEASURED: what a rank sends to one neighbour")
-    print_table(["", "kB a step", "messages a step", "steps", "MB a backward solve"], rows)
-
-
-def efficiency_table(costs: dict[str, Costs], network: Network) -> None:
-    rows = [[example, *(f"{1e9 * each:.2f}" for each in cost)] for example, cost in costs.items()]
-    print()
-    print_table(["ns a node", "decision", "transition", "explicit step"], rows)
-    shapes, rows = [(cores // threads, threads) for cores in CORES for threads in (1, THREADS)], []
-    for example, cells in itertools.product(costs, GRIDS):
-        size = size_of(example, cells)
-        shares = (speed_up(size, costs[example], network, *shape) / math.prod(shape) for shape in shapes)
-        figures = [
-            f"{share:.0%}" if ranks <= cells + 1 else "-"
-            for share, (ranks, _) in zip(shares, shapes, strict=True)
-        ]
-        rows.append([f"{example}, {cells} cells", *figures])
-    print(f"\nPREDICTED efficiency of a backward solve on ranks x threads, from {network}")
-    print_table(["", *(f"{ranks} x {threads}" for ranks, threads in shapes)], rows)
+    print_table([f"seconds at {cells} cells", *heads], rows)
+    print(
+        f"PREDICTED: {totals[0] / totals[1]:.0f} times as soon on 64 cores, and {totals[0] / totals[2]:.0f} on 512."
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    parser.add_argument("--latency", type=float, help="predict for a network with so many µs a message")
-    parser.add_argument("--bandwidth", type=float, help="and with so many GB/s for each rank")
-    parser.add_argument("--folder", type=Path, help="where each result of 550 MB lies meanwhile")
+    parser.add_argument("--part", choices=("time", "memory", "prediction"), action="append")
+    parser.add_argument("--hours", type=float, default=2.0, help="the horizon of the timed solves")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4, 8, 16], help="to predict from")
+    parser.add_argument("--latency", type=float, default=5.0, help="µs a message")
+    parser.add_argument("--bandwidth", type=float, default=3.8, help="GB/s for each rank")
+    parser.add_argument("--folder", type=Path, help="where the results lie meanwhile")
     arguments = parser.parse_args()
-    cells, rounds, repeats = (12, 1, 50) if arguments.quick else (48, 3, 2000)
-    warm_up("site", arguments.folder)
-    network, costs = halo_table(turns_table(cells, repeats)), {name: node_costs(name) for name in EXAMPLES}
-    ratio_table(cells, rounds, costs, network, arguments.folder)
-    if arguments.latency is not None:
-        network = network._replace(message=1e-6 * arguments.latency)
-    if arguments.bandwidth:
-        network = network._replace(byte=1e-9 / arguments.bandwidth)
-    efficiency_table(costs, network)
+    folder, cells = arguments.folder, (16,) * 3 if arguments.quick else (128, 160, 256)
+    network = (1e-6 * arguments.latency, 1e9 * arguments.bandwidth)
+    parts = {
+        "time": partial(time_table, cells[0], arguments.hours, folder),
+        "memory": partial(memory_table, cells[1], folder),
+        "prediction": partial(prediction_table, cells[2], arguments.ranks, network, folder),
+    }
+    warm_up("site", folder)
+    for name in arguments.part or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A release, unpacked from this clone's history, to be timed in turns with today's code."""
+"""An earlier release, unpacked from this clone's history, to be timed in turns with today's code."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +27,15 @@ def release(version: str) -> Iterator[Path]:
         yield Path(name)
 
 
-def first_release() -> AbstractContextManager[Path]:
-    return release("1.0")
-
-
-def solve_by(source: Path, example: str, settings: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
+def command_by(source: Path, words: list[str], settings: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
     """The command's seconds from start to exit, and what it printed."""
     options = [word for key, value in settings.items() for word in ("--set", f"{key}={json.dumps(value)}")]
-    command = [sys.executable, "-m", "hpcgreen", "solve", example, "--json", "--quiet", *options]
+    command = [sys.executable, "-m", "hpcgreen", *words, "--json", "--quiet", *options]
     with tempfile.TemporaryDirectory() as folder:
         began, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(source)}
         done = subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, check=True)
         return time.perf_counter() - began, json.loads(done.stdout)
+
+
+def solve_by(source: Path, example: str, settings: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
+    return command_by(source, ["solve", example], settings)

@@ -8,6 +8,7 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.caution import MOST_PATHS, Caution, Promise
+from hpcgreen.dual.certificate import grid_gap
 from hpcgreen.dual.reserve import ReserveSearch
 from hpcgreen.dual.threshold import choose_threshold
 from hpcgreen.dual.verification import RISK, Solution, Verification, meets_constraint, verify
@@ -23,6 +24,8 @@ _SWING = 0.8
 # As shares of the gap that is aimed at: what aiming below ε may cost, and an unsettled λ.
 _CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 _DEEPEST = 3.0  # tolerances below ε that a loose gap may aim
+# Before it takes more paths than this, a solve gauges its grid's gap. Caution may cost this share of that.
+_MANY_PATHS, _OF_THE_GRIDS_GAP = 40_000, 0.5
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
 _ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.1), (0.2, 4, 1.8))
 _HISTORY = {"history_dual_value": "grid_value", "history_cost": "cost", "history_multiplier_change": "change"}
@@ -91,9 +94,16 @@ def _with_threshold(
     share, more, wider = _ATTEMPTS[attempt]
     budget = _CAUTION_BUDGET * bench.gap_aimed_at * float(last_pass["turnover"])
     prices = last_pass["threshold"] * epsilon * site.hours
-    needed = _promise(bench, _ATTEMPTS[0][0] * RISK).paths_needed(
-        last_pass["scatter"], prices, budget, min(max(bench.gap_aimed_at / USUAL_GAP, 1.0), _DEEPEST)
+    usual, deepest = (
+        _promise(bench, _ATTEMPTS[0][0] * RISK),
+        min(max(bench.gap_aimed_at / USUAL_GAP, 1.0), _DEEPEST),
     )
+    needed = usual.paths_needed(last_pass["scatter"], prices, budget, deepest)
+    if needed > _MANY_PATHS and not solver.paths:
+        left = bench.recall("grid-gap", lambda: {"gap": grid_gap(bench, last_pass["threshold"])})["gap"]
+        needed = usual.paths_needed(
+            last_pass["scatter"], prices, max(budget, _OF_THE_GRIDS_GAP * float(left)), deepest
+        )
     paths = min(more * needed, MOST_PATHS)
     sample = violation_sample(site, Purpose.THRESHOLD, attempt, solver.paths or paths)
     fresh = violation_sample(

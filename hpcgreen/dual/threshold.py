@@ -24,10 +24,11 @@ from hpcgreen.parallel.ranks import even_share
 from hpcgreen.simulation.bounds import FEWEST_FADES
 from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.forward import paths_of, shares_of
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
 from hpcgreen.simulation.sample import BLOCK, FEWEST_TILTED_BLOCKS, Sample, deep_fade
 from hpcgreen.simulation.tally import Counter, Tally, joined
+from hpcgreen.simulation.values import Values
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
 _NOISE_MEMORY = 0.93
@@ -156,7 +157,7 @@ def _march_islands(
 
         return March(paths, choose, [counter]), islands, counter
 
-    with Lookahead(values, grid, crew.ranks) as lookahead:
+    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
         shares = shares_of(numbers, lookahead, crew.threads, most=1)
         found = list(map(march_of, shares))
         run([march for march, _, _ in found], range(times), lookahead, crew)

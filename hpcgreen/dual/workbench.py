@@ -18,13 +18,13 @@ from hpcgreen.parallel.executor import Executor
 from hpcgreen.parallel.ranks import Ranks, even_share
 from hpcgreen.progress import Progress
 from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.lookahead import Values
 from hpcgreen.simulation.paths import Crew
 from hpcgreen.simulation.sample import Sample
 from hpcgreen.simulation.tally import Tally, joined
+from hpcgreen.simulation.values import Thinned, Values
 from hpcgreen.simulation.worst_case import WorstCase, worst_case
 from hpcgreen.store.journal import Entry, Journal
-from hpcgreen.store.values import HeldValues, ValueFiles
+from hpcgreen.store.values import HeldValues, ValueFiles, kept_times
 
 # A value function up to this size is sent to Dask's workers; a larger one they read from the result.
 _LARGEST_SENT_BYTES = 256 << 20
@@ -44,9 +44,10 @@ class Resources(NamedTuple):
 
 def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -> Any:
     work, arguments, blocks = task
-    if isinstance(values, ValueFiles) and not values.file(0).exists():
+    files = values.stored if isinstance(values, Thinned) else values
+    if isinstance(files, ValueFiles) and not files.file(0).exists():
         raise HpcgreenError(
-            f"a Dask worker does not see {values.result}, whose value function is too large to send: "
+            f"a Dask worker does not see {files.result}, whose value function is too large to send: "
             "put --out on a file system that the workers share"
         )
     return work(values, *arguments, blocks)
@@ -76,6 +77,7 @@ class Workbench:
         self._distributed = self.ranks.on_root(lambda: self._executor.distributed)
         self._solved_for: str | None = None
         self._shared: Any = None
+        self.multiplier = np.zeros(0)  # of the last backward solve
         self.seconds = seconds or {"hjb": 0.0, "simulation": 0.0}
 
     def recall(self, name: str, work: Callable[[], Mapping[str, Any]]) -> Entry:
@@ -98,9 +100,18 @@ class Workbench:
         return worst_case(self.site)
 
     @property
-    def values(self) -> Floats | ValueFiles:
-        """Of the last backward solve."""
+    def stored(self) -> Floats | ValueFiles:
+        """What is kept of the last backward solve."""
         return self._store.reader()
+
+    @property
+    def values(self) -> Values:
+        stored = self.stored
+        return (
+            Thinned(stored, stored.every, self.multiplier)
+            if isinstance(stored, ValueFiles) and stored.every > 1
+            else stored
+        )
 
     def solve_backward(self, multiplier: Floats, label: str = "Backward solve") -> float:
         """Solve the HJB equation for λ at each decision time, unless that is done. Gives the dual value."""
@@ -108,8 +119,8 @@ class Workbench:
         if digest != self._solved_for:
             self._solved_for = self._shared = None
             self._march_back(multiplier, digest, label)
-            self._solved_for = digest
-        return expected_value(self.grid, self.values[0][self._march.own], self.ranks)
+            self._solved_for, self.multiplier = digest, multiplier
+        return expected_value(self.grid, self.stored[0][self._march.own], self.ranks)
 
     def _march_back(self, multiplier: Floats, digest: str, label: str) -> None:
         march, known, end = self._march, self._store.begin(digest), len(multiplier) - 1
@@ -123,7 +134,7 @@ class Workbench:
             self._store.add(known := end, march.value)
         else:
             self.progress.say(f"Resuming at hour {self.site.times[known]:.4g}")
-            march.start(self.values[known])
+            march.start(self.stored[known])
         self.progress.advance(end - known)
         for interval in reversed(range(known)):
             started = time.perf_counter()
@@ -166,9 +177,13 @@ class Workbench:
 
     def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> list:
         if self._shared is None:
-            values = self.values
-            if isinstance(values, ValueFiles) and 8 * math.prod(values.shape) <= _LARGEST_SENT_BYTES:
-                values = np.stack([values[index] for index in range(values.shape[0])])
+            values, files = self.values, self.stored
+            if (
+                isinstance(files, ValueFiles)
+                and 8 * math.prod(files.shape) <= _LARGEST_SENT_BYTES * files.every
+            ):
+                sent = {time: np.array(files[time]) for time in kept_times(files.shape[0], files.every)}
+                values = values._replace(stored=sent) if isinstance(values, Thinned) else sent
             self._shared = self._executor.share(values)
         batches = min(blocks, 2 * self._executor.workers)
         tasks = [(work, arguments, even_share(blocks, batches, batch)) for batch in range(batches)]

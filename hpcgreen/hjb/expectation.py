@@ -5,6 +5,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
+from scipy.special import ive
 
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, lane_index, padded, spread, store
@@ -21,8 +22,11 @@ from hpcgreen.parallel.ranks import SERIAL, Ranks
 _PIECES_A_CELL = 8
 # At 1 a node would keep none of its own value, and a zigzag would never fade.
 _MOST_JUMPS_A_STEP = 0.95
+# Up to this many, plain steps are as quick. Their error falls as one over their number, and the series ends
+# where the terms that are left weigh this share of that.
+_FEWEST_FOR_A_SERIES, _SERIES_TAIL, _MOST_STEPS = 32, 3e-3, 1e9
 _SHRINKING_ROUNDS = 12
-_WEIGHTS_AT_ONCE = 200_000
+_WEIGHTS_AT_ONCE, _NEGLIGIBLE = 200_000, 1e-14
 
 
 class Rule(NamedTuple):
@@ -99,7 +103,8 @@ def _matrices(grid: Grid, axis: Axis, steps: np.ndarray) -> Floats:
     rule = rule_for(driver.transition(steps[:, None], nodes), driver.support)
     if grid.is_monotone:
         return _monotone_weights(rule, nodes)
-    return mixed(rule.weights, basis_on(nodes, linear=False)(rule.points))
+    weights = mixed(rule.weights, basis_on(nodes, linear=False)(rule.points))
+    return np.where(np.abs(weights) > _NEGLIGIBLE, weights, 0.0)  # a spline reaches far, but faintly
 
 
 class FadingSteps(NamedTuple):
@@ -108,6 +113,24 @@ class FadingSteps(NamedTuple):
     number: int
     down: Floats
     up: Floats
+    series: Floats = np.zeros(0)  # Chebyshev's coefficients, if the steps sum one
+
+
+def _chebyshev_series(fastest: float, hours: float, reversion: float) -> Floats:
+    """The a_k of exp(hours·L) = Σ a_k·T_k(X) for X = I + L / fastest, whose spectrum lies in [−1, 1].
+
+    They are scaled Bessel functions. Cut short, they are adjusted to keep a constant, and the mean's decay.
+    """
+    length = fastest * hours
+    terms = np.arange(math.ceil(8 * math.sqrt(length)))
+    terms = terms[2 * np.cumsum(ive(terms, length)[::-1])[::-1] > _SERIES_TAIL / length]
+    of_the_mean = np.cos(terms * math.acos(1 - reversion / fastest))
+    for _ in range(4):
+        series = ive(terms, length) * np.where(terms, 2, 1)
+        series /= series.sum()
+        if 1e-6 < reversion * hours < 5:
+            length *= -reversion * hours / math.log((series * of_the_mean).sum())
+    return series
 
 
 def fading_steps(grid: Grid) -> FadingSteps | None:
@@ -118,7 +141,11 @@ def fading_steps(grid: Grid) -> FadingSteps | None:
         down, up = fading.jump_rates(nodes)
     else:
         down, up = jump_rates(nodes, *fading.drift_and_diffusion(nodes), grid.scheme == "central")
-    count = math.ceil(min((down + up).max() * hours / _MOST_JUMPS_A_STEP, 1e12))
+    count = math.ceil(min((down + up).max() * hours / _MOST_JUMPS_A_STEP, _MOST_STEPS))
+    if grid.scheme == "spline" and _FEWEST_FOR_A_SERIES < count < _MOST_STEPS:
+        fastest = (down + up).max()
+        series = _chebyshev_series(fastest, hours, fading.reversion)
+        return FadingSteps(len(series) - 1, down / fastest, up / fastest, series)
     # A little less than the step's length makes the mean decay exactly.
     length = -math.expm1(-fading.reversion * hours / count) / fading.reversion
     return FadingSteps(count, down * length, up * length)

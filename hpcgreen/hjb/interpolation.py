@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, lane, load, spread, store
 
 # From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
 Basis = Callable[[Floats], Floats]
@@ -63,6 +63,7 @@ def basis_on(nodes: Floats, linear: bool) -> Basis:
 @kernel
 def _multiply(matrix: Floats, values: Floats, out: Floats) -> None:
     outer, count, inner = values.shape
+    last_start = inner - WIDTH
     for block in range(outer):
         for row in range(len(matrix)):
             weights, target = matrix[row], out[block, row]
@@ -72,17 +73,29 @@ def _multiply(matrix: Floats, values: Floats, out: Floats) -> None:
             while first < last and weights[last - 1] == 0.0:
                 last -= 1
             if inner < WIDTH:
-                target[:] = 0.0
-                for column in range(first, last):
-                    for place in range(inner):
-                        target[place] += weights[column] * values[block, column, place]
+                for place in range(inner):
+                    total = spread(0.0)  # in lanes too, so that it is rounded as a wider row's is
+                    for column in range(first, last):
+                        total += spread(values[block, column, place]) * weights[column]
+                    target[place] = lane(total, 0)
                 continue
-            for start in range(0, inner, WIDTH):
-                start = min(start, inner - WIDTH)
-                total, at = spread(0.0), block * count * inner + start
+            # Four sums at once, as each addition must wait for the one before.
+            for start in range(0, inner, 4 * WIDTH):
+                a, b, c, d = start, start + WIDTH, start + 2 * WIDTH, start + 3 * WIDTH
+                a, b, c, d = min(a, last_start), min(b, last_start), min(c, last_start), min(d, last_start)
+                sum_a = sum_b = sum_c = sum_d = spread(0.0)
                 for column in range(first, last):
-                    total += load(values, at + column * inner) * weights[column]
-                store(target, start, total)
+                    at, weight = (block * count + column) * inner, weights[column]
+                    sum_a, sum_b = (
+                        sum_a + load(values, at + a) * weight,
+                        sum_b + load(values, at + b) * weight,
+                    )
+                    sum_c, sum_d = (
+                        sum_c + load(values, at + c) * weight,
+                        sum_d + load(values, at + d) * weight,
+                    )
+                for place, total in ((a, sum_a), (b, sum_b), (c, sum_c), (d, sum_d)):
+                    store(target, place, total)
 
 
 def along(matrix: Floats, values: Floats, axis: int, out: Floats | None = None) -> Floats:

@@ -31,7 +31,7 @@ class March(Slab):
     """Its `value` is this rank's part of u, at the time where the march stands."""
 
     def __init__(self, grid: Grid, ranks: Ranks = SERIAL, threads: int = 1) -> None:
-        super().__init__(grid, ranks)
+        super().__init__(grid, ranks, threads)
         site = grid.site
         if grid.is_explicit:
             self.coefficients, self._spare = build_coefficients(grid), np.empty(self.shape)
@@ -72,7 +72,8 @@ class March(Slab):
         steps, done, self.unsaved = int(rates.steps[interval]), 0, 0
         across = (each[self.own] * (hours / steps) for each in (rates.fading_down, rates.fading_up))
         within = (each[interval] * (hours / steps) for each in (rates.renewable_down, rates.renewable_up))
-        stencil = Stencil._make([*across, *(each.repeat(row_length) for each in within), row_length])
+        (below, above), (down, up) = across, (each.repeat(row_length) for each in within)
+        stencil = Stencil(below, above, down, up, row_length)
         lasting = hours / rates.control_steps[interval]
         for due in rates.controlled(interval):
             self.diffuse(stencil, due - done, safe_point)

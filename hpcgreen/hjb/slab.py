@@ -13,26 +13,53 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats, aligned_zeros
 from hpcgreen.hjb import halos
-from hpcgreen.hjb.expectation import transitions_of
+from hpcgreen.hjb.expectation import FadingSteps, transitions_of
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.interpolation import along
 from hpcgreen.hjb.stencil import Stencil, diffuse
-from hpcgreen.parallel.ranks import SERIAL, Ranks, even_share
+from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, even_share
+from hpcgreen.parallel.threads import for_each
 
 _UPDATES_BETWEEN_SAFE_POINTS = 300_000_000  # a few seconds of a rank's work
-_NOTHING = np.zeros(0)
+# Below this, handing a step to a thread takes as long as the step.
+_NODES_A_THREAD = 100_000
+
+
+def own_planes(grid: Grid, ranks: Ranks) -> slice:
+    planes = ranks.share_of(grid.planes)
+    return slice(planes.start, planes.stop) if grid.axes else slice(None)
+
+
+def _stencil(steps: FadingSteps, own: slice, copy: Floats, other: Floats) -> Stencil:
+    """For a series, it also sets the two copies to the start of Clenshaw's recurrence."""
+    stencil = Stencil(steps.down[own], steps.up[own])
+    if len(steps.series):
+        stencil = stencil._replace(series=steps.series, source=copy[1:-1].copy())
+        copy[1:-1] *= steps.series[-1]
+        other[1:-1] = 0.0
+    return stencil
+
+
+def fading_matrix(grid: Grid) -> Floats:
+    """All the explicit steps of a decision step in one."""
+    steps, copies = transitions_of(grid).fading, np.zeros((2, grid.planes + 2, grid.planes))
+    assert steps is not None
+    np.fill_diagonal(copies[0, 1:-1], 1.0)
+    stencil, alone = _stencil(steps, slice(None), *copies), (Exchange(), Exchange())
+    return copies[diffuse(stencil, copies, 0, (steps.number - 1, -1), (0, grid.planes), alone), 1:-1]
 
 
 class Slab:
     """Use as a context manager, which frees the halo exchanges."""
 
-    def __init__(self, grid: Grid, ranks: Ranks = SERIAL) -> None:
+    def __init__(self, grid: Grid, ranks: Ranks = SERIAL, threads: int = 1) -> None:
         self.grid, self.ranks, self.planes = grid, ranks, ranks.share_of(grid.planes)
-        self.own = slice(self.planes.start, self.planes.stop) if grid.axes else slice(None)
+        self.own = own_planes(grid, ranks)
         self.shape = (len(self.planes), *grid.shape[1:]) if grid.axes else grid.shape
         # Two copies take turns, each with a halo plane at either end.
         self._copies = aligned_zeros(2, len(self.planes) + 2, math.prod(grid.shape) // grid.planes)
         self._views, self._turn = [copy[1:-1].reshape(self.shape) for copy in self._copies], 0
+        self._threads = max(min(threads, math.prod(self.shape) // _NODES_A_THREAD), 1)
         self._resources = ExitStack()
         self._halos = self._resources.enter_context(ranks.halos(self._copies))
         self._stride = max(1, _UPDATES_BETWEEN_SAFE_POINTS * ranks.size // math.prod(grid.shape))
@@ -61,13 +88,33 @@ class Slab:
             halos.finish(self._halos[turn])
         return self._copies[self._turn, 1 : None if self.planes.stop < self.grid.planes else -1]
 
+    def _step_on_threads(self, stencil: Stencil, term: int) -> None:
+        """The threads share the inner planes while the halos travel, and then the two outer ones."""
+        count, turn, alone = len(self.planes), self._turn, (Exchange(), Exchange())
+        inner = [even_share(max(count - 2, 0), self._threads, part) for part in range(self._threads)]
+
+        def step(planes: tuple[int, int]) -> None:
+            diffuse(stencil, self._copies, turn, (term, term - 1), planes, alone)
+
+        halos.start(self._halos[turn])
+        for_each(step, [(share.start + 1, share.stop + 1) for share in inner], self._threads)
+        halos.finish(self._halos[turn])
+        for_each(step, list({(0, 1), (count - 1, count)}), self._threads)
+        self._turn = 1 - turn
+
     def diffuse(self, stencil: Stencil, steps: int, safe_point: Callable[[], None]) -> None:
         while steps:
             if self.unsaved >= self._stride:
                 self.unsaved = 0
                 safe_point()
             taken = min(steps, self._stride - self.unsaved)
-            self._turn = diffuse(stencil, self._copies, self._turn, taken, self._halos)
+            terms, planes = (steps - 1, steps - 1 - taken), (0, len(self.planes))
+            if self._threads == 1:
+                self._turn = diffuse(stencil, self._copies, self._turn, terms, planes, self._halos)
+            else:
+                for term in range(*terms, -1):
+                    self._step_on_threads(stencil, term)
+                halos.finish(self._halos[self._turn])
             steps, self.unsaved = steps - taken, self.unsaved + taken
 
     def _across_ranks(self, matrix: Floats) -> None:
@@ -93,5 +140,5 @@ class Slab:
                 self._turn = 1 - self._turn
                 along(matrix, later, place, self.value)
         if steps := transitions.fading:
-            stencil = Stencil(steps.down[self.own], steps.up[self.own], _NOTHING, _NOTHING, 0)
+            stencil = _stencil(steps, self.own, self._copies[self._turn], self._copies[1 - self._turn])
             self.diffuse(stencil, steps.number, safe_point)

@@ -79,11 +79,6 @@ class _World(Ranks):
         _finish(self._world.Iallreduce(self._mpi.IN_PLACE, flags, self._mpi.MAX))
         return bool(flags[0])
 
-    def deal(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        self._meet()
-        received = self._objects.alltoall([*parts, *[None] * (self.size - len(parts))])
-        return received if self.index < len(parts) else []
-
     def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
         if shapes is None:
             lengths = np.array([len(part) for part in parts])

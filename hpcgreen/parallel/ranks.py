@@ -55,10 +55,6 @@ class Ranks:
         """Every rank's item, in the ranks' order."""
         return [item]
 
-    def deal(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        """Send `parts[i]` to rank i, and give what each rank sent here, or nothing if it gets no part."""
-        return parts
-
     def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
         """Send the floats `parts[i]` to rank i as a buffer, and give what each rank sent here.
 

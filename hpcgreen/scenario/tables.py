@@ -152,7 +152,9 @@ class Run(Section):
 
     threads: int | None = setting(None, "Threads of each process. Unset: chosen from the free cores.", ge=1)
     keep_every: int | None = setting(
-        None, "Store the value function at every n-th time only; a policy recomputes the rest.", ge=1
+        None,
+        "Store the value function at every n-th time only; the solve and its policy recompute the rest, which takes longer.",
+        ge=1,
     )
 
 

@@ -9,9 +9,10 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.simulation.forward import follow, paths_of, shares_of
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
 from hpcgreen.simulation.sample import BLOCK, Sample
+from hpcgreen.simulation.values import Values
 from hpcgreen.store.variables import PROFILES
 
 BAND_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -70,7 +71,7 @@ def keep_books(
     crew: Crew = ALONE,
 ) -> list[Pages]:
     """On the sample's first paths, one for each of the `weights`, which sum to 1."""
-    with Lookahead(values, grid, crew.ranks) as lookahead:
+    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
         shares, booked = shares_of(blocks, lookahead, crew.threads), sample._replace(paths=len(weights))
         groups = [paths_of(grid.site, booked, share) for share in shares]
         keepers = follow(lookahead, multiplier, groups, lambda paths: _Bookkeeper(paths, weights), crew)

@@ -13,9 +13,10 @@ from hpcgreen.model.choice import RATE, VIOLATED
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
 from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.values import Values
 
 # Charges that differ by less than one over this are the same: by rounding alone, or by next to nothing.
 _DRAWN_LEVELS, _EXPECTED_LEVELS = 2.0**40, 2.0**12

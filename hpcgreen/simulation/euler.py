@@ -16,9 +16,10 @@ from hpcgreen.model.tables import CHARGE, Tables
 from hpcgreen.simulation.decision import Decider
 from hpcgreen.simulation.euler_route import Route
 from hpcgreen.simulation.forward import shares_of
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
 from hpcgreen.simulation.sample import BLOCK
+from hpcgreen.simulation.values import Values
 
 
 class States(NamedTuple):
@@ -126,7 +127,7 @@ def count_violations(
 
         return March(EulerPaths(route, range(paths)[share.start * BLOCK : share.stop * BLOCK]), decide)
 
-    with Lookahead(values, route.grid, crew.ranks) as lookahead:
+    with Lookahead(values, route.grid, crew.ranks, crew.threads) as lookahead:
         shares = shares_of(blocks, lookahead, crew.threads)
         counts = np.zeros((len(shares), len(times)), np.int64)
         run(list(map(march_of, shares, counts)), times, lookahead, crew)

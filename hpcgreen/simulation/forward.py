@@ -7,11 +7,12 @@ from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import even_share
 from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, Stage, run
 from hpcgreen.simulation.sample import BLOCK, Sample, deep_fade
 from hpcgreen.simulation.tally import Counter, Tally, joined
 from hpcgreen.simulation.tilting import TiltedPaths
+from hpcgreen.simulation.values import Values
 
 # Enough that the calls from Python weigh little, and few enough to stay in a core's cache.
 _BLOCKS_A_MARCH = 4
@@ -57,7 +58,7 @@ def simulate(
     values: Values, grid: Grid, multiplier: Floats, sample: Sample, blocks: range, crew: Crew = ALONE
 ) -> Tally:
     """Follow the policy that `values` and the threshold `multiplier` make."""
-    with Lookahead(values, grid, crew.ranks) as lookahead:
+    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
         groups = [paths_of(grid.site, sample, share) for share in shares_of(blocks, lookahead, crew.threads)]
         counters = follow(lookahead, multiplier, groups, Counter, crew)
     return joined(counter.tally() for counter in counters or [Counter(Paths(grid.site, 0))])

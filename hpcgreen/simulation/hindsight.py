@@ -16,10 +16,11 @@ from hpcgreen.model.choice import SETTING, VIOLATED
 from hpcgreen.model.peak_levels import relaxation_of
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.forward import follow
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.martingale import luck_of_moves, surprises
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
 from hpcgreen.simulation.tally import Counter
+from hpcgreen.simulation.values import Values
 
 BATCH = 8
 
@@ -99,13 +100,16 @@ def solve_paths(
     site, (threshold, multiplier), last = grid.site, multipliers, len(grid.site.times) - 1
     paths = range((first_batch + batches.start) * BATCH, (first_batch + batches.stop) * BATCH)
     paths = paths if site.is_random else paths[:1]
-    with Lookahead(values, grid, crew.ranks) as lookahead:
+    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
         followed = Paths(site, len(paths), site.keys(Purpose.CERTIFICATE), paths.start, exactly=True)
         groups = [followed] if paths or lookahead.ranks.size > 1 else []
         traces = follow(lookahead, threshold, groups, partial(_Trace, threshold), Crew(crew.ranks))
+    del lookahead  # its slabs are large
     if not paths:
-        for time in range(last + 1):
-            crew.tick(time)
+        # The others still need this rank's planes.
+        steps = surprises(values, grid, traces[0].states, crew) if traces else range(last + 1)
+        for index, _ in enumerate(steps):
+            crew.tick(index)
         return SolvedPaths(np.zeros(0), np.zeros(0), np.zeros((0, len(axes))))
     states, costs, violated = traces[0].states, traces[0].tally().costs - traces[0].luck, traces[0].violated
     linear, own = site.has_kinks, np.arange(len(paths))
@@ -118,7 +122,7 @@ def solve_paths(
     )
     nodes, weights = nodes.reshape(-1, last + 1, len(paths)), weights.reshape(-1, last + 1, len(paths))
     endings = site.switch.matrix
-    for index, (surprise, expected) in enumerate(surprises(values, grid, states)):
+    for index, (surprise, expected) in enumerate(surprises(values, grid, states, crew)):
         time, luck = last - index, surprise
         if expected is not None and time:  # of the state in which the step before has ended
             expected = expected.reshape(len(paths), site.peaks.states, site.switch.states, -1)

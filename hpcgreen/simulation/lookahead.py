@@ -1,8 +1,7 @@
 """What a policy knows of the future: W, the expectation of the value function one decision time later."""
 
 import math
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,40 +11,51 @@ from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.slab import Slab
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import SERIAL, Ranks, even_share
+from hpcgreen.simulation.values import Slabs, Values
 
 # On a grid with fewer nodes, it is quicker for every rank to hold all of W than for the paths to travel.
 _FEWEST_SHARED_NODES = 100_000
 
 
-class Values(Protocol):
-    """The value function on the grid, at each decision time."""
+def sharing(grid: Grid, ranks: Ranks) -> Ranks:
+    """Those among which a forward march splits the grid."""
+    return ranks if math.prod(grid.shape) >= _FEWEST_SHARED_NODES else SERIAL
 
-    def __getitem__(self, time: int, /) -> Floats: ...
+
+class Layout:
+    """Lays out W, for these nodes of the drivers and the settings of `site`, as the kernel reads it."""
+
+    def __init__(self, grid: Grid, nodes: Sequence[Floats], site: Site | None = None) -> None:
+        table, axes = np.zeros((len(nodes), max(map(len, nodes), default=0) + 1)), np.zeros(len(nodes), AXIS)
+        self._matrix, charge = (site or grid.site).switch.matrix, grid.charge
+        stride = grid.site.peaks.states * len(self._matrix) * len(charge)
+        for place, (driver, _) in reversed(list(enumerate(grid.axes))):
+            table[place, : len(nodes[place])] = nodes[place]
+            is_on_nodes = driver.is_discrete and not driver.is_interpolated
+            axes[place] = grid.site.rows.index(driver.name), len(nodes[place]), stride, is_on_nodes
+            stride *= len(nodes[place])
+        self._empty = ContinuationValue(
+            np.zeros(0), axes, table, len(charge) - 1, charge[0], charge[-1], grid.is_linear, grid.is_explicit
+        )
+
+    def __call__(self, expected: Floats) -> ContinuationValue:
+        """From the expectation over the drivers: by their nodes, the held state and the charge."""
+        by_state = expected.reshape(-1, self._matrix.shape[1], self._empty.cells + 1)
+        return self._empty._replace(values=by_setting(self._matrix, by_state))
 
 
 class Lookahead(Slab):
     """Of a large grid, each rank holds only its own planes, and the first of the next rank."""
 
-    def __init__(self, values: Values, grid: Grid, ranks: Ranks = SERIAL, site: Site | None = None) -> None:
+    def __init__(
+        self, values: Values, grid: Grid, ranks: Ranks = SERIAL, threads: int = 1, site: Site | None = None
+    ) -> None:
         """W is laid out for the settings of `site`, by default the grid's own."""
-        super().__init__(grid, ranks if math.prod(grid.shape) >= _FEWEST_SHARED_NODES else SERIAL)
-        self._values, self._ready, self._matrix = (
-            values,
-            dict[int, ContinuationValue](),
-            (site or grid.site).switch.matrix,
-        )
-        nodes, axes = np.zeros((len(grid.axes), max(grid.shape) + 1)), np.zeros(len(grid.axes), AXIS)
-        stride = grid.site.peaks.states * len(self._matrix) * len(grid.charge)
-        for place, (driver, own) in reversed(list(enumerate(grid.axes))):
-            own = own if place else own[self.planes.start : self.planes.stop + 1]
-            nodes[place, : len(own)] = own
-            is_on_nodes = driver.is_discrete and not driver.is_interpolated
-            axes[place] = grid.site.rows.index(driver.name), len(own), stride, is_on_nodes
-            stride *= len(own)
-        cells = len(grid.charge) - 1
-        self._layout = ContinuationValue(
-            np.zeros(0), axes, nodes, cells, grid.charge[0], grid.charge[-1], grid.is_linear, grid.is_explicit
-        )
+        super().__init__(grid, sharing(grid, ranks), threads)
+        self._slabs, self._ready = Slabs(values, grid, self.ranks, threads), dict[int, ContinuationValue]()
+        held = slice(self.planes.start, self.planes.stop + 1)
+        nodes = [nodes if place else nodes[held] for place, (_, nodes) in enumerate(grid.axes)]
+        self._layout = Layout(grid, nodes, site)
 
     def owners(self, states: Floats) -> np.ndarray:
         """For each path, the rank that holds the two planes around its state."""
@@ -57,14 +67,13 @@ class Lookahead(Slab):
     def _compute(self, time: int) -> ContinuationValue:
         grid = self.grid
         if grid.is_explicit:
-            self.value[...] = self._values[time][self.own]
+            self.value[...] = self._slabs[time]
         elif time == len(grid.site.times) - 1:
             self.value[...] = -grid.site.full_battery_worth * grid.charge
         else:
-            self.value[...] = self._values[time + 1][self.own]
+            self.value[...] = self._slabs[time + 1]
             self.expect(time)
-        by_state = self.with_next_plane().reshape(-1, self._matrix.shape[1], len(grid.charge))
-        return self._layout._replace(values=by_setting(self._matrix, by_state))
+        return self._layout(self.with_next_plane())
 
     def prepare(self, times: Iterable[int]) -> None:
         """Have these times ready, and no others. All ranks call it together."""

@@ -15,8 +15,10 @@ from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pie
 from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
 from hpcgreen.model.choice import COMPLYING, FAILED, FREE, MOVE, option_totals
-from hpcgreen.simulation.lookahead import Values
-from hpcgreen.simulation.paths import Paths
+from hpcgreen.parallel.ranks import Ranks
+from hpcgreen.simulation.lookahead import sharing
+from hpcgreen.simulation.paths import Crew, Paths
+from hpcgreen.simulation.values import Slabs, Values
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
 _MOST_NODES = 33
@@ -73,15 +75,30 @@ class AxisWeights:
         return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
 
 
-def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[tuple[Floats, Floats | None]]:
+def _used_values(slabs: Slabs, grid: Grid, ranks: Ranks, readings: list[AxisWeights], time: int) -> Floats:
+    """At the nodes that are used. Where the ranks share the grid, each adds those of its own planes."""
+    used, planes = [reading.used for reading in readings], ranks.share_of(grid.planes)
+    if ranks.size == 1 and all(len(nodes) == count for nodes, count in zip(used, grid.shape, strict=False)):
+        return slabs[time]
+    own = [node - planes.start for node in used[0] if node in planes]
+    return np.concatenate(ranks.exchange([slabs[time][np.ix_(own, *used[1:])]] * ranks.size))
+
+
+def surprises(
+    values: Values, grid: Grid, states: Floats, crew: Crew
+) -> Iterator[tuple[Floats, Floats | None]]:
     """By path, state of the switch and node of the charge, from the last time to the first.
 
-    `states` are by time, row and path. Where the switch is random, E[û | X] comes with each.
+    `states` are by time, row and path. Where the switch is random, E[û | X] comes with each. Ranks that share
+    the grid call it together, even with no paths.
     """
-    readings, paths = (
-        [AxisWeights(axis, grid.is_monotone or axis.driver.is_discrete) for axis in grid.axes],
-        states.shape[2],
-    )
+    ranks, paths = sharing(grid, crew.ranks), states.shape[2]
+    slabs = Slabs(values, grid, ranks, crew.threads)
+    readings = [AxisWeights(axis, grid.is_monotone or axis.driver.is_discrete) for axis in grid.axes]
+    if not paths:
+        for time in reversed(range(len(states))):
+            yield _used_values(slabs, grid, ranks, readings, time), None
+        return
     by_axis = [states[:, grid.site.rows.index(axis.driver.name)] for axis in grid.axes]
     falling = np.arange(len(states))[:0:-1]
     for times in (*np.array_split(falling, -(-len(falling) // _TIMES_AT_ONCE)), np.zeros(1, int)):
@@ -90,9 +107,8 @@ def surprises(values: Values, grid: Grid, states: Floats) -> Iterator[tuple[Floa
             for reading, own in zip(readings, by_axis, strict=True)
         ]
         for index, time in enumerate(times.tolist()):
-            value, products = values[time], np.ones((2, paths, 1))
-            for place, (reading, pair) in enumerate(zip(readings, weights, strict=True)):
-                value = value.take(reading.used, place) if len(reading.used) < value.shape[place] else value
+            value, products = _used_values(slabs, grid, ranks, readings, time), np.ones((2, paths, 1))
+            for pair in weights:
                 factors = np.array([pair[0][index], pair[1][index]])
                 products = (products[..., None] * factors[:, :, None]).reshape(2, paths, -1)
             value, shape = value.reshape(products.shape[2], -1), (paths, grid.site.held_states, -1)

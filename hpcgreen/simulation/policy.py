@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -16,9 +16,11 @@ from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.devices.generator import OFF, ON, least_run_steps
 from hpcgreen.model.drivers.cut_age import UP, CutAge
 from hpcgreen.model.tables import CHARGE, SWITCH
-from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.decision import Decider, Weigher
+from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.nearby import nearby
 from hpcgreen.simulation.paths import Paths
+from hpcgreen.simulation.values import Stored
 
 # In hours: 0.0833333 means five minutes.
 _ROUNDING = 1e-6
@@ -37,6 +39,8 @@ _STATES = {
     "generator_broken": (0, 1, "whether the generator is broken: true or false"),
 }
 _FORECAST_IF_LEFT_OUT = ("price", "traffic")
+_FEW_STATES = 256
+Mapper = Callable[[int], Floats | None]
 
 
 class _FirstControls(NamedTuple):
@@ -99,7 +103,9 @@ def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning
 class Policy:
     """Call it with a time, in hours from the start or as a date, and states as scalars or arrays."""
 
-    def __init__(self, grid: Grid, values: Values, multiplier: Floats) -> None:
+    def __init__(self, grid: Grid, values: Stored, multiplier: Floats, mapped: Mapper | None = None) -> None:
+        """`mapped` gives a time's values unread, if it can, so that a few states read only what they need."""
+        self._mapped = mapped if grid.axes and not grid.is_explicit else None
         self.grid, self.values, self.multiplier = grid, values, multiplier
         self.scenario, self._times = grid.site.scenario, grid.site.times
         self.lookahead, self._lock = Lookahead(values, grid), threading.Lock()
@@ -193,6 +199,15 @@ class Policy:
         still_to_run = least - np.floor((run_time + _ROUNDING) / site.hours).clip(1, least)
         states["generator"] = np.where(is_broken, least + 1, np.where(runs, ON + still_to_run, OFF))
 
+    def _choose(self, time: int, paths: Paths) -> None:
+        is_few = self._mapped and paths.count <= _FEW_STATES and time < len(self._times) - 1
+        if is_few and self._mapped and (later := self._mapped(time + 1)) is not None:
+            seen = paths.site.observable(time, paths.states)[:, : paths.count]
+            Weigher(paths.site)(time, nearby(self.grid, time, later, seen), paths)
+            paths.settle(time, self.multiplier[time])
+        else:
+            self._decide(time, paths)
+
     def __call__(
         self,
         hours: float | str | date,
@@ -238,7 +253,7 @@ class Policy:
         for name, array in states.items():
             paths.states[rows[name], : paths.count] = np.broadcast_to(array, shape).ravel()
         with self._lock:
-            self._decide(time, paths)
+            self._choose(time, paths)
             found: dict[str, Any] = self._accounts.by_name(time, paths.count, paths.states, paths.choice)
         found |= {name: found[name] > 0 for name in ("violated", "generator_on", "dark")}
         return Controls.of({name: row.reshape(shape) if shape else row.item() for name, row in found.items()})

@@ -20,9 +20,10 @@ from hpcgreen.model.step_cost import ENOUGH
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.scenario.lengths import hours_of, whole_steps
 from hpcgreen.simulation.forward import follow, paths_of, shares_of
-from hpcgreen.simulation.lookahead import Lookahead, Values
+from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
 from hpcgreen.simulation.sample import BLOCK, Sample
+from hpcgreen.simulation.values import Values
 
 # Long horizons and long cuts get fewer paths, so that all cuts together have about so many steps.
 _MOST_STEPS, _FEWEST_PATHS = 2e8, 64
@@ -143,7 +144,7 @@ def ride_through(
     site = grid.site
     count = int(np.clip(_MOST_STEPS / (len(site.times) * sum(_cut_steps(site))), _FEWEST_PATHS, BLOCK))
     sample = Sample(Purpose.COSTS, 0, count if site.is_random else 1)
-    with Lookahead(values, grid, crew.ranks) as lookahead:
+    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
         groups = [paths_of(site, sample, share) for share in shares_of(blocks, lookahead, 1)]
         recorded = follow(lookahead, multiplier, groups, _Starts, crew)
     return [starts.chances() for starts in recorded if len(starts.table)]

@@ -1,26 +1,27 @@
 """The value function at all decision times: in memory, or in the chunks of a result's `value` array.
 
 A chunk holds the whole grid at some consecutive times, uncompressed, so a reader maps it and the layout
-does not depend on the number of ranks. Ranks deal their slabs out so that each chunk has one writer. The
-chunks are also the checkpoint of a backward march: their checksums say which ones a resumed run can keep.
+does not depend on the number of ranks. Each rank writes its own planes to their place in a new draft of the
+chunk, and the root then gives that its name. The chunks are also the checkpoint of a backward march: their
+checksums say which ones a resumed run can keep.
 """
 
 import math
+import mmap
 import os
 import shutil
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from time import monotonic
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcgreen.errors import HpcgreenError
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.sharing import require_seen_by_all
-from hpcgreen.signals import stop_requested
 from hpcgreen.store.directory import work_folder
-from hpcgreen.store.files import replacing, sync, write_errors
+from hpcgreen.store.files import METADATA, draft_of, stamp, sync, write_errors
 from hpcgreen.store.journal import Journal
 from hpcgreen.store.variables import labels
 
@@ -31,8 +32,6 @@ _CHUNK_BYTES = 4 << 20
 _FEWEST_CHUNKS, _MOST_CHUNKS = 8, 1500
 _MARK = "march"
 _WITH_WIND = ("fading", "renewable", "charge")
-# Chunks wait until each rank has one to write, but no longer than this.
-_CHECKPOINT_SECONDS = 30.0
 
 
 def chunk_times(shape: tuple[int, ...]) -> int:
@@ -65,16 +64,15 @@ def stored_bytes(result: Path) -> int:
 class ValueFiles:
     """Reads one time at a time. It is small to send to a worker that sees the same file system."""
 
-    def __init__(self, result: Path, shape: tuple[int, ...]) -> None:
-        self.result, self.shape, self.times = result.absolute(), shape, chunk_times(shape)
+    def __init__(self, result: Path, shape: tuple[int, ...], every: int = 1) -> None:
+        """With `every` above 1, only the `kept_times` are there, each in a chunk of its own."""
+        self.result, self.shape, self.every = result.absolute(), shape, every
+        self.times = chunk_times(shape) if every == 1 else 1
+        self.chunks = kept_times(-(-shape[0] // self.times), every)
         self._mapped: tuple[int, Floats] | None = None
 
     def __reduce__(self) -> tuple:
-        return ValueFiles, (self.result, self.shape)
-
-    @property
-    def chunks(self) -> int:
-        return -(-self.shape[0] // self.times)
+        return ValueFiles, (self.result, self.shape, self.every)
 
     def file(self, chunk: int) -> Path:
         return self.result / VALUE / f"c.{chunk}{'.0' * (len(self.shape) - 1)}"
@@ -87,41 +85,60 @@ class ValueFiles:
             mapped = self._mapped = chunk, np.asarray(array)
         return mapped[1][offset]
 
-    def checksum(self, chunk: int) -> int | None:
-        try:
-            return zlib.crc32(self.file(chunk).read_bytes())
-        except FileNotFoundError:
-            return None
+    def checksum(self, slabs: Floats, planes: range) -> int:
+        """Of these planes at a chunk's times. The sum over all planes is the same however they are split."""
+        return sum(
+            zlib.crc32(plane, time * self.shape[1] + number)
+            for time, slab in enumerate(slabs.reshape(self.times, len(planes), -1))
+            for number, plane in zip(planes, slab, strict=True)
+        )
 
-    def write(self, chunk: int, slabs: Sequence[Floats]) -> int:
-        """From each rank's slab at the chunk's times. Gives the checksum."""
-        checksum = 0
-        with write_errors(self.result):
-            self.file(chunk).parent.mkdir(exist_ok=True)
-            with replacing(self.file(chunk)) as file:
-                for piece in (slab[time] for time in range(self.times) for slab in slabs):
-                    content = piece.astype(_NUMBER, copy=False).data
-                    file.write(content)
-                    checksum = zlib.crc32(content, checksum)
-        return checksum
+    def stored_checksum(self, chunk: int, planes: range) -> int:
+        """−1 if the chunk is missing or cut short."""
+        try:
+            stored = np.memmap(self.file(chunk), _NUMBER, "r", shape=(self.times, *self.shape[1:]))
+        except (FileNotFoundError, ValueError):
+            return -1
+        return self.checksum(stored[:, planes.start : planes.stop], planes)
+
+    def write(self, chunk: int, slabs: Floats, ranks: Ranks) -> int:
+        """From each rank's planes at the chunk's times. Gives the checksum."""
+        draft, planes = draft_of(self.file(chunk)), ranks.share_of(self.shape[1])
+
+        def create() -> None:
+            with write_errors(self.result):
+                draft.parent.mkdir(exist_ok=True)
+                draft.write_bytes(b"")
+
+        def fill() -> int:
+            with write_errors(self.result), draft.open("r+b") as file:
+                for time, slab in enumerate(slabs):
+                    file.seek((time * self.shape[1] + planes.start) * (slab.nbytes // len(planes)))
+                    file.write(slab.astype(_NUMBER, copy=False).data)
+            return self.checksum(slabs, planes)
+
+        def publish() -> None:
+            with write_errors(self.result):
+                draft.replace(self.file(chunk))
+
+        ranks.on_root(create)
+        try:
+            checksums = ranks.on_each(fill)
+        except HpcgreenError:
+            ranks.on_root(lambda: draft.unlink(missing_ok=True))
+            raise
+        ranks.on_root(publish)
+        return sum(checksums)
 
     def sync(self, ranks: Ranks) -> None:
         """Until now the checksums stood guard over a crash; a complete result has none."""
 
         def sync_own() -> None:
             with write_errors(self.result):
-                for chunk in ranks.share_of(self.chunks):
+                for chunk in self.chunks[ranks.index :: ranks.size]:
                     sync(self.file(chunk))
 
         ranks.on_each(sync_own)
-
-    def _give_own_chunks(self, times: Sequence[int]) -> None:
-        """Latest first, so that only spent chunks are replaced. A resumed run sees them as torn."""
-        for time in reversed(times if self.times > 1 else ()):
-            with replacing(self.file(time)) as file:
-                file.write(self[time].data)
-            sync(self.file(time))
-        self._mapped = None
 
     def _repeat_along_the_wind(self, chunk: int, nodes: int) -> None:
         """Every node's chunk is a hard link to the same file, which costs neither time nor space."""
@@ -133,16 +150,11 @@ class ValueFiles:
                 sync(shutil.copyfile(self.file(chunk), target))
         self.file(chunk).unlink()
 
-    def declare(
-        self, dimensions: Sequence[str], currency: str, keep_every: int = 1, idle_wind: Floats | None = None
-    ) -> None:
+    def declare(self, dimensions: Sequence[str], currency: str, idle_wind: Floats | None = None) -> None:
         """Make the chunks a zarr array. A time that is not kept has no chunk, and so reads as NaN."""
         import zarr.codecs
 
-        chunks, times = list(range(self.chunks)), self.times
-        if keep_every > 1:
-            chunks, times = kept_times(self.shape[0], keep_every), 1
-            self._give_own_chunks(chunks)
+        chunks, times = self.chunks, self.times
         for leftover in {*(self.result / VALUE).iterdir()} - {*map(self.file, chunks)}:
             leftover.unlink(missing_ok=True)
         shape, of_chunk = list(self.shape), [times, *self.shape[1:]]
@@ -164,6 +176,26 @@ class ValueFiles:
             dimension_names=("time", *dimensions),
             attributes=dict(labels(VALUE, currency)),
         )
+
+
+def mapper(result: Path, shape: tuple[int, ...], opened: object) -> Callable[[int], Floats | None]:
+    """From a time to its values, of which only the pages that are used get read.
+
+    It gives None unless the folder holds plain chunks, and its `stamp` is still the one when it was `opened`.
+    """
+    files = ValueFiles(result, shape)
+
+    def mapped(time: int) -> Floats | None:
+        try:
+            with files.file(time // files.times).open("rb") as file:
+                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            pages.madvise(mmap.MADV_RANDOM)
+            values = np.frombuffer(pages, _NUMBER).reshape(files.times, *shape[1:])
+        except (OSError, ValueError):
+            return None
+        return values[time % files.times] if stamp(result / METADATA) == opened else None
+
+    return mapped
 
 
 class HeldValues:
@@ -190,55 +222,42 @@ class HeldValues:
 
 
 class StoredValues(HeldValues):
-    def __init__(self, result: Path, shape: tuple[int, ...], ranks: Ranks) -> None:
+    def __init__(self, result: Path, shape: tuple[int, ...], ranks: Ranks, every: int = 1) -> None:
         require_seen_by_all(ranks, result, work_folder(result))
-        self._files, self._ranks, self._journal = ValueFiles(result, shape), ranks, Journal(result, ranks)
-        self._label = ""
+        self._files, self._ranks = ValueFiles(result, shape, every), ranks
+        self._journal, self._label = Journal(result, ranks), ""
         self._checksums: dict[int, int] = {}
         self._filling = np.empty(0)
-        self._waiting: dict[int, Floats] = {}
-        self._saved_at = monotonic()
 
     def begin(self, label: str) -> int:
         files, ranks, mark = self._files, self._ranks, self._journal.read(_MARK)
-        self._label, self._checksums, self._saved_at = label, {}, monotonic()
-        if mark is not None and mark["label"] == label:
-            claimed = mark["checksums"].tolist()
-            mine = claimed[ranks.index :: ranks.size]
-            torn = ranks.collect(
-                max((chunk for chunk, sum_ in mine if files.checksum(chunk) != sum_), default=-1)
+        self._label, self._checksums = f"{label} {files.every}", {}
+        if mark is not None and mark["label"] == self._label:
+            claimed, planes = dict(mark["checksums"].tolist()), ranks.share_of(files.shape[1])
+            found = np.sum(ranks.collect([files.stored_checksum(chunk, planes) for chunk in claimed]), axis=0)
+            torn = max(
+                (chunk for chunk, sum_ in zip(claimed, found, strict=True) if claimed[chunk] != sum_),
+                default=-1,
             )
-            self._checksums = {chunk: checksum for chunk, checksum in claimed if chunk > max(torn)}
+            self._checksums = {chunk: checksum for chunk, checksum in claimed.items() if chunk > torn}
         return min(self._checksums) * files.times if self._checksums else files.shape[0]
 
     def add(self, time: int, slab: Floats) -> None:
-        files = self._files
+        files, is_last = self._files, time == self._files.shape[0] - 1
         chunk, offset = divmod(time, files.times)
-        if offset == files.times - 1 or time == files.shape[0] - 1:
-            self._filling = np.zeros((files.times, *slab.shape))
-        self._filling[offset] = slab
-        if offset == 0:
-            self._waiting[chunk] = self._filling
-        if time == 0 or len(self._waiting) == self._ranks.size:
-            self._save()
+        if files.times == 1:
+            self._filling = slab[None]
+        else:
+            if offset == files.times - 1 or is_last:
+                self._filling = np.zeros((files.times, *slab.shape))
+            self._filling[offset] = slab
+        if offset == 0 and (chunk % files.every == 0 or is_last):
+            self._checksums[chunk] = files.write(chunk, self._filling, self._ranks)
+            self._journal.write(_MARK, {"label": self._label, "checksums": list(self._checksums.items())})
         self.safe_point()
 
     def safe_point(self) -> None:
-        is_due = bool(self._waiting) and monotonic() - self._saved_at > _CHECKPOINT_SECONDS
-        if self._ranks.any(is_due or stop_requested()):
-            self._save()
-            self._ranks.raise_if_stopped()
-
-    def _save(self) -> None:
-        if not self._waiting:
-            return
-        chunks, slabs = list(self._waiting), self._ranks.deal(list(self._waiting.values()))
-        self._waiting, self._saved_at = {}, monotonic()
-        checksums = self._ranks.on_each(
-            lambda: self._files.write(chunks[self._ranks.index], slabs) if slabs else 0
-        )
-        self._checksums |= zip(chunks, checksums, strict=False)
-        self._journal.write(_MARK, {"label": self._label, "checksums": list(self._checksums.items())})
+        self._ranks.raise_if_stopped()
 
     def reader(self) -> ValueFiles:
-        return ValueFiles(self._files.result, self._files.shape)
+        return ValueFiles(self._files.result, self._files.shape, self._files.every)

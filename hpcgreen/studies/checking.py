@@ -15,8 +15,11 @@ from hpcgreen.studies.campaign.figures import estimate_run
 from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
 from hpcgreen.studies.estimate import Estimate, estimate_of, solvable_size
 from hpcgreen.studies.forecasting import forecasted
+from hpcgreen.studies.needs.effort import typical_effort
+from hpcgreen.studies.needs.probe import probe
 from hpcgreen.studies.needs.remedies import backtest_pointer
-from hpcgreen.studies.needs.seconds import COSTS
+from hpcgreen.studies.needs.seconds import COSTS, solve_seconds
+from hpcgreen.studies.needs.size import SAMPLED_STEPS, Size, site_of
 from hpcgreen.studies.tightening import gap_wanted
 
 _RUNS_TRIED = 20
@@ -44,11 +47,22 @@ def _check_campaign(campaign: Campaign) -> dict[str, Any]:
         for name, values in zip(estimates[0]._fields, zip(*estimates, strict=True), strict=True)
     }
     each = (largest["decision_steps"] + 1) * _PROFILE_BYTES_A_TIME + kept * largest["disk_bytes"]
+    # This core's pace on the campaign's base stands for that on all runs.
+    base = Size(site_of(campaign.reference, SAMPLED_STEPS))
+    costs = (
+        probe(base)
+        if not campaign.file.backtest
+        else {name: cost * slowness() for name, cost in COSTS.items()}
+    )
+    pace = (solve_seconds(base, typical_effort(base), costs=costs) - costs["start"]) / (
+        solve_seconds(base, typical_effort(base)) - COSTS["start"]
+    )
     return largest | {
         "kind": "campaign",
         "solves": runs,
         "disk_bytes": runs * each,
-        "seconds": COSTS["start"] + runs * float(np.mean([each.seconds_as_a_run for each in estimates])),
+        "seconds": costs["start"]
+        + runs * pace * float(np.mean([each.seconds_as_a_run for each in estimates])),
         "notes": [
             *campaign.reference.notes(),
             *(f"Run {run} will fail: {campaign.named(str(error), run)}" for run, error in failures),
@@ -67,7 +81,7 @@ def _check_scenario(scenario: Scenario, ranks: int) -> dict[str, Any]:
         )
     return {
         "kind": "scenario",
-        **estimate_of(size, ranks, threads)._asdict(),
+        **estimate_of(size, ranks, threads, costs=probe(size))._asdict(),
         "cores": ranks * threads,
         "most_ranks": size.split_axis[1],
         "cells": size.cells,
@@ -86,6 +100,5 @@ def check_file(source: str, overrides: Mapping[str, Any], ranks: int = 1) -> tup
     else:
         campaign = load_campaign(source, overrides)
         scenario, found = campaign.reference, _check_campaign(campaign) | {"cores": 1}
-    found |= {"seconds": found["seconds"] * slowness(), "currency": scenario.currency}
-    found["defaults"] = scenario.defaults
+    found |= {"currency": scenario.currency, "defaults": scenario.defaults}
     return {"status": "valid"} | found, scenario

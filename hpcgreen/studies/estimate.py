@@ -113,12 +113,14 @@ def solvable_size(
     return size
 
 
-def estimate_of(size: Size, ranks: int = 1, threads: int = 1, is_stored: bool = True) -> Estimate:
-    """The time is that of a reference core, so that it is the same wherever it is asked for."""
+def estimate_of(
+    size: Size, ranks: int = 1, threads: int = 1, is_stored: bool = True, costs: Mapping[str, float] = COSTS
+) -> Estimate:
+    """By default the time is that of a reference core, so that it is the same wherever it is asked for."""
     effort = typical_effort(size)
     memory, seconds = (
         memory_bytes(size, effort, ranks, is_stored),
-        solve_seconds(size, effort, ranks, threads),
+        solve_seconds(size, effort, ranks, threads, costs),
     )
     return Estimate(size.nodes, size.times - 1, size.time_steps, memory, disk_bytes(size), seconds)
 

@@ -77,7 +77,11 @@ def _on_one_grid(
 ) -> tuple[Workbench, dict[str, Any], dict[str, str]]:
     """Gives the result's data, and the attributes that come of its assessment."""
     started, ranks, shape = time.perf_counter(), resources.ranks, (len(grid.site.times), *grid.shape)
-    store = HeldValues(shape) if out is None else StoredValues(out, shape, ranks)
+    store = (
+        HeldValues(shape)
+        if out is None
+        else StoredValues(out, shape, ranks, grid.site.scenario.run.keep_every or 1)
+    )
     with March(grid, ranks, resources.threads) as march:
         bench = Workbench(march, store, Journal(out, ranks), resources, round, seconds)
         seconds["hjb"] += time.perf_counter() - started
@@ -140,14 +144,14 @@ def _compute(
         "seconds_total": earlier + time.perf_counter() - started,
     }
     variables = {name: variable(name, values, scenario.currency) for name, values in data.items()}
-    return _Computed(variables, attributes, bench.values, grid)
+    return _Computed(variables, attributes, bench.stored, grid)
 
 
 def _store(out: Path, computed: _Computed, values: ValueFiles) -> None:
     grid = computed.grid
-    every = grid.site.scenario.run.keep_every or 1
+    every = values.every
     with directory.write_errors(out):
-        values.declare(grid.dimensions, computed.attributes["currency"], every, idle_wind_nodes(grid))
+        values.declare(grid.dimensions, computed.attributes["currency"], idle_wind_nodes(grid))
     write_variables(
         out, computed.variables, computed.attributes | ({"keep_every": every} if every > 1 else {})
     )

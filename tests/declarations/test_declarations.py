@@ -37,7 +37,7 @@ def test_a_fuel_cell_is_used_booked_stored_and_drawn(monkeypatch, tmp_path):
     np.testing.assert_allclose(result["fuel_cell_power_mean"][:-1], [0, 0, 1500, 1500])
     assert result["energy_fuel_cell"] == pytest.approx(3000) and result["energy_fuel_cell"].units == "Wh"
     assert result["fuel_cost"] == pytest.approx(0.9) and result["cost"] == pytest.approx(0.4 + 0.9 + 0.5)
-    hpcgreen.write_report(tmp_path / "cell.zarr", tmp_path / "cell.html", figures=tmp_path)
+    hpcgreen.write_report(tmp_path / "cell.zarr", tmp_path / "cell.html", figures=tmp_path, formats=["svg"])
     assert "Fuel cell" in (tmp_path / "cell.html").read_text(encoding="utf-8")
     assert any("Fuel cell" in figure.read_text(encoding="utf-8") for figure in tmp_path.glob("*.svg"))
 

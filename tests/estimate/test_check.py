@@ -93,7 +93,7 @@ def test_ranks_share_the_time_and_the_memory_but_not_the_disk():
 
 def test_memory_disk_and_steps_are_those_of_a_solve_whose_grid_outweighs_the_program(tmp_path):
     small = {"horizon.length": "20 min", "solver.method": "unconstrained", "solver.verification_paths": 32}
-    out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [200, 120, 80]})
+    out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [260, 140, 80]})
     invoke("solve", "site", *as_options(small), "--out", tmp_path / "compiled.zarr")
     # A child's peak starts at its parent's size, so a small process stands between.
     measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=2); "

@@ -40,7 +40,7 @@ def under(limit, megabytes):
         ("site", {"grid.cells": 1e300}, "of memory", ["grid.cells"]),
         ("site", {"grid.cells": 110}, "of disk", ["grid.cells"]),
         ("site", {"grid.cells": [20, 8, 10**5]}, "of memory", ["grid.cells"]),
-        ("site", {"fading.reversion": "1e6 / h", "limits.steps": 10**8}, "time steps", ["grid.cells"]),
+        ("site", {"fading.reversion": "1e6 / h", "limits.steps": 10**6}, "time steps", ["grid.cells"]),
         ("site", {"grid.scheme": "central", "battery.capacity": "1e-6 Wh"}, "time steps", ["grid.scheme"]),
         ("site", {"solver.step": "0.01 s"}, "of memory", ["solver.step"]),
         ("site", {"solver.paths": 10**9}, "of memory", ["solver.paths"]),

@@ -15,7 +15,6 @@ from hpcgreen.parallel.mpi import launched_ranks
 from hpcgreen.progress import SILENT
 from hpcgreen.signals import deferred_stop
 from hpcgreen.simulation import lookahead
-from hpcgreen.store import values
 from hpcgreen.studies.solve import solve_into
 from tests.interruptions import Listener, fill_disk_at
 from tests.real_sites import SITES, real_site
@@ -32,6 +31,7 @@ CASES = {
     "rare": {"qos.epsilon": 1e-4, "fading.floor": 3},
     "one plane a rank, and idle ranks": {"grid.cells": [5, 4, 3], "solver.paths": 300},
     "threads": {"grid.cells": [4, 4, 23], "horizon.length": "2 h"},
+    "a series of steps, thinned": {"grid.cells": [4, 3, 60], "horizon.length": "2 h", "run.keep_every": 3},
 }
 # What each number of ranks solves. Of the real sites, those with few planes go to few ranks.
 SOLVED = {
@@ -83,21 +83,25 @@ class DiskFiller(Listener):
 
 
 def main(folder):
-    sweep._NODES_A_THREAD = lookahead._FEWEST_SHARED_NODES = 1
+    sweep._NODES_A_THREAD = slab._NODES_A_THREAD = lookahead._FEWEST_SHARED_NODES = 1
     with launched_ranks() as ranks:
         own, is_last = folder / str(ranks.size), ranks.index == ranks.size - 1
         for case in SOLVED[ranks.size]:
             if (case, ranks.size) == ("pointwise", 2):
                 hpcgreen.solve(scenario_of(case), own / case)
             else:
-                solve_on(ranks, case, own / case, threads=1 + (case in ("threads", "five axes")))
+                solve_on(
+                    ranks,
+                    case,
+                    own / case,
+                    threads=1 + (case in ("threads", "five axes", "a series of steps, thinned")),
+                )
         seen = {f"halos of {nodes}": halo_owners(ranks, nodes) for nodes in PLANE_NODES}
         # The second of nine chunks from the end is rank 1's to write.
         filler = DiskFiller(own / "full" / "value" / "c.7.0.0.0") if is_last else Listener()
         seen["full"] = ending(ranks, own / "full", filler)
-        slab._UPDATES_BETWEEN_SAFE_POINTS, values._CHECKPOINT_SECONDS = 1, 0.0
+        slab._UPDATES_BETWEEN_SAFE_POINTS = 1
         solve_on(ranks, "fixed", own / "slow")
-        values._CHECKPOINT_SECONDS = np.inf
         seen["relay"] = ending(ranks, folder / "relay", Listener(*RELAY[ranks.size] if is_last else ()))
         (own / f"rank-{ranks.index}.json").write_text(json.dumps(seen))
 

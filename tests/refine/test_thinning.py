@@ -6,6 +6,8 @@ import xarray as xr
 
 import hpcgreen
 from hpcgreen import InputError
+from hpcgreen.progress import Progress
+from hpcgreen.simulation import values
 from hpcgreen.store.export import export_result
 from hpcgreen.studies import solve
 from hpcgreen.studies.refine.ladder import level_path
@@ -64,7 +66,23 @@ def test_a_march_that_misses_the_stored_values_is_refused(tmp_path):
         hpcgreen.load_policy(thin).values[6]
 
 
-def test_a_study_needs_room_for_its_finest_level_whole_and_the_others_thinned(tmp_path):
+def test_dropped_times_never_reach_the_disk_and_two_levels_of_recomputing_change_no_bit(
+    tmp_path, monkeypatch
+):
+    class Watching(Progress):
+        most = 0
+
+        def advance(self, units=1):
+            self.most = max(self.most, len(list(tmp_path.glob("value/*c.*"))))
+
+    monkeypatch.setattr(values, "_MOST_SPAN_BYTES", 0)
+    certified, watching = scenario(every=11, **{"solver.certify": True}), Watching()
+    thin, whole = solve.run_solve(certified, tmp_path, progress=watching), hpcgreen.solve(certified)
+    assert watching.most == 3
+    xr.testing.assert_equal(thin.isel(time=[0, 11, 16]), whole.isel(time=[0, 11, 16]))
+
+
+def test_a_study_needs_room_for_only_the_times_that_it_keeps(tmp_path):
     settings = {"limits.disk": "2 MB", "solver.method": "unconstrained", "solver.verification_paths": 100}
     with pytest.raises(InputError, match="all levels together"):
         hpcgreen.refine(scenario(**settings), tmp_path, cells=(18, 19, 20))

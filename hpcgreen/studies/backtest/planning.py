@@ -87,15 +87,15 @@ def _solved(bench: Workbench, first_multiplier: np.ndarray, verify: bool) -> Pla
     bound = math.nan if site.scenario.has_radio else _most_likely_dark(site)
     if bound <= bench.epsilon or not (verify or method in ("pointwise", "paper")):
         bench.solve_backward(np.append(given[:-1], 0.0))
-        return Planned(Policy(bench.grid, bench.values, given), 1, bound, bound <= bench.epsilon)
+        return Planned(Policy(bench.grid, bench.stored, given), 1, bound, bound <= bench.epsilon)
     try:
         found = by_method(bench, first_multiplier)
     except InfeasibleError:
         # As when a day starts in a cut with the battery low. The site must go on all the same.
         bench.solve_backward(safest := ReserveSearch(bench, given).safest())
-        return Planned(Policy(bench.grid, bench.values, safest), 1, math.nan, False)
+        return Planned(Policy(bench.grid, bench.stored, safest), 1, math.nan, False)
     policy, bound = (
-        Policy(bench.grid, bench.values, found.multiplier),
+        Policy(bench.grid, bench.stored, found.multiplier),
         found.verification.violations.upper.max(),
     )
     return Planned(policy, found.hjb_solves, bound, found.constraint_met)

@@ -13,7 +13,6 @@ from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.replacement import Target
-from hpcgreen.store.values import kept_times
 from hpcgreen.studies import solve
 from hpcgreen.studies.estimate import check_solvable, require_disk_for_all
 from hpcgreen.studies.refine.ladder import Ladder, level_path
@@ -49,15 +48,13 @@ def levels_left(ladder: Ladder, out: Path, overwrite: bool) -> list[int] | None:
 
 def _is_done_or_solvable(ladder: Ladder, out: Path, overwrite: bool, ranks: int) -> bool:
     """Checks all levels at once, so that the finest is not refused after hours on the others."""
-    left, needed, kept = levels_left(ladder, out, overwrite), 0.0, 0.0
+    left, needed = levels_left(ladder, out, overwrite), 0.0
     out = _target(ladder, out, overwrite).place().folder
     try:
         for cells in left or ():
             subject = f"the level of {cells} cells"
             estimate = check_solvable(ladder.level(cells), ranks, out=level_path(out, cells))
-            # A level is whole on the disk until it is solved, and only then thinned.
-            needed, times = kept + estimate.disk_bytes, estimate.decision_steps + 1
-            kept += estimate.disk_bytes * len(kept_times(times, ladder.scenario.run.keep_every or 1)) / times
+            needed += estimate.disk_bytes
         if left:
             subject = "all levels together"
             require_disk_for_all(ladder.scenario, needed, [level_path(out, cells) for cells in left])
