@@ -165,14 +165,16 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
 
 def grid_gap(bench: Workbench, threshold: Floats) -> float:
     """Roughly the gap that this grid will leave, from a few paths that the certificate does not use."""
-    axes = hindsight_axes(bench.grid)[:1] if bench.scenario.solver.certify else []
+    axes = hindsight_axes(bench.grid) if bench.scenario.solver.certify else []
     if not axes:
         return 0.0
     arguments = (bench.grid, (threshold, bench.multiplier), axes, _MOST_PATHS // BATCH)
     parts = bench.spread_blocks(
         solve_paths, arguments, _FEWEST_PATHS // BATCH, "Gauging the gap", len(threshold)
     )
-    return float(np.concatenate([part.lagrangian - part.hindsight[:, 0] for part in parts]).mean())
+    paths = SolvedPaths._make(map(np.concatenate, zip(*parts, strict=True)))
+    estimate, interpolation, _ = _margins(bench.grid, paths, 0.0)
+    return float(paths.lagrangian.mean() - estimate + interpolation)
 
 
 def _certificate(

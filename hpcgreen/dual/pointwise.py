@@ -25,7 +25,7 @@ _SWING = 0.8
 _CAUTION_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 _DEEPEST = 3.0  # tolerances below ε that a loose gap may aim
 # Before it takes more paths than this, a solve gauges its grid's gap. Caution may cost this share of that.
-_MANY_PATHS, _OF_THE_GRIDS_GAP = 40_000, 0.5
+_MANY_PATHS, _OF_THE_GRIDS_GAP = 40_000, 0.25
 # For each attempt: its share of the risk, and factors on the paths and on the margin.
 _ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.1), (0.2, 4, 1.8))
 _HISTORY = {"history_dual_value": "grid_value", "history_cost": "cost", "history_multiplier_change": "change"}
@@ -87,23 +87,25 @@ def _final_threshold(bench: Workbench, sample: Sample, caution: Caution) -> dict
 
 
 def _with_threshold(
-    bench: Workbench, last_pass: Entry, attempt: int, fewest: int
+    bench: Workbench, all_passes: list[Entry], attempt: int, fewest: int
 ) -> tuple[Floats, Verification, dict[str, Any]]:
     """Set a radio's threshold on many paths, and verify it on as many fresh ones, or on `fewest`."""
     solver, site, epsilon = bench.scenario.solver, bench.site, bench.epsilon
-    share, more, wider = _ATTEMPTS[attempt]
+    (share, more, wider), last_pass = _ATTEMPTS[attempt], all_passes[-1]
     budget = _CAUTION_BUDGET * bench.gap_aimed_at * float(last_pass["turnover"])
     prices = last_pass["threshold"] * epsilon * site.hours
-    usual, deepest = (
-        _promise(bench, _ATTEMPTS[0][0] * RISK),
-        min(max(bench.gap_aimed_at / USUAL_GAP, 1.0), _DEEPEST),
-    )
-    needed = usual.paths_needed(last_pass["scatter"], prices, budget, deepest)
+    guarantee = _promise(bench, _ATTEMPTS[0][0] * RISK)
+
+    def paths_for(budget: float) -> int:
+        looseness = budget / (_CAUTION_BUDGET * USUAL_GAP * float(last_pass["turnover"]) or np.inf)
+        return guarantee.paths_needed(last_pass["scatter"], prices, budget, np.clip(looseness, 1.0, _DEEPEST))
+
+    needed = paths_for(budget)
     if needed > _MANY_PATHS and not solver.paths:
         left = bench.recall("grid-gap", lambda: {"gap": grid_gap(bench, last_pass["threshold"])})["gap"]
-        needed = usual.paths_needed(
-            last_pass["scatter"], prices, max(budget, _OF_THE_GRIDS_GAP * float(left)), deepest
-        )
+        if not attempt:
+            bench.on_rough_gap(float(left), float(last_pass["turnover"]), len(all_passes))
+        needed = paths_for(max(budget, _OF_THE_GRIDS_GAP * float(left)))
     paths = min(more * needed, MOST_PATHS)
     sample = violation_sample(site, Purpose.THRESHOLD, attempt, solver.paths or paths)
     fresh = violation_sample(
@@ -141,7 +143,7 @@ def solve_pointwise(bench: Workbench, first_multiplier: Floats) -> Solution:
             )
         grid_value = bench.solve_backward(multiplier)
         if passes:
-            threshold, verification, outcome = _with_threshold(bench, passes[-1], attempt, paths)
+            threshold, verification, outcome = _with_threshold(bench, passes, attempt, paths)
         else:
             threshold, verification = multiplier, verify(bench, multiplier, paths, attempt, share * RISK)
             outcome = {"paths": reserve.paths * site.can_fall_short, "aim": np.full(len(multiplier), aim)}

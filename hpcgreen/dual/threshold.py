@@ -32,7 +32,7 @@ from hpcgreen.simulation.values import Values
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
 _NOISE_MEMORY = 0.93
-_VIOLATIONS_AN_ISLAND, _MOST_ISLANDS = 400, 32
+_VIOLATIONS_AN_ISLAND, _MOST_ISLANDS = 900, 32
 # The shares of its allowance between which an island reports a quantile.
 _EDGES = np.linspace(0.3, 1.4, 56)
 _SHARES = (_EDGES[1:] + _EDGES[:-1]) / 2
@@ -55,7 +55,9 @@ def _quantiles(extra_costs: Floats, weights: Floats | None, allowances: ArrayLik
         first_to_comply = np.asarray(allowances).astype(int)
     else:
         first_to_comply = np.searchsorted(np.cumsum(weights), np.multiply(allowances, 1 + 1e-9), "right")
-    return np.append(extra_costs, 0.0).take(first_to_comply, mode="clip")
+    if not len(extra_costs):
+        return np.zeros(np.shape(allowances))
+    return np.where(first_to_comply < len(extra_costs), extra_costs.take(first_to_comply, mode="clip"), 0.0)
 
 
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
@@ -118,7 +120,7 @@ class _Island:
                 epsilon, extra_costs > min(first, 1e300), faded, all_weights
             )
         else:
-            falling = np.sort(extra_costs)[::-1]
+            falling = -np.sort(-extra_costs)
             first = falling[int(epsilon * len(falling))]
             allowance, noise = _counted_allowance(epsilon, extra_costs > min(first, 1e300), faded)
         self.forced[time] = forced = np.count_nonzero(falling == np.inf)

@@ -78,6 +78,8 @@ class Workbench:
         self._solved_for: str | None = None
         self._shared: Any = None
         self.multiplier = np.zeros(0)  # of the last backward solve
+        # Told a first estimate of the gap, the stake and the solves so far. It may raise, to give up the grid.
+        self.on_rough_gap: Callable[[float, float, int], None] = lambda *_: None
         self.seconds = seconds or {"hjb": 0.0, "simulation": 0.0}
 
     def recall(self, name: str, work: Callable[[], Mapping[str, Any]]) -> Entry:

@@ -27,12 +27,14 @@ from hpcgreen.compiled.lanes import (
 )
 from hpcgreen.compiled.records import nth
 from hpcgreen.hjb.continuation import ContinuationValue, copy_window, find_neighbours, tangent_slope
+from hpcgreen.hjb.endogenous import simple_plans
 from hpcgreen.hjb.minimiser import best_plans
 from hpcgreen.hjb.tile import MARGIN, ChargeAxis, Tile, Workspace, new_workspace
 from hpcgreen.model.bus import lay_out
 from hpcgreen.model.choice import COMPLYING, FREE, OPTIONS
 from hpcgreen.model.devices.battery import power_limits
 from hpcgreen.model.devices.demand import set_demand
+from hpcgreen.model.simple_bus import is_as_described, set_simple_bus
 from hpcgreen.model.site import Site
 from hpcgreen.model.step_cost import is_dark
 from hpcgreen.model.tables import CHARGE, Tables
@@ -93,13 +95,19 @@ def _place_nodes(tile: Tile, number: int, ends: tuple[float, float], starts: Sta
 
 @inline
 def _read_window(
-    tile: Tile, number: int, values: Floats, skipped: int, neighbours: np.ndarray, count: int
+    tile: Tile, number: int, values: Floats, skipped: int, neighbours: np.ndarray, count: int, is_simple: bool
 ) -> None:
     """Copy the part of W that the state's nodes can reach."""
     axis, state, first = tile.axis, nth(tile.states, number), nth(tile.nodes, number * tile.length)
     bus, room = state.cost.bus, tile.windows.shape[2]
     state.down = state.up = 0
-    if not axis.is_tangent:
+    if is_simple and not axis.is_linear:  # the same for every lane, so that none depends on its company
+        state.down, state.up = (
+            int(tile.now.most_out * axis.cells_out) + 1,
+            int(tile.now.most_in * axis.cells_in) + 1,
+        )
+        state.down, state.up = min(state.down, axis.cells), min(state.up, axis.cells)
+    elif not (axis.is_tangent or is_simple):
         give = minimum(bus.demand.most - bus.lowest, nth(first, tile.length - 1).give)
         state.down = int(lane_max(give) * axis.cells_out) + 1
         state.up = int(lane_max(minimum(bus.intake, first.take)) * axis.cells_in) + 1
@@ -114,7 +122,7 @@ def _read_window(
     )
     if axis.is_tangent:
         state.tangent = tangent_slope(tile.windows, state.origin, axis.cells, first.position)
-    for node in range(0, width if tile.scans else 0, WIDTH):
+    for node in range(0, width if tile.scans or is_simple else 0, WIDTH):
         for offset, column in enumerate(gather_eight(tile.windows, rows + node)):
             store(tile.columns, (number * room + node + offset) * WIDTH, column)
 
@@ -142,9 +150,9 @@ def _write_values(
 
 
 @inline
-def _write_options(tile: Tile, number: int, options: np.ndarray, index: int) -> None:
+def _write_options(tile: Tile, number: int, options: np.ndarray, index: int, is_simple: bool) -> None:
     node, option = nth(tile.nodes, number), nth(options, index)
-    option.is_dark = where(is_dark(nth(tile.states, number).cost.bus, node.give), 1.0, 0.0)
+    option.is_dark = where(is_dark(nth(tile.states, number).cost.bus, node.give) & (not is_simple), 1.0, 0.0)
     for slot in range(2):
         plan, kept = nth(node.plans, slot), nth(option.plans, slot)
         kept.total, kept.rate, kept.draw, kept.outflow = plan.total, plan.rate, plan.draw, plan.outflow
@@ -154,7 +162,7 @@ def _write_options(tile: Tile, number: int, options: np.ndarray, index: int) -> 
 def bellman_step(
     tables: Tables,
     time: int,
-    terms: tuple[float, float, bool],
+    terms: tuple[float, float, bool, bool],
     to_come: ContinuationValue,
     starts: Starts,
     lanes: tuple[int, int],
@@ -164,9 +172,10 @@ def bellman_step(
 ) -> None:
     """For a range of lanes: Q into `values` on the grid, or for paths their `options` by vector and setting.
 
-    `terms` are the step's hours, the price of a violation in it, and whether to scan.
+    `terms` are the step's hours, the price of a violation in it, whether to scan, and whether the minimum must
+    be the global one whatever the shape of W.
     """
-    (hours, price, scans), now, cells, settings = (
+    (hours, price, scans, must_be_global), now, cells, settings = (
         terms,
         tables.steps[time],
         to_come.cells,
@@ -181,8 +190,10 @@ def bellman_step(
         sizes = (count, starts.length, scans, len(options) > 0)
         arrays = (work.windows, work.columns, work.table, work.lists)
         tile = Tile(now, axis, nth(work.states, 0), nth(work.nodes, 0), *sizes, nth(work.kinks, 0), *arrays)
+        is_simple = now.is_simple and not must_be_global and not (is_linear and scans)
         for number in range(count):
             path, around = first + number * WIDTH, nth(work.neighbours[number], 0)
+            is_simple = is_simple and is_as_described(now, starts.states, path)
             set_demand(now, starts.states, path, nth(tile.states, number).cost.bus.demand)
             row = load(starts.rows, path) * (settings * (cells + 1)) if len(starts.rows) else spread(0.0)
             neighbours = find_neighbours(to_come.axes, to_come.nodes, starts.seen, path, row, around)
@@ -190,19 +201,25 @@ def bellman_step(
         for setting in range(settings):
             skipped = setting * (cells + 1)
             for number in range(count):
-                lay_out(
-                    tables,
-                    time,
-                    setting,
-                    starts.states,
-                    first + number * WIDTH,
-                    nth(tile.states, number).cost.bus,
-                )
+                state, path = nth(tile.states, number), first + number * WIDTH
+                if is_simple:
+                    set_simple_bus(
+                        now, tables.offers[time], starts.states, path, state.cost.bus.demand, state.simple
+                    )
+                else:
+                    lay_out(tables, time, setting, starts.states, path, state.cost.bus)
             for number in range(count):
-                _read_window(tile, number, to_come.values, skipped, work.neighbours[number], neighbours)
-            best_plans(tile)
+                _read_window(
+                    tile, number, to_come.values, skipped, work.neighbours[number], neighbours, is_simple
+                )
+            if is_simple:
+                simple_plans(tile, tables.setting_rates[time, 0])
+            else:
+                best_plans(tile)
             for number in range(count):
                 if len(options):
-                    _write_options(tile, number, options, (first // WIDTH + number) * settings + setting)
+                    _write_options(
+                        tile, number, options, (first // WIDTH + number) * settings + setting, is_simple
+                    )
                 else:
                     _write_values(tile, number, price, skipped, work.neighbours[number], values)

@@ -32,7 +32,8 @@ from hpcgreen.hjb.interpolation import along
 
 # Nodes are copied so many at a time, so arrays of them need as much room behind their end.
 COPIED_AT_ONCE = 2 * WIDTH
-NEIGHBOUR = lane_record("weight", "place")
+# A row of W lies at the first neighbour's `place`, and its own `offset` further.
+NEIGHBOUR = lane_record("weight", "place", offset=np.int64)
 AXIS = np.dtype([("row", np.int64), ("nodes", np.int64), ("stride", np.int64), ("is_discrete", np.int64)])
 
 
@@ -73,7 +74,7 @@ def by_row(values: Floats, charge: Floats, is_linear: bool) -> ContinuationValue
 @outline
 def find_neighbours(axes: Record, nodes: Floats, states: Floats, path: int, first: Lanes, out: Record) -> int:
     """The weight and place of each row around the drivers' states. A state beyond the grid reads its edge."""
-    out.weight, out.place, count = spread(1.0), first, 1
+    out.weight, out.place, out.offset, count = spread(1.0), first, 0, 1
     for index in range(len(axes)):
         axis = axes[index]
         state, below = load(states, axis.row * states.shape[1] + path), spread(0.0)
@@ -81,14 +82,29 @@ def find_neighbours(axes: Record, nodes: Floats, states: Floats, path: int, firs
             below = where(state >= node, below + 1.0, below)
         left, right = gather_two(nodes[index], below)
         above = clip((state - left) / (right - left), 0.0, 1.0)
-        for earlier in range(count):
-            lower, upper = nth(out, earlier), nth(out, earlier + count)
-            lower.place += (below + floor(above + 0.5) if axis.is_discrete else below) * axis.stride
-            if not axis.is_discrete:
-                upper.weight, upper.place = lower.weight * above, lower.place + axis.stride
+        out.place += (below + floor(above + 0.5) if axis.is_discrete else below) * axis.stride
+        if not axis.is_discrete:
+            for earlier in range(count):
+                lower, upper = nth(out, earlier), nth(out, earlier + count)
+                upper.weight, upper.offset = lower.weight * above, lower.offset + axis.stride
                 lower.weight *= 1.0 - above
-        count *= 1 if axis.is_discrete else 2
+            count *= 2
     return count
+
+
+@inline
+def _copy_run(
+    values: Floats, neighbours: Record, count: int, sources: Lanes, targets: Lanes, out: Floats
+) -> None:
+    """`COPIED_AT_ONCE` nodes in each lane. The rows of a lane's neighbours lie equally far apart in all lanes."""
+    for index in range(WIDTH):
+        source, left, right = int(lane(sources, index)), spread(0.0), spread(0.0)
+        for each in range(count):
+            neighbour = nth(neighbours, each)
+            place, weight = source + neighbour.offset, lane(neighbour.weight, index)
+            left, right = left + load(values, place) * weight, right + load(values, place + WIDTH) * weight
+        store(out, int(lane(targets, index)), left)
+        store(out, int(lane(targets, index)) + WIDTH, right)
 
 
 @outline
@@ -103,23 +119,16 @@ def copy_window(
 ) -> None:
     """For each lane, W at so many nodes from `first` on. Node i goes to `out[origin + i]`."""
     skipped, width, cells = span
-    for index in range(WIDTH):
-        begin, target = max(int(lane(first, index)), 0), int(lane(origin, index))
-        for node in range(begin, begin + width, COPIED_AT_ONCE):
-            node = min(node, cells)
-            left = right = spread(0.0)
-            for each in range(count):
-                neighbour = nth(neighbours, each)
-                place, weight = (
-                    int(lane(neighbour.place, index)) + skipped + node,
-                    lane(neighbour.weight, index),
-                )
-                left, right = (
-                    left + load(values, place) * weight,
-                    right + load(values, place + WIDTH) * weight,
-                )
-            store(out, target + node, left)
-            store(out, target + node + WIDTH, right)
+    for passed in range(0, width, COPIED_AT_ONCE):
+        node = minimum(maximum(first, 0.0) + passed, cells)
+        sources, targets = neighbours.place + node + skipped, origin + node
+        # The usual counts are spelled out, so that the compiler unrolls their sums.
+        if count == 4:
+            _copy_run(values, neighbours, 4, sources, targets, out)
+        elif count <= 2:
+            _copy_run(values, neighbours, min(count, 2), sources, targets, out)
+        else:
+            _copy_run(values, neighbours, count, sources, targets, out)
 
 
 @inline

@@ -26,7 +26,7 @@ _FEWEST_ROUGH_CELLS, _MOST_ROUGH_CELLS, _FEWEST_CELLS_A_STEP = 40, 2400, 2
 # Beside the levels of peaks, whose jumps are small, at most so many steps get their full share of cells.
 _STEPS_WITH_PEAKS = 10
 # A smooth value bends over the energy that moves in so many hours. A larger battery needs more cells.
-_CYCLE_HOURS = 4.0
+_CYCLE_HOURS = 16.0
 # The cells that a large battery adds end at this many, or at so many nodes over all times.
 MOST_CHARGE_CELLS, _MOST_NODES = 24_000, 30_000_000
 

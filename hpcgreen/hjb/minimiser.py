@@ -14,7 +14,7 @@ from hpcgreen.compiled.lanes import Lanes, Mask, any_lane, maximum, minimum, spr
 from hpcgreen.compiled.records import Record, nth
 from hpcgreen.hjb.descent import EITHER, LESS, MORE, descend
 from hpcgreen.hjb.scan import scan
-from hpcgreen.hjb.tile import TRIED, Tile, cells_moved, to_come
+from hpcgreen.hjb.tile import TRIED, Tile, cells_moved, keep_plan, to_come
 from hpcgreen.model.choice import COMPLYING, FREE, INFINITY
 from hpcgreen.model.step_cost import (
     complies,
@@ -30,12 +30,6 @@ _SCAN_POINTS, _ZOOM_ROUNDS = 24, 44
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
-@inline
-def _keep(plan: Record, is_kept: Mask, total: Lanes, rate: Lanes, draw: Lanes, outflow: Lanes) -> None:
-    plan.total, plan.rate = where(is_kept, total, plan.total), where(is_kept, rate, plan.rate)
-    plan.draw, plan.outflow = where(is_kept, draw, plan.draw), where(is_kept, outflow, plan.outflow)
-
-
 @outline
 def _keep_if_cheaper(tile: Tile, listed: np.ndarray, count: int, slot: int) -> None:
     """Cost the `trial` of so many listed nodes."""
@@ -45,7 +39,7 @@ def _keep_if_cheaper(tile: Tile, listed: np.ndarray, count: int, slot: int) -> N
         later = to_come(tile, state, node.position + cells_moved(tile.axis, outflow))[0]
         rate, draw = cost_at(tile.now, state.cost, outflow)
         total = rate * tile.axis.hours + later
-        _keep(plan, (total < plan.total) & (node.is_wanted > 0.0), total, rate, draw, outflow)
+        keep_plan(plan, (total < plan.total) & (node.is_wanted > 0.0), total, rate, draw, outflow)
 
 
 @inline
@@ -118,7 +112,7 @@ def _try_draws(tile: Tile, least: Lanes, most: Lanes, varies: bool, is_wanted: M
     tried, plan = nth(node.plans, TRIED), nth(node.plans, slot)
     tried.total, node.is_wanted = spread(INFINITY), where(is_wanted, 1.0, 0.0)
     _minimise(tile, TRIED)
-    _keep(plan, tried.total < plan.total, tried.total, tried.rate, tried.draw, tried.outflow)
+    keep_plan(plan, tried.total < plan.total, tried.total, tried.rate, tried.draw, tried.outflow)
     return tried.total
 
 

@@ -103,7 +103,7 @@ class Sweep:
     def step(self, time: int, hours: float, multiplier: float, later: Floats, out: Floats) -> None:
         """u from u', for a step of `hours` at the price λ. `out` may be `later`."""
         site, price, least = self._site, float(multiplier) * hours, self._least
-        shape, terms = (len(least), -1, len(self.charge)), (hours, price, self._scans)
+        shape, terms = (len(least), -1, len(self.charge)), (hours, price, self._scans, self._relaxed)
         site.set_known(time, self._starts.states)
         if (peaks := site.peaks).shape:
             by_peaks = (len(least) // peaks.states, peaks.states, -1)

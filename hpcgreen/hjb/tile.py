@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, aligned_zeros, padded, spread, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, Mask, aligned_zeros, padded, spread, where
 from hpcgreen.compiled.records import Record, lane_record, new_records
 from hpcgreen.hjb.continuation import COPIED_AT_ONCE, NEIGHBOUR, read_cubic, read_line
 from hpcgreen.model.choice import PLAN
+from hpcgreen.model.simple_bus import SIMPLE_BUS
 from hpcgreen.model.step_cost import STEP_COST
 from hpcgreen.model.tables import MOST_OFFERS
 
@@ -21,7 +22,7 @@ from hpcgreen.model.tables import MOST_OFFERS
 MARGIN = 2
 TRIED = 2  # a node's third plan, beside FREE and COMPLYING
 # One state of the drivers in each lane. A step can end so many cells `down` and `up` from its start.
-STATE = lane_record("origin", "tangent", cost=STEP_COST, down=np.int64, up=np.int64)
+STATE = lane_record("origin", "tangent", cost=STEP_COST, simple=SIMPLE_BUS, down=np.int64, up=np.int64)
 NODE = lane_record(
     "position",
     "charge",
@@ -68,7 +69,7 @@ def new_workspace(states: int, length: int, axes: int, reach: int) -> Workspace:
         new_records(KINK, 2 * MOST_OFFERS + 3),
         aligned_zeros(states, WIDTH, room),
         aligned_zeros(states, room, WIDTH),
-        aligned_zeros(room, WIDTH),
+        aligned_zeros(2 * room, WIDTH),
         np.zeros((2, states * length + 1), np.int64),
     )
 
@@ -106,6 +107,12 @@ def cells_moved(axis: ChargeAxis, outflow: Lanes) -> Lanes:
 @inline
 def flow_for(axis: ChargeAxis, moved: Lanes) -> Lanes:
     return moved * where(moved < 0.0, -1.0 / axis.cells_out, -1.0 / axis.cells_in) + 0.0
+
+
+@inline
+def keep_plan(plan: Record, is_kept: Mask, total: Lanes, rate: Lanes, draw: Lanes, outflow: Lanes) -> None:
+    plan.total, plan.rate = where(is_kept, total, plan.total), where(is_kept, rate, plan.rate)
+    plan.draw, plan.outflow = where(is_kept, draw, plan.draw), where(is_kept, outflow, plan.outflow)
 
 
 @inline

@@ -13,6 +13,7 @@ from hpcgreen.model.drivers import deviation, fading, forecast_error, mains_fail
 from hpcgreen.model.drivers.driver import RandomDriver
 from hpcgreen.model.objective import weight_of
 from hpcgreen.model.peaks import Peaks
+from hpcgreen.model.simple_bus import describe_simple_bus
 from hpcgreen.model.starts import Starts
 from hpcgreen.model.switch import combined
 from hpcgreen.model.tables import CHARGE, ONE, SWITCH, build_tables
@@ -69,6 +70,8 @@ class Site:
         self.tables.steps["tie_break_price"] *= not self.timeline.first_release
         self.tables.steps["mains_available"] = self.drivers["mains"].scale
         self.starts: Starts | None = None
+        if scenario.has_radio and not (self.is_rough or self.drivers["price"].is_random):
+            describe_simple_bus(self.tables.steps, self.tables.offers)
 
     @cached_property
     def firm_supply(self) -> Floats:

@@ -14,7 +14,7 @@ from hpcgreen.compiled.jit import inline, outline
 from hpcgreen.compiled.lanes import Lanes, Mask, maximum, minimum, spread, where
 from hpcgreen.compiled.records import Record, lane_record, nth
 from hpcgreen.model.bus import BUS, best_draw, given_at, stop_shedding, supply_cost
-from hpcgreen.model.devices.demand import draw_at_price, draw_give_way, outage
+from hpcgreen.model.devices.demand import draw_at_price, draw_give_way, revenue_at
 from hpcgreen.model.tables import MOST_OFFERS
 
 # Of the draw, by which rounding may make a supply that is just enough look short.
@@ -66,18 +66,13 @@ def spare_power(now: Any, cost: Record, charge: Lanes, hours: float, take: Lanes
     return where(bus.is_up > 0.0, minimum(maximum(to_reserve, fastest), give), give)
 
 
-@inline
-def _revenue(now: Any, bus: Record, draw: Lanes) -> Lanes:
-    return bus.demand.revenue * (1.0 - outage(now, bus.demand, draw)) if now.revenue else spread(0.0)
-
-
 @outline
 def cost_at(now: Any, cost: Record, outflow: Lanes) -> tuple[Lanes, Lanes]:
     """c(f), and the station's draw that attains it."""
     bus, draw, rate = cost.bus, cost.least_draw, cost.fixed_rate
     if cost.varies:
         draw = minimum(clip(best_draw(now, bus, outflow, False), draw, cost.most_draw), outflow + bus.highest)
-        rate = 0.0 - _revenue(now, bus, draw)
+        rate = 0.0 - revenue_at(now, bus.demand, draw)
     return rate + maximum(outflow, 0.0) * now.wear + supply_cost(now, bus, draw, outflow), draw
 
 
@@ -138,7 +133,10 @@ def hold_draw(now: Any, cost: Record, draw: Lanes, dark: Mask) -> None:
     if cost.bus.shed >= 0:
         stop_shedding(now, cost.bus, dark)
     cost.least_draw = cost.most_draw = where(dark, 0.0, draw)
-    cost.fixed_rate, cost.varies = where(dark, now.downtime, 0.0 - _revenue(now, cost.bus, draw)), False
+    cost.fixed_rate, cost.varies = (
+        where(dark, now.downtime, 0.0 - revenue_at(now, cost.bus.demand, draw)),
+        False,
+    )
     _find_segments(now, cost)
 
 

@@ -20,6 +20,7 @@ _BUS_FIELDS = {
     "traffic_row": np.int64,
     "fading_row": np.int64,
     "mains_row": np.int64,
+    "price_row": np.int64,
     "mains_available": float,
     "curvature": float,  # the offer whose price rises costs (price + curvature·power)·power an hour
     "charges_from_own_only": bool,
@@ -28,7 +29,11 @@ _BUS_FIELDS = {
     "wear": float,
     "downtime": float,
 }
-STEP = np.dtype(list((RADIO_FIELDS | BATTERY_FIELDS | _BUS_FIELDS).items()), align=True)
+# What `simple_bus` reads, at the times when the bus `is_simple`. The battery moves at most `most_in`, `most_out`.
+_SIMPLE_BUS_FIELDS = {"is_simple": bool} | dict.fromkeys(
+    ("sell", "buy", "log_sell", "log_buy", "imports_per_price", "outlet", "most_in", "most_out"), float
+)
+STEP = np.dtype(list((RADIO_FIELDS | BATTERY_FIELDS | _BUS_FIELDS | _SIMPLE_BUS_FIELDS).items()), align=True)
 _FLAGS = ("is_own", "is_weather", "spills", "must_be_taken", "is_standby", "is_shed")
 OFFER = np.dtype(
     [
@@ -80,7 +85,7 @@ def build_tables(
         0 - rate("served"),
     )
     steps["traffic_row"], steps["fading_row"] = rows.index("traffic"), rows.index("fading")
-    steps["mains_row"] = rows.index("mains")
+    steps["mains_row"], steps["price_row"] = rows.index("mains"), rows.index("price")
     limits = np.zeros((len(switch.settings), len(offers)), LIMIT)
     for offer, column, limit in zip(offers, table.T, limits.T, strict=True):
         sign = -1.0 if offer.is_sink else 1.0

@@ -60,7 +60,7 @@ class Weigher:
         while len(self._workspaces) < threads:
             self._workspaces.append(workspace_for(site, to_come, 1, self.hours))
         # A cubic W needs no scan on a path: unlike the backward solve, it cannot deepen a dent by missing it.
-        terms = (self.hours, 0.0, (to_come.is_linear or to_come.cells < 2) and not to_come.is_tangent)
+        terms = (self.hours, 0.0, (to_come.is_linear or to_come.cells < 2) and not to_come.is_tangent, False)
 
         def weigh(part: int) -> None:
             share = even_share(vectors, threads, part)

@@ -15,7 +15,7 @@ from hpcgreen.simulation.tilting import TiltedPaths
 from hpcgreen.simulation.values import Values
 
 # Enough that the calls from Python weigh little, and few enough to stay in a core's cache.
-_BLOCKS_A_MARCH = 4
+_BLOCKS_A_MARCH = 10
 
 
 def paths_of(site: Site, sample: Sample, blocks: range) -> Paths:

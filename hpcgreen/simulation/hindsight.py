@@ -23,6 +23,7 @@ from hpcgreen.simulation.tally import Counter
 from hpcgreen.simulation.values import Values
 
 BATCH = 8
+_SMOOTH_STENCIL = 6
 
 
 class SolvedPaths(NamedTuple):
@@ -34,25 +35,19 @@ class SolvedPaths(NamedTuple):
 
 
 def _stencil(grid: Grid, charges: Floats) -> tuple[np.ndarray, Floats]:
-    """The nodes from which the martingale is read at these charges, and their weights.
+    """The nodes from which the martingale is read at these charges, and their weights in Lagrange's polynomial.
 
-    Where the value is smooth it is read as W's cubic is, but without the filter. The reading is thus linear
-    in the nodes' values, and the martingale's mean stays zero.
+    The reading must be linear in the nodes' values, or the martingale's mean would not stay zero.
     """
     cells = len(grid.charge) - 1
     position = np.interp(charges, grid.charge[[0, -1]], [0, cells])
-    cell = np.minimum(position.astype(int), cells - 1)
-    x = position - cell
-    if grid.site.has_kinks or cells < 2:
-        return np.array([cell, cell + 1]), np.array([1 - x, x])
-    weights = (
-        np.array([-x * (1 - x) ** 2, 2 + x * x * (3 * x - 5), x * (1 + x * (4 - 3 * x)), x * x * (x - 1)]) / 2
-    )
-    # A node beyond an end lies on the parabola through the last three.
-    weights += np.outer([-1, 3, -3, 1], weights[0] * (cell == 0)) + np.outer(
-        [1, -3, 3, -1], weights[3] * (cell == cells - 1)
-    )
-    return np.clip(cell + np.arange(-1, 3)[:, None], 0, cells), weights
+    terms = np.arange(2 if grid.site.has_kinks else min(_SMOOTH_STENCIL, cells + 1))
+    nodes = np.clip(position.astype(int) - len(terms) // 2 + 1, 0, cells + 1 - len(terms)) + terms[:, None]
+    others = [np.delete(terms, term) for term in terms]
+    weights = [
+        (position - nodes[rest]).prod(axis=0) / (term - rest).prod() for term, rest in enumerate(others)
+    ]
+    return nodes, np.array(weights)
 
 
 @kernel

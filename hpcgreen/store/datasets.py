@@ -6,7 +6,6 @@ enough for zarr alone, so the command does without.
 
 import json
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,13 +20,11 @@ from hpcgreen.store.archives import Packed, files_of
 from hpcgreen.store.directory import COMPLETE, INCOMPLETE, read_attributes, read_whole, work_folder
 from hpcgreen.store.files import discard, sync, write_atomically, write_errors
 from hpcgreen.store.releases import how_to_finish
+from hpcgreen.store.sizes import require_intact, write_sizes
 from hpcgreen.store.watched import WatchedStore
 
 if TYPE_CHECKING:
     import xarray as xr
-
-# zarr reads a lost chunk as NaN or 0 without a word, so a result lists the bytes of each of its arrays.
-_SIZES = "sizes.json"
 
 
 class _Buffers(Mapping[str, Buffer]):
@@ -53,37 +50,6 @@ def _store(path: Path) -> Any:
     return WatchedStore(path)
 
 
-def _chunk_bytes(array: Path) -> int:
-    return sum((array / name).stat().st_size for name in files_of(array) if name != "zarr.json")
-
-
-def _packed_bytes(files: Packed) -> Counter[str]:
-    found: Counter[str] = Counter()
-    for name, size in files.sizes.items():
-        found[name.partition("/")[0]] += 0 if name.endswith("/zarr.json") else size
-    return found
-
-
-def _require_intact(path: Path) -> None:
-    files = files_of(path)
-    if (listing := files.get(_SIZES)) is None:  # a copy that xarray wrote
-        return
-    try:
-        sizes = json.loads(listing)
-        found = (
-            _packed_bytes(files)
-            if isinstance(files, Packed)
-            else {name: _chunk_bytes(path / name) for name in sizes}
-        )
-        lost = [name for name, size in sizes.items() if found[name] < size]
-    except ValueError:
-        lost = [_SIZES]
-    if lost:
-        raise InputError(
-            f"{path} has lost part of `{lost[0]}`: copy it again, or make it again with --overwrite"
-        )
-
-
 def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapping, status: str) -> None:
     """Add what `write` drafts to what the folder holds, then set `status` in one last atomic step.
 
@@ -103,8 +69,7 @@ def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapp
             array.rename(path / array.name)
         zarr.consolidate_metadata(path)
     metadata = json.loads((path / "zarr.json").read_bytes())
-    sizes = {file.parent.name: _chunk_bytes(file.parent) for file in sorted(path.glob("*/zarr.json"))}
-    write_atomically(path / _SIZES, json.dumps(sizes).encode())
+    write_sizes(path)
     metadata["attributes"] = json.loads((draft / "zarr.json").read_bytes())["attributes"] | {"status": status}
     write_atomically(path / "zarr.json", json.dumps(metadata, indent=2).encode())
     with suppress(OSError):  # the result is whole, whatever becomes of these
@@ -148,7 +113,7 @@ def require_complete(path: Path, kind: str | None = None) -> None:
         raise InputError(f"{path} holds the result of `{attributes['kind']}`, and this needs one of `{kind}`")
     if attributes["status"] != COMPLETE:
         raise InputError(f"{path} is not complete: {how_to_finish(attributes)}")
-    _require_intact(path)
+    require_intact(path)
 
 
 def open_arrays(path: Path, kind: str) -> zarr.Group:

@@ -30,6 +30,7 @@ VALUE = "value"
 _NUMBER = np.dtype("<f8")
 _CHUNK_BYTES = 4 << 20
 _FEWEST_CHUNKS, _MOST_CHUNKS = 8, 1500
+_FEWEST_MAPPED_NODES = 500_000  # a smaller grid is read whole as quickly
 _MARK = "march"
 _WITH_WIND = ("fading", "renewable", "charge")
 
@@ -178,11 +179,13 @@ class ValueFiles:
         )
 
 
-def mapper(result: Path, shape: tuple[int, ...], opened: object) -> Callable[[int], Floats | None]:
+def mapper(result: Path, shape: tuple[int, ...], opened: object) -> Callable[[int], Floats | None] | None:
     """From a time to its values, of which only the pages that are used get read.
 
     It gives None unless the folder holds plain chunks, and its `stamp` is still the one when it was `opened`.
     """
+    if math.prod(shape[1:]) < _FEWEST_MAPPED_NODES:
+        return None
     files = ValueFiles(result, shape)
 
     def mapped(time: int) -> Floats | None:

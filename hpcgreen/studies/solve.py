@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -32,7 +33,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ride_through import ride_through
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_variables
-from hpcgreen.store.journal import Journal
+from hpcgreen.store.journal import Entry, Journal
 from hpcgreen.store.replacement import Target
 from hpcgreen.store.values import VALUE, HeldValues, StoredValues, ValueFiles, value_variable
 from hpcgreen.store.variables import variable
@@ -40,7 +41,7 @@ from hpcgreen.studies.advice import advice, warnings_of
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.forecasting import forecasted
 from hpcgreen.studies.result import idle_wind_nodes, result_data, versions
-from hpcgreen.studies.tightening import next_cells
+from hpcgreen.studies.tightening import TooCoarse, give_up_if_coarse, next_cells
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,7 +74,7 @@ def _riding_through(bench: Workbench, solution: Solution) -> dict[str, Floats]:
 
 
 def _on_one_grid(
-    grid: Grid, out: Path | None, resources: Resources, start: Floats, round: int, seconds: dict[str, float]
+    grid: Grid, out: Path | None, resources: Resources, start: Entry, seconds: dict[str, float]
 ) -> tuple[Workbench, dict[str, Any], dict[str, str]]:
     """Gives the result's data, and the attributes that come of its assessment."""
     started, ranks, shape = time.perf_counter(), resources.ranks, (len(grid.site.times), *grid.shape)
@@ -83,10 +84,11 @@ def _on_one_grid(
         else StoredValues(out, shape, ranks, grid.site.scenario.run.keep_every or 1)
     )
     with March(grid, ranks, resources.threads) as march:
-        bench = Workbench(march, store, Journal(out, ranks), resources, round, seconds)
+        bench = Workbench(march, store, Journal(out, ranks), resources, len(start["gaps"]), seconds)
+        bench.on_rough_gap = partial(give_up_if_coarse, bench, start, out)
         seconds["hjb"] += time.perf_counter() - started
         try:
-            solution = by_method(bench, start)
+            solution = by_method(bench, start["start"])
             assessment = assess(bench, solution)
             of_cuts = _riding_through(bench, solution)
         except Stopped:
@@ -113,10 +115,12 @@ def _compute(
     start = journal.recall("start", lambda: first | {"cells": list(Grid(site).cells.values())})
     while True:
         grid = Grid(site, dict(zip(Grid(site).cells, start["cells"].tolist(), strict=True)))
-        round = len(start["gaps"])
-        bench, data, texts = _on_one_grid(grid, out, resources, start["start"], round, seconds)
-        data["hjb_solves"] += int(start["solves"])
-        cells, held_up = next_cells(bench, data, start["gaps"].tolist(), out)
+        try:
+            bench, data, texts = _on_one_grid(grid, out, resources, start, seconds)
+            data["hjb_solves"] += int(start["solves"])
+            cells, held_up = next_cells(bench, data, start["gaps"].tolist(), out)
+        except TooCoarse as early:
+            cells, data = early.cells, dict(early.data)
         if cells is None:
             break
         gaps, counts = np.append(start["gaps"], data["gap_share"]), np.array(list(cells.values()))

@@ -1,7 +1,6 @@
 """Reading a solve's result: its scenario and its policy."""
 
 import json
-import math
 from os import PathLike
 from pathlib import Path
 
@@ -24,7 +23,6 @@ from hpcgreen.store.values import mapper
 
 # Of the stake, on average over the grid. Other numerics made the result with another minimiser.
 _MOST_DRIFT_BETWEEN_RELEASES = 5e-4
-_FEWEST_MAPPED_NODES = 500_000
 
 
 def stored_scenario(dataset: xr.Dataset) -> Scenario:
@@ -78,6 +76,5 @@ def load_policy(result: str | PathLike | xr.Dataset) -> Policy:
         return Policy(
             grid, Slabs(Thinned(values, every, _whole(dataset["grid_multiplier"]), drift), grid), multiplier
         )
-    is_large = not isinstance(result, xr.Dataset) and math.prod(grid.shape) >= _FEWEST_MAPPED_NODES
-    mapped = mapper(Path(dataset.encoding["source"]), value.shape, opened) if is_large else None
+    mapped = mapper(Path(dataset.encoding["source"]), value.shape, opened) if opened else None
     return Policy(grid, values, multiplier, mapped)

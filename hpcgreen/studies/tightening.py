@@ -52,6 +52,25 @@ def _errors_by_axis(bench: Workbench, data: Mapping[str, Any]) -> dict[str, floa
     return errors
 
 
+class TooCoarse(Exception):
+    """A grid is given up before its verification, which would be dear and of no use."""
+
+    def __init__(self, cells: dict[str, int], data: Mapping[str, Any]) -> None:
+        self.cells, self.data = cells, data
+
+
+def give_up_if_coarse(
+    bench: Workbench, start: Mapping[str, Any], out: Path | None, gap: float, stake: float, solves: int
+) -> None:
+    """`gap` is the grid's own part, and `start` is where this round started from."""
+    gap *= 2  # the margins for sampling and the aim below ε usually add as much again
+    data = dict.fromkeys(("cost", "lagrangian", "sampling_margin"), 0.0) | {"gap": gap, "stake": stake}
+    data |= {"gap_share": gap / stake if stake else 0.0, "hjb_solves": solves + int(start["solves"])}
+    multipliers = dict.fromkeys(("multiplier", "grid_multiplier"), bench.multiplier)
+    if cells := next_cells(bench, data | multipliers, start["gaps"].tolist(), out)[0]:
+        raise TooCoarse(cells, data | multipliers)
+
+
 def next_cells(
     bench: Workbench, data: Mapping[str, Any], earlier_gaps: Sequence[float], out: Path | None
 ) -> tuple[dict[str, int] | None, str]:

@@ -59,7 +59,10 @@ def test_the_settings_that_a_refusal_names_do_fit(example, settings, lacking, ch
 
 def test_too_many_axes_get_nearly_the_most_cells_that_fit():
     cells = remedy_in(refusal("real-time", SMALL_MACHINE | {"grid.cells": 40}))["grid.cells"]
-    assert "and the limit is" in refusal("real-time", SMALL_MACHINE | {"grid.cells": cells + 2})
+    advised, finer = (
+        check_solvable(load_scenario("real-time", {"grid.cells": n})) for n in (cells, cells + 1)
+    )
+    assert advised.memory_bytes <= 0.8e9 < finer.memory_bytes  # a fifth of the limit is left spare
 
 
 def test_only_the_axis_that_is_too_fine_is_cut():

@@ -71,7 +71,7 @@ def supply(draw, is_rough):
 
 
 @st.composite
-def scenarios(draw, exponents, is_rough):
+def scenarios(draw, exponents, is_rough, is_simple=False):
     keys = {
         "horizon.start": "2024-04-09 12:00",
         "horizon.length": "15 min",
@@ -97,7 +97,14 @@ def scenarios(draw, exponents, is_rough):
         "battery.discharge_efficiency": draw(between(0.7, 1)),
         "battery.wear_cost": f"{draw(between(0, 100))} EUR/MWh",
     }
-    return scenario_of(keys, station(draw, exponents), supply(draw, is_rough))
+    keys |= station(draw, exponents) | supply(draw, is_rough)
+    if is_simple:
+        sell = draw(between(0, 300))
+        keys.pop("mains.import_limit", None)
+        keys |= {"market.sell": f"{sell} EUR/MWh", "market.buy": f"{sell + draw(between(1, 500))} EUR/MWh"}
+        keys |= {"users.tariff": f"{draw(decades(-4, -1))} EUR/h", "objective.weight": draw(between(0.1, 1))}
+        keys |= {"renewable.curtail": True} | ({"users.layout": "gaussian"} if exponents[0] == 2 else {})
+    return scenario_of(keys)
 
 
 def cost_to_come(grid, kind, random):
@@ -111,6 +118,9 @@ def cost_to_come(grid, kind, random):
         return lambda runs, charge: np.interp(charge, grid.charge, values[runs]), 0.0
     # A cubic through a parabola's nodes is that parabola, as long as it keeps rising or falling.
     bend = abs(worth) * random.uniform(0.05, 0.25) * (kind != "linear")
+    if grid.is_linear:
+        values = (bend * grid.charge - worth) * grid.charge
+        return lambda runs, charge: np.interp(charge, grid.charge, values) - 0.1 * runs, 0.0
     return lambda runs, charge: (bend * charge - worth) * charge - 0.1 * runs, 2 * bend / cells
 
 
@@ -154,11 +164,14 @@ KINDS = [(False, "linear"), (False, "curved"), (True, "linear"), (True, "jumping
 def test_the_policy_keeps_every_limit_and_no_plan_is_cheaper(
     exponents, is_rough, kind, data, multiplier, seed
 ):
-    scenario, random = data.draw(scenarios(exponents, is_rough)), np.random.default_rng(seed)
-    grid, instant = build_grid(scenario), Instant(scenario, 0.0)
+    assert_none_is_cheaper(data.draw(scenarios(exponents, is_rough)), kind, multiplier, seed)
+
+
+def assert_none_is_cheaper(scenario, kind, multiplier, seed, **known):
+    grid, instant, random = build_grid(scenario), Instant(scenario, 0.0), np.random.default_rng(seed)
     to_come, turn = cost_to_come(grid, kind, random)
     policy = Policy(grid, [on_the_grid(grid, to_come)] * 2, np.full(2, multiplier))
-    for state in (random_state(grid, random) for _ in range(STATES)):
+    for state in (random_state(grid, random) | known for _ in range(STATES)):
         m, controls = moment_of(scenario, instant, state), policy(0.0, **state)
         assert_admissible(m, controls)
         least = least_total(m, multiplier, to_come, grid.charge)
@@ -173,8 +186,22 @@ def test_the_policy_keeps_every_limit_and_no_plan_is_cheaper(
 @settings(EXAMPLES, max_examples=6)
 @given(data=st.data(), multiplier=decades(-3, 2), seed=SEEDS)
 def test_the_backward_solve_books_what_the_policy_does(exponents, is_rough, kind, data, multiplier, seed):
-    scenario, random = data.draw(scenarios(exponents, is_rough)), np.random.default_rng(seed)
-    grid, instant = build_grid(scenario), Instant(scenario, 0.0)
+    assert_booked_as_done(data.draw(scenarios(exponents, is_rough)), kind, multiplier, seed)
+
+
+@pytest.mark.parametrize("exponents", ["η = 2", "η above 2"])
+@pytest.mark.parametrize("kind", ["linear", "curved"])
+@EXAMPLES
+@given(data=st.data(), multiplier=st.just(0.0) | decades(-3, 2), seed=SEEDS)
+def test_so_it_is_on_a_bus_that_needs_no_search(exponents, kind, data, multiplier, seed):
+    scenario = data.draw(scenarios(EXPONENTS[exponents], False, is_simple=True))
+    assert build_grid(scenario).site.tables.steps["is_simple"].all()
+    assert_none_is_cheaper(scenario, kind, multiplier, seed, price=0.0)
+    assert_booked_as_done(scenario, kind, multiplier, seed)
+
+
+def assert_booked_as_done(scenario, kind, multiplier, seed):
+    grid, instant, random = build_grid(scenario), Instant(scenario, 0.0), np.random.default_rng(seed)
     to_come, _ = cost_to_come(grid, kind, random)
     policy = Policy(grid, [on_the_grid(grid, to_come)] * 2, np.full(2, multiplier))
     with March(grid) as march:

@@ -4,6 +4,8 @@ import functools
 import json
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -21,7 +23,11 @@ on_each_size = pytest.mark.parametrize("size", SIZES)
 
 @functools.cache
 def serial(case):
-    return run_solve(scenario_of(case), None)
+    scenario = scenario_of(case)
+    if not scenario.run.keep_every:
+        return run_solve(scenario, None)
+    with tempfile.TemporaryDirectory() as folder:  # only a stored result is thinned
+        return run_solve(scenario, Path(folder, "thinned")).load()
 
 
 @pytest.fixture(scope="module")

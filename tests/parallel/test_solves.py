@@ -77,7 +77,7 @@ def test_the_value_function_is_sent_once_or_else_streamed(is_large, clients, tmp
     if is_large:
         monkeypatch.setattr("hpcgreen.dual.workbench._LARGEST_SENT_BYTES", 0)
     # A rare ε simulates twice with one value function: to verify, and for the cost.
-    scenario = hpcgreen.load_scenario("site", CASES["rare"] | {"grid.cells": 12})
+    scenario = hpcgreen.load_scenario("site", CASES["rare"] | {"grid.cells": 18})
     executor = Watched(clients[1])
     spread = run_solve(scenario, tmp_path / "spread.zarr", executor=executor)
     assert_same_result(spread, run_solve(scenario, tmp_path / "alone.zarr"))

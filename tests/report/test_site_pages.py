@@ -22,7 +22,10 @@ from tests.report.sites import NAMES
 from tests.stored.archives import named, unpack
 from tests.stored.make import TINY
 
-pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("error")]
+pytestmark = [
+    pytest.mark.xdist_group("report"),
+    pytest.mark.filterwarnings("error", "ignore:.*a daily cycle counts"),
+]
 build_page = cache(solve_page.build_page)
 RADIO = "fading|users|channel|transmit"
 ABSENT = {

@@ -94,7 +94,9 @@ def test_act_hands_each_state_to_the_policy(name, flags, state, sites):
     state = state | {"solar": 0.1} | ({"fading": 2, "traffic": 1.2} if name == "real-time" else {})
     found = json.loads(command("act", sites[name], "--time", 5, "--charge", 0.45, *flags.split(), "--json"))
     policy = load_policy(sites[name])
-    assert found == pytest.approx(policy(5, 0.45, **state)._asdict() | {"decision_time": 5})
+    assert found == pytest.approx(
+        policy(5, 0.45, **state)._asdict() | {"decision_time": 5, "plan_age_hours": 5, "fallback": False}
+    )
     assert found["battery_outflow"] != policy(5, 0.45, solar=0.1, fading=state.get("fading")).battery_outflow
 
 

@@ -80,10 +80,10 @@ def test_the_closed_form_is_found_whatever_the_ends_are_worth(end, first):
 
 def test_a_generator_keeps_its_least_run_time():
     today = {"generator_start": 0.0, "generator_stop": 0.1, "windows": [FULL]}
-    keys = {"controller": today, "mains.available": 0, "generator.min_run_time": "3 h"}
+    keys = {"controller": today, "mains.available": 0, "generator.min_run_time": "6 h"}
     own = backtest(from_the_past(CAME, **keys), 1, warm_up=WARM_UP, paths=2).sel(policy="controller")
     runs = "".join("x" if power else " " for power in own["generator_power_mean"].values).split()
-    assert len(runs[0]) == 3 and not own["hours_dark"]
+    assert len(runs[0]) == 6 and not own["hours_dark"]
 
 
 def test_a_demand_charge_is_met_by_a_cap():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from hpcgreen import InputError, load_policy, load_scenario, solve
-from hpcgreen.studies import stored
 from tests.support import SHORT
 
 QUICK = {
@@ -19,7 +18,7 @@ STATES = {"site": {"renewable": (0, 1), "fading": (0.6, 14)}, "weak-grid": {"sol
 
 @pytest.fixture(autouse=True)
 def every_result_is_large(monkeypatch):
-    monkeypatch.setattr(stored, "_FEWEST_MAPPED_NODES", 1)
+    monkeypatch.setattr("hpcgreen.store.values._FEWEST_MAPPED_NODES", 1)
 
 
 @pytest.mark.parametrize("example", STATES)

@@ -48,7 +48,11 @@ def test_check_counts_a_campaigns_solves_and_refuses_ranks_that_cannot_be_used(h
 @pytest.mark.parametrize("time", ["2", "2.2", "130 min", "2024-04-09 09:10", "2024-04-09T07:00Z"])
 def test_act_gives_the_policys_controls_at_the_last_decision_time(hpcgreen, stored, time):
     found = hpcgreen("act", stored, "--time", time, *STATE, "--json").json
-    assert found == load_policy(stored)(2.0, 0.5, 0.2, 2.0)._asdict() | {"decision_time": 2.0}
+    assert 2 <= found.pop("plan_age_hours") <= 2.2
+    assert found == load_policy(stored)(2.0, 0.5, 0.2, 2.0)._asdict() | {
+        "decision_time": 2.0,
+        "fallback": False,
+    }
     assert {"battery_power", "grid_power", "sold_power", "transmit_power"} <= set(found)
 
 

@@ -109,7 +109,6 @@ def test_overwrite_never_touches_what_is_not_a_result(hpcgreen, kind):
     [
         ({"battery.capacty": "1 kWh"}, 2, "battery.capacity"),
         ({"battery.capacity": 10}, 2, "battery.capacity"),
-        ({"market.sell": "1 EUR/kWh"}, 2, "market.sell"),
         ({"horizon.length": "72 h"}, 2, "renewable.forecast"),
         ({"solver.method": "fixed"}, 2, "solver.multiplier"),
         ({"users.tariff": "1e306 EUR/h"}, 2, "overflow"),

@@ -12,7 +12,7 @@ from hpcgreen.compiled.jit import inline, outline
 from hpcgreen.compiled.lanes import Floats, Lanes, absolute, any_lane, load, maximum, minimum, spread, where
 from hpcgreen.compiled.records import Record, lane_record
 
-_TINY_PRICE = 1e-150
+TINY_PRICE = 1e-150
 _LOWEST_LOG_REACH = -60.0
 _INFINITY = float("inf")
 
@@ -43,7 +43,7 @@ def set_demand(now: Any, states: Floats, path: int, demand: Record) -> None:
     demand.worst = minimum(inverse_gain * now.worst_reach, now.most_extra_draw) + now.least_draw
     demand.threshold = where(needed > now.most_extra_draw, _INFINITY, needed + now.least_draw)
     demand.revenue, demand.gain, demand.inverse_gain = traffic * now.revenue, 1.0 / inverse_gain, inverse_gain
-    demand.marginal = maximum(fading * (now.gain * now.revenue), _TINY_PRICE)
+    demand.marginal = maximum(fading * (now.gain * now.revenue), TINY_PRICE)
     demand.log_marginal = log(demand.marginal)
 
 
@@ -63,6 +63,11 @@ def outage(now: Any, demand: Record, draw: Lanes) -> Lanes:
     if now.uniform:
         return maximum(1.0 - covered, 0.0)
     return exp(0.0 - covered)
+
+
+@inline
+def revenue_at(now: Any, demand: Record, draw: Lanes) -> Lanes:
+    return demand.revenue * (1.0 - outage(now, demand, draw)) if now.revenue else spread(0.0)
 
 
 @outline
@@ -119,7 +124,7 @@ def _reach_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
     if now.exponent == 1.0:
         return where(price < demand.marginal, 1.0, 0.0)
     return _reach_when_concave(
-        now.exponent, now.uniform, demand.log_marginal - log(maximum(price, _TINY_PRICE))
+        now.exponent, now.uniform, demand.log_marginal - log(maximum(price, TINY_PRICE))
     )
 
 
@@ -127,10 +132,19 @@ def _reach_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
 def draw_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
     """The best draw if energy costs `price`."""
     if now.revenue and now.exponent == 1.0 and not now.uniform:
-        reach = demand.log_marginal - log(maximum(price, _TINY_PRICE))
+        reach = demand.log_marginal - log(maximum(price, TINY_PRICE))
     else:
         reach = _reach_at_price(now, demand, price)
     return where(price < 0.0, demand.most, demand.least + reach * demand.inverse_gain)
+
+
+@inline
+def draw_at_log_price(now: Any, demand: Record, log_price: Lanes) -> Lanes:
+    """The same from the logarithm of the price, for a revenue that is strictly concave."""
+    reach = demand.log_marginal - log_price
+    if now.exponent != 1.0:
+        reach = _reach_when_concave(now.exponent, now.uniform, reach)
+    return demand.least + reach * demand.inverse_gain
 
 
 @inline
@@ -138,7 +152,7 @@ def draw_give_way(now: Any, demand: Record, draw: Lanes, price: Lanes) -> Lanes:
     """By how much `draw_at_price` falls for each unit that the price rises, where it is this draw."""
     if now.revenue == 0.0 or (now.uniform and now.exponent == 1.0):
         return spread(0.0)
-    per_price = 1.0 / maximum(price, _TINY_PRICE)
+    per_price = 1.0 / maximum(price, TINY_PRICE)
     if now.exponent == 1.0:
         return demand.inverse_gain * per_price
     extra = draw - demand.least

@@ -20,6 +20,8 @@ from hpcgreen.store.directory import COMPLETE, read_attributes
 from hpcgreen.store.files import METADATA, stamp
 from hpcgreen.store.plain import PlainArray
 from hpcgreen.store.releases import has_our_numerics
+from hpcgreen.store.sizes import require_intact
+from hpcgreen.store.values import mapper
 from hpcgreen.studies.backtest.windows import changed
 
 _MOST_BYTES = 512 << 20
@@ -39,9 +41,10 @@ class _PlainValues:
         return self._array.rows(time, 1).reshape(self._shape)
 
 
-def _policy_of(result: Path, attributes: dict[str, Any]) -> Policy:
+def _policy_of(result: Path, attributes: dict[str, Any], version: object) -> Policy:
     is_a_plan = (attributes["kind"], attributes["status"]) == ("solve", COMPLETE)
     if is_a_plan and has_our_numerics(attributes) and "keep_every" not in attributes:
+        require_intact(result)
         with suppress(ValueError, KeyError, OSError):  # as for an archive, or a copy that xarray wrote
             value, multiplier = PlainArray(result, "value"), PlainArray(result, "multiplier")
             site = Site(scenario_from_resolved(json.loads(attributes["scenario"])))
@@ -50,7 +53,8 @@ def _policy_of(result: Path, attributes: dict[str, Any]) -> Policy:
                 by_month = levels.rows(0, levels.shape[0]).reshape(levels.shape)
                 site.peaks.use(dict(zip(site.peaks.shares, by_month, strict=False)))
             grid = Grid(site, json.loads(attributes["cells"]))
-            return Policy(grid, _PlainValues(value, grid), multiplier.rows(0, len(site.times)))
+            mapped = mapper(result, (len(site.times), *grid.shape), version)
+            return Policy(grid, _PlainValues(value, grid), multiplier.rows(0, len(site.times)), mapped)
     from hpcgreen.studies.stored import load_policy
 
     return load_policy(result)
@@ -74,7 +78,8 @@ def version_of(result: Path) -> tuple[int, ...] | None:
 class Plan:
     def __init__(self, result: Path) -> None:
         self.version, attributes = version_of(result), read_attributes(result)
-        self.policy, self.rule_name = _policy_of(result, attributes), attributes.get("better_rule", RULE)
+        self.policy = _policy_of(result, attributes, self.version)
+        self.rule_name = attributes.get("better_rule", RULE)
         grid = self.policy.grid
         self.bytes = (
             _BYTES_A_PLAN + _BYTES_A_TIME * len(grid.site.times) + 8 * _COPIES * math.prod(grid.shape)
