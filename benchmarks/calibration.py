@@ -17,21 +17,21 @@ import pandas as pd
 
 from hpcgreen.cli.output import print_table
 from hpcgreen.model.drivers.forecast_error import reversion_rate
-from hpcgreen.studies.calibrate.ceilings import default_ceilings
-from hpcgreen.studies.calibrate.days import Days, read_days
 from hpcgreen.studies.calibrate.deviations import fit_traffic
-from hpcgreen.studies.calibrate.fitting import first_guess, minimise
-from hpcgreen.studies.calibrate.moments import Moments, Rates
 from hpcgreen.studies.calibrate.periods import Pair, split_periods
-from hpcgreen.studies.calibrate.scores import (
+from hpcgreen.studies.calibrate.sources import Reading, read_rows
+from hpcgreen.studies.calibrate.weather.ceilings import default_ceilings
+from hpcgreen.studies.calibrate.weather.days import Days, read_days
+from hpcgreen.studies.calibrate.weather.fitting import first_guess, minimise
+from hpcgreen.studies.calibrate.weather.moments import Moments, Rates
+from hpcgreen.studies.calibrate.weather.scores import (
     day_ahead_band,
     interval_score,
     negative_log_likelihood,
     step_correlation,
     transition_loss,
 )
-from hpcgreen.studies.calibrate.shares import bands, fit_history, fit_sun, history_of
-from hpcgreen.studies.calibrate.sources import Reading, read_rows
+from hpcgreen.studies.calibrate.weather.shares import bands, fit_history, fit_sun, history_of
 
 
 def euler_moments(days: Days, rates: Rates, substeps: int) -> Moments:

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from benchmarks.launching import measure_solve
 from hpcgreen.cli.output import print_table
-from hpcgreen.parallel.pace import slowness
+from hpcgreen.parallel.machine.pace import slowness
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.studies.checking import check_file
 from hpcgreen.studies.needs.effort import typical_effort

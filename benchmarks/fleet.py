@@ -19,7 +19,7 @@ import tomli_w
 
 from hpcgreen.cli.output import print_table
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign import ledger
+from hpcgreen.studies.campaign.running import ledger
 
 SMALL = {
     "horizon.start": "2024-04-09 00:00",

@@ -17,8 +17,8 @@ import tomli_w
 import hpcgreen
 from hpcgreen.cli.output import print_table, show_progress
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.study import executor_opener, run_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.study import executor_opener, run_campaign
 from tests.sites.programme import best_plan
 
 _EQUIPMENT = "site_information_and_grid_outage.csv"

@@ -13,8 +13,8 @@ import numpy as np
 from hpcgreen.cli.output import print_table
 from hpcgreen.data.public import read_series
 from hpcgreen.errors import InputError
-from hpcgreen.studies.campaign.file import MOST_RUNS
-from hpcgreen.studies.campaign.table import read_table
+from hpcgreen.studies.campaign.definition.file import MOST_RUNS
+from hpcgreen.studies.campaign.definition.table import read_table
 
 NEM12_HEAD = "100,NEM12,202503050900,FROM,TO\n200,NMI{},E1,1,E1,N1,M1,kWh,15,\n"
 GREEN_BUTTON_HEAD = "<feed><entry><ReadingType><uom>72</uom></ReadingType></entry><entry><IntervalBlock>"

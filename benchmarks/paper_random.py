@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hpcgreen.cli.output import print_table, show_progress
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset
-from hpcgreen.studies.campaign.study import executor_opener, run_campaign
+from hpcgreen.studies.campaign.running.study import executor_opener, run_campaign
 
 QUICK = {"sampling.runs": 1, "horizon.length": "4 h", "grid.cells": 4}
 

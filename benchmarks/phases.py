@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from hpcgreen import load_scenario
-from hpcgreen.dual.workbench import Resources
+from hpcgreen.dual.problem import Resources
 from hpcgreen.hjb import halos
 from hpcgreen.hjb.slab import Slab
-from hpcgreen.parallel import mpi
 from hpcgreen.parallel.executor import IN_PROCESS
+from hpcgreen.parallel.mpi import communicator as mpi
 from hpcgreen.progress import Progress
 from hpcgreen.studies.solve import solve_into
 

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.cli.output import print_table, show_progress
-from hpcgreen.studies.campaign.chaos import MOST_RUNS, Chaos
-from hpcgreen.studies.campaign.design import stored_design
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.analysis.chaos import MOST_RUNS, Chaos
+from hpcgreen.studies.campaign.definition.design import stored_design
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset
-from hpcgreen.studies.campaign.study import executor_opener, run_campaign
+from hpcgreen.studies.campaign.running.study import executor_opener, run_campaign
 
 COARSE = {
     "grid.cells": [8, 5, 5],

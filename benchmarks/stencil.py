@@ -18,7 +18,7 @@ from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import time_steps
 from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.studies.solve import run_solve
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from hpcgreen.cli.output import print_table, print_topics
 from hpcgreen.report.solve.findings import months_text
 from hpcgreen.report.wording import counted, fixed, listed, money, number, percent, with_error
-from hpcgreen.scenario.defaults import about_defaults
+from hpcgreen.scenario.checks.defaults import about_defaults
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE
 
 Summary = dict[str, Any]

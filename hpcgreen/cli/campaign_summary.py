@@ -5,8 +5,8 @@ import textwrap
 from typing import Any
 
 from hpcgreen.cli.output import print_table
-from hpcgreen.scenario.defaults import about_defaults
-from hpcgreen.studies.campaign.sizing import readable_size
+from hpcgreen.scenario.checks.defaults import about_defaults
+from hpcgreen.studies.campaign.analysis.sizing import readable_size
 
 Summary = dict[str, Any]
 _MOST_ROWS = 20

@@ -10,7 +10,7 @@ from hpcgreen.model.devices.radio import fading_floor
 from hpcgreen.model.drivers.mains_failures import failure_rates
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.report.wording import counted, listed, number, percent, probability, quantity, typewritten
-from hpcgreen.scenario.backup import reserve_level
+from hpcgreen.scenario.checks.backup import reserve_level
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.needs.room import readable_bytes, readable_seconds
 

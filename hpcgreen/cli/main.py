@@ -13,8 +13,8 @@ from typing import Annotated, Any
 import typer
 
 from hpcgreen.errors import HpcgreenError
-from hpcgreen.parallel.caps import live_within_cap, out_of_memory
-from hpcgreen.parallel.launcher import is_first_process, suit_output_to_launcher
+from hpcgreen.parallel.machine.caps import live_within_cap, out_of_memory
+from hpcgreen.parallel.mpi.launcher import is_first_process, suit_output_to_launcher
 from hpcgreen.signals import deferred_stop
 
 _COMMANDS = (

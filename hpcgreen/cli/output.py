@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from hpcgreen.parallel.launcher import is_first_process
+from hpcgreen.parallel.mpi.launcher import is_first_process
 from hpcgreen.progress import SILENT, Progress
 
 _LOG_SECONDS = 30.0

@@ -12,16 +12,16 @@ from scipy.special import stdtrit
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.dual.verification import BOOKED_PATHS, RISK, Solution
-from hpcgreen.dual.workbench import Workbench
 from hpcgreen.hjb.grid import MOST_CHARGE_CELLS, Grid, battery_powers, resolving_cells
 from hpcgreen.model.objective import COST_PARTS, stake
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.books import Books, bound_together, keep_books
+from hpcgreen.simulation.control.rules import Saving, saving_over_rules
 from hpcgreen.simulation.hindsight import BATCH, SolvedPaths, solve_paths
-from hpcgreen.simulation.rules import Saving, saving_over_rules
-from hpcgreen.simulation.sample import BLOCK, Sample
+from hpcgreen.simulation.statistics.books import Books, bound_together, keep_books
+from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 
 _FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 64, 32, 2048
 _PATHS_AT_ONCE = 512

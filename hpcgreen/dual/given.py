@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.dual.verification import Solution, meets_constraint, verify
-from hpcgreen.dual.workbench import Workbench
 from hpcgreen.model.site import Site
 
 

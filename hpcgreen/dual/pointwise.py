@@ -7,13 +7,13 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.caution import MOST_PATHS, Caution, Promise
+from hpcgreen.dual.back_off import MOST_PATHS, Caution, Promise
 from hpcgreen.dual.certificate import grid_gap
+from hpcgreen.dual.problem import USUAL_GAP, Workbench
 from hpcgreen.dual.reserve import ReserveSearch
 from hpcgreen.dual.threshold import choose_threshold
 from hpcgreen.dual.verification import RISK, Solution, Verification, meets_constraint, verify
-from hpcgreen.dual.workbench import USUAL_GAP, Workbench
-from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation_sample
+from hpcgreen.simulation.statistics.sample import Counting, Sample, counting_for, violation_sample
 from hpcgreen.store.journal import Entry
 
 _PASS_PATHS, _PASS_VIOLATIONS = 2048, 50

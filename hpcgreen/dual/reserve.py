@@ -12,15 +12,15 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.caution import MOST_PATHS, NO_CAUTION
+from hpcgreen.dual.back_off import MOST_PATHS, NO_CAUTION
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.dual.threshold import choose_threshold
 from hpcgreen.dual.verification import CENSUS_VIOLATIONS, RISK
-from hpcgreen.dual.workbench import Workbench
 from hpcgreen.errors import InfeasibleError
 from hpcgreen.model.feasibility import remedies, watts, when
-from hpcgreen.simulation.bounds import clopper_pearson, standard_errors
-from hpcgreen.simulation.census import costed_census
-from hpcgreen.simulation.sample import BLOCK, Counting, Sample, counting_for
+from hpcgreen.simulation.statistics.bounds import clopper_pearson, standard_errors
+from hpcgreen.simulation.statistics.census import costed_census
+from hpcgreen.simulation.statistics.sample import BLOCK, Counting, Sample, counting_for
 
 # So many of the paths stand for the probability ε, in the search and in its verification.
 _SEARCH_VIOLATIONS, _VERIFIED_VIOLATIONS = 200, 1600

@@ -16,19 +16,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.dual.caution import Caution
-from hpcgreen.dual.workbench import Workbench
+from hpcgreen.dual.back_off import Caution
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.choice import EXTRA_COST
 from hpcgreen.parallel.ranks import even_share
-from hpcgreen.simulation.bounds import FEWEST_FADES
-from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.control.decision import Decider
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import paths_of, shares_of
-from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
-from hpcgreen.simulation.sample import BLOCK, FEWEST_TILTED_BLOCKS, Sample, deep_fade
-from hpcgreen.simulation.tally import Counter, Tally, joined
-from hpcgreen.simulation.values import Values
+from hpcgreen.simulation.statistics.bounds import FEWEST_FADES
+from hpcgreen.simulation.statistics.sample import BLOCK, FEWEST_TILTED_BLOCKS, Sample, deep_fade
+from hpcgreen.simulation.statistics.tally import Counter, Tally, joined
 
 # The scatter of a few blocks is itself noisy, so a high one is remembered for some steps.
 _NOISE_MEMORY = 0.93

@@ -9,17 +9,17 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.workbench import Workbench
-from hpcgreen.simulation.bounds import (
+from hpcgreen.dual.problem import Workbench
+from hpcgreen.simulation.statistics.bounds import (
     Violations,
     clopper_pearson,
     plain_bounds,
     tilted_bounds,
     weighted_error,
 )
-from hpcgreen.simulation.census import census
-from hpcgreen.simulation.sample import Counting, Sample, counting_for, violation_sample
-from hpcgreen.simulation.tally import Tally
+from hpcgreen.simulation.statistics.census import census
+from hpcgreen.simulation.statistics.sample import Counting, Sample, counting_for, violation_sample
+from hpcgreen.simulation.statistics.tally import Tally
 
 RISK = 0.05
 DEFAULT_PATHS = 20_480

@@ -8,11 +8,11 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.objective import BILLED, billed
 from hpcgreen.model.peaks import peak_names, slots_of
-from hpcgreen.scenario.calendars import LocalTimes, days_in, laid_out, month_span
-from hpcgreen.scenario.horizon import Horizon
+from hpcgreen.scenario.keys.horizon import Horizon
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
-from hpcgreen.scenario.urdb import Urdb
+from hpcgreen.scenario.series.calendars import LocalTimes, days_in, laid_out, month_span
+from hpcgreen.scenario.series.series import Series
+from hpcgreen.scenario.tariffs.urdb import Urdb
 
 
 def invoiced_flows(scenario: Scenario) -> tuple[str, ...]:

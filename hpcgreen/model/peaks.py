@@ -13,9 +13,9 @@ import numpy as np
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.devices.device import UNLIMITED
 from hpcgreen.model.timeline import Timeline
-from hpcgreen.scenario.calendars import LocalTimes, month_span
-from hpcgreen.scenario.charges import Tiers
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series.calendars import LocalTimes, month_span
+from hpcgreen.scenario.tariffs.charges import Tiers
 
 # By the number of axes.
 _LEVELS = (1, 14, 9, 6, 5)

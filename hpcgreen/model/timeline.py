@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series.series import Series
 
 
 def step_count(scenario: Scenario) -> int:

@@ -34,7 +34,7 @@ def require_one_source(
 def _connect(
     workers: int | None, scheduler: str | None, cluster: str | Path | None, client: Any
 ) -> AbstractContextManager[Executor]:
-    from hpcgreen.parallel import connection
+    from hpcgreen.parallel.dask import connection
 
     if workers:
         if workers > (cores := available_cores()):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-from hpcgreen.parallel.launcher import launcher_size
+from hpcgreen.parallel.mpi.launcher import launcher_size
 from hpcgreen.parallel.ranks import even_share
 
 Item = TypeVar("Item")

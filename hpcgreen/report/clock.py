@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from hpcgreen.report.style import GREY, PALE, WIDE
-from hpcgreen.scenario.horizon import Horizon
+from hpcgreen.scenario.keys.horizon import Horizon
 
 _SPACINGS = (1, 2, 5, 15, 30, 60, 120, 180, 360, 720, 1440)  # minutes
 _DAY = 1440

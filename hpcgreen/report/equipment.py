@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.rules import mains_can_be_off
+from hpcgreen.simulation.control.rules import mains_can_be_off
 
 
 class Equipment(NamedTuple):

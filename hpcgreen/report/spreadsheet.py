@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE, Horizon
 
 # A spreadsheet set to split at semicolons or tabs starts a cell after one, whatever the quotes say.
 _FORMULA_START = re.compile(r"""(^|[;,\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")

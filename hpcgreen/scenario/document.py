@@ -7,9 +7,9 @@ from typing import Any
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.files import locate, read_toml
-from hpcgreen.scenario.given_series import as_file
-from hpcgreen.scenario.keys import SERIES_KEYS, TABLES, TARIFF
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.keys.names import SERIES_KEYS, TABLES, TARIFF
+from hpcgreen.scenario.series.given import as_file
+from hpcgreen.scenario.series.series import Series
 
 OVERRIDES = "the overrides"
 

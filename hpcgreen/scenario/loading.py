@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcgreen.errors import InputError, InputWarning
-from hpcgreen.scenario.cycles import cycle_warnings
 from hpcgreen.scenario.document import Document, document_of, read_document
 from hpcgreen.scenario.files import locate
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series.cycles import cycle_warnings
 
 
 def load_scenario(

@@ -9,9 +9,9 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from hpcgreen.data.settings import ReadSettings
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.keys import KEYS, TABLES
-from hpcgreen.scenario.series_table import SeriesTable
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.names import KEYS, TABLES
+from hpcgreen.scenario.series.table import SeriesTable
 
 MARK = "<!-- The rest is generated: python -m hpcgreen.scenario.reference docs/scenario.md -->"
 _SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤", "above": ">", "at_least": "≥", "at_most": "≤"}

@@ -9,16 +9,16 @@ from typing import Any
 import tomli_w
 from pydantic import PrivateAttr
 
-from hpcgreen.scenario.conflicts import RADIO_KEYS, meanings
+from hpcgreen.scenario.checks.conflicts import RADIO_KEYS, meanings
+from hpcgreen.scenario.checks.defaults import about_defaults, defaults_used, money_defaults
+from hpcgreen.scenario.checks.plausibility import remarks
+from hpcgreen.scenario.checks.ratings import rating_notes
+from hpcgreen.scenario.checks.validation import started_now, validate
 from hpcgreen.scenario.currency import in_currency
-from hpcgreen.scenario.defaults import about_defaults, defaults_used, money_defaults
 from hpcgreen.scenario.document import Document
-from hpcgreen.scenario.horizon import means_now
-from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, PRICES, SERIES_KEYS
-from hpcgreen.scenario.plausibility import remarks
-from hpcgreen.scenario.ratings import rating_notes
-from hpcgreen.scenario.tables import Tables
-from hpcgreen.scenario.validation import started_now, validate
+from hpcgreen.scenario.keys.horizon import means_now
+from hpcgreen.scenario.keys.names import ACTUAL_OF, NOISE_OF, PRICES, SERIES_KEYS
+from hpcgreen.scenario.keys.tables import Tables
 
 
 class Scenario(Tables):

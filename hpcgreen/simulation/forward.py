@@ -6,13 +6,13 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import even_share
-from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.control.decision import Decider
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, Stage, run
-from hpcgreen.simulation.sample import BLOCK, Sample, deep_fade
-from hpcgreen.simulation.tally import Counter, Tally, joined
-from hpcgreen.simulation.tilting import TiltedPaths
-from hpcgreen.simulation.values import Values
+from hpcgreen.simulation.statistics.sample import BLOCK, Sample, deep_fade
+from hpcgreen.simulation.statistics.tally import Counter, Tally, joined
+from hpcgreen.simulation.statistics.tilting import TiltedPaths
 
 # Enough that the calls from Python weigh little, and few enough to stay in a core's cache.
 _BLOCKS_A_MARCH = 10

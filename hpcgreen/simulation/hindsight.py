@@ -15,12 +15,12 @@ from hpcgreen.hjb.sweep import Sweep
 from hpcgreen.model.choice import SETTING, VIOLATED
 from hpcgreen.model.peak_levels import relaxation_of
 from hpcgreen.model.tables import CHARGE, SWITCH
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import follow
-from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.martingale import luck_of_moves, surprises
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
-from hpcgreen.simulation.tally import Counter
-from hpcgreen.simulation.values import Values
+from hpcgreen.simulation.statistics.tally import Counter
 
 BATCH = 8
 _SMOOTH_STENCIL = 6

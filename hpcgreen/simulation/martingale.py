@@ -16,9 +16,9 @@ from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
 from hpcgreen.model.choice import COMPLYING, FAILED, FREE, MOVE, option_totals
 from hpcgreen.parallel.ranks import Ranks
-from hpcgreen.simulation.lookahead import sharing
+from hpcgreen.simulation.control.lookahead import sharing
+from hpcgreen.simulation.control.values import Slabs, Values
 from hpcgreen.simulation.paths import Crew, Paths
-from hpcgreen.simulation.values import Slabs, Values
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
 _MOST_NODES = 33

@@ -36,7 +36,7 @@ from hpcgreen.model.site import Site
 from hpcgreen.model.tables import SWITCH
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import for_each
-from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.control.lookahead import Lookahead
 
 # The marches run through a stretch of times before their threads meet. W is held for all of them.
 _NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 17, 16

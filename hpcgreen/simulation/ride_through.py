@@ -18,12 +18,12 @@ from hpcgreen.model.confining import threshold_draw
 from hpcgreen.model.site import Site
 from hpcgreen.model.step_cost import ENOUGH
 from hpcgreen.model.tables import CHARGE, SWITCH
-from hpcgreen.scenario.lengths import hours_of, whole_steps
+from hpcgreen.scenario.keys.lengths import hours_of, whole_steps
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import follow, paths_of, shares_of
-from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import ALONE, Crew, Paths
-from hpcgreen.simulation.sample import BLOCK, Sample
-from hpcgreen.simulation.values import Values
+from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 
 # Long horizons and long cuts get fewer paths, so that all cuts together have about so many steps.
 _MOST_STEPS, _FEWEST_PATHS = 2e8, 64

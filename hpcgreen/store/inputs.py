@@ -126,7 +126,7 @@ def _of_campaign(stored: Data, given: Data, former: int | None) -> dict[str, str
 
 def _of_backtest(stored: Data, given: Data, former: int | None) -> dict[str, str]:
     """Its scenario's tables lie among its other inputs."""
-    from hpcgreen.scenario.keys import TABLES
+    from hpcgreen.scenario.keys.names import TABLES
 
     was, now = ({name: each.pop(name) for name in TABLES if name in each} for each in (stored, given))
     # Releases up to 1.1 had a digest of all rows in reach, whether or not they were used.

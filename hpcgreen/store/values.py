@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcgreen.errors import HpcgreenError
+from hpcgreen.parallel.machine.sharing import require_seen_by_all
 from hpcgreen.parallel.ranks import SERIAL, Ranks
-from hpcgreen.parallel.sharing import require_seen_by_all
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.files import METADATA, draft_of, stamp, sync, write_errors
 from hpcgreen.store.journal import Journal

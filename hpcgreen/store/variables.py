@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from hpcgreen.scenario.charges import MOST_CHARGES
 from hpcgreen.scenario.currency import MONEY, in_currency
+from hpcgreen.scenario.tariffs.charges import MOST_CHARGES
 
 
 class Declaration(NamedTuple):

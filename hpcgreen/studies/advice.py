@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hpcgreen.dual.workbench import USUAL_GAP
+from hpcgreen.dual.problem import USUAL_GAP
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.feasibility import watts, when
 from hpcgreen.model.site import Site
-from hpcgreen.scenario.cycles import tariff_warnings
+from hpcgreen.scenario.series.cycles import tariff_warnings
 from hpcgreen.studies.tightening import DEFAULT_GAP, gap_wanted, slack_cost
 
 # As shares of the stake.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from hpcgreen.errors import HpcgreenError, InputError
-from hpcgreen.parallel.pace import slowness
+from hpcgreen.parallel.machine.pace import slowness
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.scenario.loading import load_scenario
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.studies.campaign.campaign import Campaign
-from hpcgreen.studies.campaign.figures import estimate_run
-from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
+from hpcgreen.studies.campaign.definition.campaign import Campaign
+from hpcgreen.studies.campaign.definition.loading import is_campaign_file, load_campaign
+from hpcgreen.studies.campaign.running.figures import estimate_run
 from hpcgreen.studies.estimate import Estimate, estimate_of, solvable_size
 from hpcgreen.studies.forecasting import forecasted
 from hpcgreen.studies.needs.effort import typical_effort

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
-from hpcgreen.scenario.keys import KEYS, SERIES_KEYS
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.names import KEYS, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series.series import Series
 
 
 def sources(scenario: Scenario) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from hpcgreen.errors import InputError
 from hpcgreen.model.feasibility import require_feasible
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.sample import Counting, counting_for
+from hpcgreen.simulation.statistics.sample import Counting, counting_for
 from hpcgreen.store.values import stored_bytes
 from hpcgreen.studies.needs.effort import typical_effort
 from hpcgreen.studies.needs.room import Room, disk_limit, free_disk, memory_limit

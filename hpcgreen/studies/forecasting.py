@@ -7,11 +7,11 @@ from operator import attrgetter
 import numpy as np
 
 from hpcgreen.errors import InputWarning
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.keys import ACTUAL_OF, KEYS, SERIES_KEYS
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.names import ACTUAL_OF, KEYS, SERIES_KEYS
 from hpcgreen.scenario.loading import scenario_from_resolved
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series.series import Series
 from hpcgreen.studies.backtest.record import Record
 from hpcgreen.studies.backtest.windows import changed
 

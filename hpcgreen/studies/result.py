@@ -20,8 +20,8 @@ from hpcgreen.model.invoice import invoice
 from hpcgreen.model.objective import COST_PARTS, counted_for, money_earned
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.currency import MONEY
-from hpcgreen.simulation.books import BAND_QUANTILES, Books
-from hpcgreen.simulation.fixed_settings import saving_over_settings
+from hpcgreen.simulation.control.fixed_settings import saving_over_settings
+from hpcgreen.simulation.statistics.books import BAND_QUANTILES, Books
 from hpcgreen.store.variables import ENERGIES, MEANS, PROFILES
 
 _LIBRARIES = ("numba", "numpy", "scipy", "xarray", "zarr")

@@ -16,18 +16,18 @@ from hpcgreen.dual.certificate import assess
 from hpcgreen.dual.given import solve_given
 from hpcgreen.dual.paper.method import solve_by_paper
 from hpcgreen.dual.pointwise import solve_pointwise
+from hpcgreen.dual.problem import Resources, Workbench
 from hpcgreen.dual.verification import Solution
-from hpcgreen.dual.workbench import Resources, Workbench
 from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, Stopped
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.executor import IN_PROCESS, Executor, open_executor
-from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.parallel.mpi.communicator import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.progress import SILENT, Progress
-from hpcgreen.scenario.lengths import hours_of
+from hpcgreen.scenario.keys.lengths import hours_of
 from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.ride_through import ride_through

@@ -13,8 +13,8 @@ from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import Timeline, decision_times
 from hpcgreen.scenario.loading import scenario_from_resolved
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.policy import Policy
-from hpcgreen.simulation.values import Slabs, Thinned
+from hpcgreen.simulation.control.policy import Policy
+from hpcgreen.simulation.control.values import Slabs, Thinned
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.files import METADATA, stamp

@@ -21,10 +21,10 @@ from hpcgreen.store import directory
 from hpcgreen.store.files import nearest_existing
 from hpcgreen.store.replacement import Target
 from hpcgreen.store.swapping import successor_of
-from hpcgreen.studies.campaign.shards import WHOLE, running_shard, shard_numbers
+from hpcgreen.studies.campaign.running.shards import WHOLE, running_shard, shard_numbers
 
 if TYPE_CHECKING:
-    from hpcgreen.studies.campaign.demand import Demand
+    from hpcgreen.studies.campaign.running.demand import Demand
 
 
 class Submission(NamedTuple):
@@ -150,10 +150,10 @@ def _can_be_checked(command: Command) -> bool:
 
 
 def _demand(command: Command, array: Array | None, profile: Profile, workers_a_node: int) -> "Demand":
-    from hpcgreen.studies.campaign.claiming import require_no_shard
-    from hpcgreen.studies.campaign.demand import demand_of, require_fit
-    from hpcgreen.studies.campaign.loading import load_campaign
-    from hpcgreen.studies.campaign.study import require_resumable, runs_left
+    from hpcgreen.studies.campaign.definition.loading import load_campaign
+    from hpcgreen.studies.campaign.running.claiming import require_no_shard
+    from hpcgreen.studies.campaign.running.demand import demand_of, require_fit
+    from hpcgreen.studies.campaign.running.study import require_resumable, runs_left
 
     campaign, out = load_campaign(command.given["FILE"], command.settings), command.checked_out
     require_resumable(campaign, out, command.overwrites)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcgreen.dual.workbench import Workbench
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid, grid_sizes
 from hpcgreen.hjb.march import March

@@ -8,8 +8,8 @@ from scipy.stats import ncx2
 import hpcgreen
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.site import Site
+from hpcgreen.simulation.control.rules import Rule
 from hpcgreen.simulation.paths import Paths
-from hpcgreen.simulation.rules import Rule
 from hpcgreen.studies.backtest.replay import Standing, replay
 from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.backtest.study import run_backtest

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hpcgreen.studies.calibrate.days import Days
+from hpcgreen.studies.calibrate.weather.days import Days
 
 
 def simulate(forecast, start, alpha, reversion, hours, random, substeps=20):

@@ -8,8 +8,8 @@ from scipy import stats
 from hpcgreen import calibrate
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.calibrate.days import read_days
 from hpcgreen.studies.calibrate.sources import Reading
+from hpcgreen.studies.calibrate.weather.days import read_days
 from tests.calibrate.simulated_wind import simulated_days, write_series
 from tests.support import run_json
 

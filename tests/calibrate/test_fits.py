@@ -6,11 +6,11 @@ from scipy import integrate, signal
 
 from hpcgreen import calibrate
 from hpcgreen.errors import InputWarning
-from hpcgreen.studies.calibrate.days import Days
-from hpcgreen.studies.calibrate.fitting import fit
-from hpcgreen.studies.calibrate.moments import Rates, through_the_day
-from hpcgreen.studies.calibrate.scores import day_ahead_band, interval_score, negative_log_likelihood
-from hpcgreen.studies.calibrate.wind import calibrate_wind
+from hpcgreen.studies.calibrate.weather.days import Days
+from hpcgreen.studies.calibrate.weather.fitting import fit
+from hpcgreen.studies.calibrate.weather.moments import Rates, through_the_day
+from hpcgreen.studies.calibrate.weather.scores import day_ahead_band, interval_score, negative_log_likelihood
+from hpcgreen.studies.calibrate.weather.wind import calibrate_wind
 from tests.calibrate.simulated_wind import simulate, simulated_days
 from tests.support import PROVIDER_DATA, needs_provider_data
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, stats
 
 from hpcgreen import InputError, calibrate, load_scenario
-from hpcgreen.studies.calibrate.chain import fit_mains
+from hpcgreen.studies.calibrate.mains.chain import fit_mains
 from tests.calibrate.histories import pasted, sampled, series, switches
 from tests.support import PROVIDER_DATA, needs_provider_data
 

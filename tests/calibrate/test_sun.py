@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hpcgreen import InputError, calibrate, load_scenario
-from hpcgreen.studies.calibrate.ceilings import default_ceilings, panels_at
 from hpcgreen.studies.calibrate.periods import Pair, split_periods
-from hpcgreen.studies.calibrate.shares import fit_sun, fit_wind, history_of
 from hpcgreen.studies.calibrate.sources import Reading, read_rows
+from hpcgreen.studies.calibrate.weather.ceilings import default_ceilings, panels_at
+from hpcgreen.studies.calibrate.weather.shares import fit_sun, fit_wind, history_of
 from tests.calibrate.histories import pasted, series, sunny_days
 from tests.calibrate.simulated_wind import simulate, write_series
 from tests.support import PROVIDER_DATA, needs_provider_data, run_json

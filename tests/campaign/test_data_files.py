@@ -8,9 +8,9 @@ import pytest
 from hpcgreen import InputError
 from hpcgreen.progress import Progress
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import describe_status
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.campaign.tiny import TOWER, bill
 from tests.comparing import assert_same_result
 

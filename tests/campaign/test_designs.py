@@ -9,9 +9,9 @@ from scipy import stats
 from hpcgreen import InputError, InputWarning, load_scenario
 from hpcgreen.scenario.files import example_names
 from hpcgreen.scenario.loading import scenario_from_resolved
-from hpcgreen.studies.campaign.design import Design
-from hpcgreen.studies.campaign.loading import is_campaign_file, load_campaign
-from hpcgreen.studies.campaign.parameters import parse_parameter
+from hpcgreen.studies.campaign.definition.design import Design
+from hpcgreen.studies.campaign.definition.loading import is_campaign_file, load_campaign
+from hpcgreen.studies.campaign.definition.parameters import parse_parameter
 from hpcgreen.studies.campaign.results import export_run
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from hpcgreen.cli.campaign_summary import print_summary
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.study import run_campaign
-from hpcgreen.studies.campaign.summary import summarize
+from hpcgreen.studies.campaign.analysis.summary import summarize
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.support import FEW_PATHS, SHORT
 
 DEFAULT_PATHS = dict.fromkeys(FEW_PATHS)

@@ -14,7 +14,7 @@ import hpcgreen
 from hpcgreen import InputError, InputWarning
 from hpcgreen.scenario.files import copy_example
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import export_run
 from hpcgreen.studies.checking import check_file
 from tests.campaign.tiny import TOWER, assert_same, bill, run_command, write

@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from hpcgreen.studies.campaign.chaos import Chaos
-from hpcgreen.studies.campaign.design import Design
-from hpcgreen.studies.campaign.parameters import parse_parameter
-from hpcgreen.studies.campaign.sensitivity import sobol_indices
+from hpcgreen.studies.campaign.analysis.chaos import Chaos
+from hpcgreen.studies.campaign.analysis.sensitivity import sobol_indices
+from hpcgreen.studies.campaign.definition.design import Design
+from hpcgreen.studies.campaign.definition.parameters import parse_parameter
 
 pytestmark = pytest.mark.filterwarnings("error")
 KEYS = ("radio.snr_threshold_db", "market.buy.scale", "market.sell.scale")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpcgreen.studies.campaign.journal import Journal, Outcome, read_journal
+from hpcgreen.studies.campaign.running.journal import Journal, Outcome, read_journal
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.journal import journal_path, read_journal
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import describe_status
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.running.journal import journal_path, read_journal
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.campaign.tiny import assert_same, sampled
 from tests.support import HPCGREEN
 

@@ -10,12 +10,13 @@ from hpcgreen import InputError, InputWarning, load_scenario
 from hpcgreen.parallel.executor import Executor
 from hpcgreen.progress import Progress
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign import execution, profiles
-from hpcgreen.studies.campaign.journal import journal_path
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign import profiles
+from hpcgreen.studies.campaign.analysis.summary import summarize
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset, describe_status, export_run
-from hpcgreen.studies.campaign.study import require_resumable, run_campaign
-from hpcgreen.studies.campaign.summary import summarize
+from hpcgreen.studies.campaign.running import execution
+from hpcgreen.studies.campaign.running.journal import journal_path
+from hpcgreen.studies.campaign.running.study import require_resumable, run_campaign
 from hpcgreen.studies.solve import run_solve
 from tests.campaign.tiny import OUT_OF_REACH, assert_same, run_command, sampled, write
 from tests.support import run, run_json

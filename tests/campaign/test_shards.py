@@ -11,10 +11,10 @@ from hpcgreen import InputError
 from hpcgreen.progress import Progress
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import campaign_dataset, describe_status
-from hpcgreen.studies.campaign.shards import Shard, parse_shard
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.running.shards import Shard, parse_shard
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.campaign.tiny import OUT_OF_REACH, assert_same, sampled, write
 from tests.interruptions import fill_disk_at
 from tests.support import HPCGREEN, run, run_json

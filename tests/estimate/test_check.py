@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from hpcgreen import load_scenario
-from hpcgreen.parallel.pace import slowness
-from hpcgreen.studies.campaign.figures import estimate_run
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.parallel.machine.pace import slowness
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.figures import estimate_run
 from hpcgreen.studies.estimate import check_solvable
 from hpcgreen.studies.needs.effort import typical_effort
 from hpcgreen.studies.needs.size import SAMPLED_STEPS, Size, site_of

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from hpcgreen import InputError, load_scenario
-from hpcgreen.parallel.memory import usable_memory
+from hpcgreen.parallel.machine.memory import usable_memory
 from hpcgreen.studies.estimate import check_solvable
 from tests.support import SHORT, as_options, run
 

@@ -17,10 +17,10 @@ import hpcgreen
 from hpcgreen.cli.main import build_app
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.parallel.slurm.profile import Profile
-from hpcgreen.scenario.keys import KEYS, SERIES_KEYS
-from hpcgreen.scenario.series_input import SeriesTable
-from hpcgreen.studies.campaign.file import CampaignFile, Sampling
-from hpcgreen.studies.campaign.parameters import LAWS
+from hpcgreen.scenario.keys.names import KEYS, SERIES_KEYS
+from hpcgreen.scenario.series.reading import SeriesTable
+from hpcgreen.studies.campaign.definition.file import CampaignFile, Sampling
+from hpcgreen.studies.campaign.definition.parameters import LAWS
 from tests.docs.downloads import write_downloads
 from tests.stored.archives import UNFINISHED, invoke, leaves, name_of, unpack
 from tests.stored.cases import INPUTS, arguments

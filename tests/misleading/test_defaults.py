@@ -7,8 +7,8 @@ import pytest
 
 from hpcgreen import InputError, backtest, load_scenario, solve
 from hpcgreen.scenario.currency import MONEY
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.names import KEYS
 from tests.report.pages import Parsed
 from tests.stored.archives import invoke
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hpcgreen import load_scenario
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import March
-from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.control.policy import Policy
 from tests.model.plain import Instant
 from tests.model.strategies import between, decades
 from tests.support import CASES

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import March
-from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.control.policy import Policy
 from tests.model.brute_force import landing, least_total, moment_of, running_cost
 from tests.model.limits import assert_admissible
 from tests.model.plain import Instant

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 import hpcgreen
-from hpcgreen.dual.workbench import Resources
+from hpcgreen.dual.problem import Resources
 from hpcgreen.errors import HpcgreenError
 from hpcgreen.hjb import halos, slab, sweep
 from hpcgreen.parallel.executor import IN_PROCESS
-from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.parallel.mpi.communicator import launched_ranks
 from hpcgreen.progress import SILENT
 from hpcgreen.signals import deferred_stop
-from hpcgreen.simulation import lookahead
+from hpcgreen.simulation.control import lookahead
 from hpcgreen.studies.solve import solve_into
 from tests.interruptions import Listener, fill_disk_at
 from tests.real_sites import SITES, real_site

@@ -32,7 +32,7 @@ def start(*words, ranks):
 
 def test_a_run_without_a_launcher_never_loads_mpi(tmp_path):
     done = run("solve", "site", *OPTIONS, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
-    assert "hpcgreen.parallel.mpi" in done.stderr and "mpi4py" not in done.stderr
+    assert "hpcgreen.parallel.mpi.communicator" in done.stderr and "mpi4py" not in done.stderr
 
 
 @pytest.mark.long

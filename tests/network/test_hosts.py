@@ -10,9 +10,9 @@ import pytest
 
 import hpcgreen
 from hpcgreen.store.directory import read_attributes
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import describe_status
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.backtest.days import PATHS, backtest, write_station
 from tests.campaign.tiny import sampled
 from tests.comparing import assert_same_result

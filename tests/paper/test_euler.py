@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from hpcgreen import load_scenario
+from hpcgreen.dual.paper.euler import EulerPaths, count_violations
+from hpcgreen.dual.paper.euler_route import build_route, euler_steps
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.simulation.decision import Decider
-from hpcgreen.simulation.euler import EulerPaths, count_violations
-from hpcgreen.simulation.euler_route import build_route, euler_steps
-from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.control.decision import Decider
+from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.paths import Crew, March, run
 from tests.model.plain import forecast
 from tests.support import SHORT

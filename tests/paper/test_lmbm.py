@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from hpcgreen.dual.lmbm.aggregation import least_on_triangle
-from hpcgreen.dual.lmbm.metric import Metric
-from hpcgreen.dual.lmbm.minimize import minimize
-from hpcgreen.dual.lmbm.problem import Options
+from hpcgreen.dual.paper.lmbm.aggregation import least_on_triangle
+from hpcgreen.dual.paper.lmbm.metric import Metric
+from hpcgreen.dual.paper.lmbm.minimize import minimize
+from hpcgreen.dual.paper.lmbm.problem import Options
 
 
 def maxq(x):

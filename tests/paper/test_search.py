@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from hpcgreen.dual.paper.history import INITIALIZATION, LMBM, SUBGRADIENT, Iterate
 from hpcgreen.dual.paper.search import search_multiplier
-from hpcgreen.scenario.paper_settings import PaperSettings
+from hpcgreen.scenario.keys.paper_settings import PaperSettings
 
 EPSILON, HOURS, POINTS = 0.1, 48.0, 64
 RUSH = 0.02 + np.sin(np.linspace(0.3, 11, POINTS)) ** 4

@@ -186,7 +186,7 @@ def test_an_existing_scheduler_by_address_file_or_client_is_left_running_and_cle
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("hpcgreen.parallel.connection._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("hpcgreen.parallel.dask.connection._CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -12,15 +12,15 @@ import psutil
 import pytest
 
 from hpcgreen import InputError, InputWarning
-from hpcgreen.parallel.memory import usable_memory
-from hpcgreen.parallel.sharing import why_unseen
+from hpcgreen.parallel.machine.memory import usable_memory
+from hpcgreen.parallel.machine.sharing import why_unseen
 from hpcgreen.parallel.slurm.profile import Profile
 from hpcgreen.parallel.slurm.refusals import array_advice
 from hpcgreen.parallel.slurm.request import parse_array, with_dependency, with_walltime
 from hpcgreen.parallel.threads import default_threads
 from hpcgreen.signals import deferred_stop, stop_requested
-from hpcgreen.studies.campaign.demand import Cost, Demand, demand_of, require_fit
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.demand import Cost, Demand, demand_of, require_fit
 from hpcgreen.studies.estimate import check_solvable
 from tests.campaign.tiny import write
 from tests.support import run

@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import hpcgreen
-from hpcgreen.parallel.dask_executor import DaskExecutor
+from hpcgreen.parallel.dask.executor import DaskExecutor
 from hpcgreen.parallel.executor import open_executor
 from hpcgreen.studies.solve import run_solve
 from tests.comparing import assert_same_result
@@ -75,7 +75,7 @@ def test_workers_take_a_real_sites_paths_and_hindsight_and_change_no_bit(name, c
 @pytest.mark.parametrize("is_large", [False, True])
 def test_the_value_function_is_sent_once_or_else_streamed(is_large, clients, tmp_path, monkeypatch):
     if is_large:
-        monkeypatch.setattr("hpcgreen.dual.workbench._LARGEST_SENT_BYTES", 0)
+        monkeypatch.setattr("hpcgreen.dual.problem._LARGEST_SENT_BYTES", 0)
     # A rare ε simulates twice with one value function: to verify, and for the cost.
     scenario = hpcgreen.load_scenario("site", CASES["rare"] | {"grid.cells": 18})
     executor = Watched(clients[1])
@@ -92,7 +92,7 @@ def test_workers_that_do_not_see_the_result_say_so(clients, tmp_path, monkeypatc
         def share(self, files):
             return super().share(type(files)(tmp_path / "not mounted", files.shape))
 
-    monkeypatch.setattr("hpcgreen.dual.workbench._LARGEST_SENT_BYTES", 0)
+    monkeypatch.setattr("hpcgreen.dual.problem._LARGEST_SENT_BYTES", 0)
     with pytest.raises(hpcgreen.HpcgreenError, match="file system"):
         run_solve(
             hpcgreen.load_scenario("site", PLAIN), tmp_path / "out.zarr", executor=Elsewhere(clients[0])

@@ -7,10 +7,10 @@ from scipy import stats
 from hpcgreen import load_policy, load_scenario
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.simulation.bounds import plain_bounds, tilted_bounds
 from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.sample import Sample, violation_sample
-from hpcgreen.simulation.worst_case import worst_case
+from hpcgreen.simulation.statistics.bounds import plain_bounds, tilted_bounds
+from hpcgreen.simulation.statistics.sample import Sample, violation_sample
+from hpcgreen.simulation.statistics.worst_case import worst_case
 from hpcgreen.studies.solve import run_solve
 from tests.support import CASES, SHORT
 

@@ -7,7 +7,7 @@ import xarray as xr
 import hpcgreen
 from hpcgreen import InputError
 from hpcgreen.progress import Progress
-from hpcgreen.simulation import values
+from hpcgreen.simulation.control import values
 from hpcgreen.store.export import export_result
 from hpcgreen.studies import solve
 from hpcgreen.studies.refine.ladder import level_path

@@ -12,8 +12,8 @@ from hpcgreen.report.campaign import page as campaign
 from hpcgreen.report.campaign.pareto import undominated
 from hpcgreen.report.refine import page as refine
 from hpcgreen.report.refine.charts import error_chart
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from tests.report.pages import Parsed, amount, charts, command, drawn, table
 from tests.stored.make import make_campaign
 

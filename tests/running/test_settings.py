@@ -10,7 +10,7 @@ import pytest
 
 from hpcgreen import InputError, backtest, load_scenario, run_campaign, solve, tune, write_report
 from hpcgreen.model.site import Site
-from hpcgreen.scenario.controller import Settings, Window
+from hpcgreen.scenario.keys.controller import Settings, Window
 from hpcgreen.studies.tune.laps import Laps
 from hpcgreen.studies.tune.search import best_settings
 from tests.backtest.tower import DAYS, WARM_UP, from_the_past, history

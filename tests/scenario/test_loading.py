@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcgreen import InputError, load_scenario
-from hpcgreen.scenario.keys import KEYS
+from hpcgreen.scenario.keys.names import KEYS
 from hpcgreen.scenario.loading import scenario_from_resolved
 from hpcgreen.scenario.overrides import parse_settings
 from hpcgreen.scenario.reference import renewed

@@ -11,13 +11,13 @@ from hpcgreen import load_scenario
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.model.accounts import Accounts
-from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.control.decision import Decider
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.policy import Policy
 from hpcgreen.simulation.forward import paths_of, simulate
-from hpcgreen.simulation.lookahead import Lookahead
 from hpcgreen.simulation.paths import Crew, March, run
-from hpcgreen.simulation.policy import Policy
-from hpcgreen.simulation.sample import Sample
-from hpcgreen.simulation.tally import Counter, joined
+from hpcgreen.simulation.statistics.sample import Sample
+from hpcgreen.simulation.statistics.tally import Counter, joined
 from hpcgreen.studies.solve import run_solve
 from tests.model.plain import Instant, final_worth, forecast, wind_dynamics
 from tests.support import CASES

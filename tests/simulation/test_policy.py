@@ -6,7 +6,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from hpcgreen import InputError, load_scenario
 from hpcgreen.hjb.grid import build_grid
-from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.control.policy import Policy
 from tests.model.plain import Instant
 from tests.support import CASES
 

@@ -8,9 +8,9 @@ import pytest
 from hpcgreen import load_policy, solve
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.accounts import Accounts
-from hpcgreen.simulation.decision import Decider
+from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.paths import March, Paths, run
-from hpcgreen.simulation.tally import Counter
+from hpcgreen.simulation.statistics.tally import Counter
 from tests.model.brute_force import landing, moment_of, running_cost
 from tests.model.limits import assert_admissible
 from tests.model.plain import Instant, final_worth

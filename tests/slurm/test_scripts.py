@@ -99,7 +99,7 @@ def test_a_cancelled_job_saves_its_state_and_stays_cancelled():
 def test_mpi_starts_on_two_nodes_whatever_lies_in_the_heap():
     code = (
         "import os; kept = [os.urandom(520 + size % 2500) for size in range(20_000)][::2]\n"
-        "from hpcgreen.parallel.mpi import launched_ranks\n"
+        "from hpcgreen.parallel.mpi.communicator import launched_ranks\n"
         "with launched_ranks() as ranks: print(sum(ranks.collect(1)))"
     )
     command = ["srun", "--nodes=2", "--ntasks=2", "--mpi=pmi2", "--wait=30", sys.executable, "-c", code]

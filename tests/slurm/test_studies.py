@@ -15,11 +15,11 @@ from hpcgreen.parallel.slurm import queue
 from hpcgreen.progress import SILENT
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.directory import read_attributes, work_folder
-from hpcgreen.studies.campaign.journal import journal_path
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import describe_status
-from hpcgreen.studies.campaign.shards import Shard
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.running.journal import journal_path
+from hpcgreen.studies.campaign.running.shards import Shard
+from hpcgreen.studies.campaign.running.study import run_campaign
 from hpcgreen.studies.refine.ladder import Ladder
 from hpcgreen.studies.refine.study import run_refine
 from tests.backtest.days import PATHS, backtest, write_station

@@ -16,8 +16,8 @@ from hpcgreen import InfeasibleError, InputError, load_policy, load_scenario
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.store.swapping import successor_of
 from hpcgreen.studies.backtest.study import run_backtest
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from hpcgreen.studies.refine.ladder import Ladder
 from hpcgreen.studies.refine.study import run_refine
 from hpcgreen.studies.solve import run_solve

@@ -4,8 +4,8 @@ import tomli_w
 
 from hpcgreen import load_scenario, solve
 from hpcgreen.studies.backtest.study import run_backtest
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.study import run_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running.study import run_campaign
 from hpcgreen.studies.refine.ladder import Ladder
 from hpcgreen.studies.refine.study import run_refine
 

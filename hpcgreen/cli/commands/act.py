@@ -12,7 +12,7 @@ from hpcgreen.errors import InputError
 
 if TYPE_CHECKING:
     from hpcgreen.scenario.schema import Scenario
-    from hpcgreen.simulation.policy import Controls
+    from hpcgreen.simulation.control.policy import Controls
 
 _YES, _NO = ("true", "1", "yes", "on", "up"), ("false", "0", "no", "off", "down")
 

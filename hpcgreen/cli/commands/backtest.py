@@ -34,7 +34,7 @@ def command(
     """Plan day after day, apply each plan to what really came, and score it against the baselines."""
     from hpcgreen.cli.backtest_summary import print_summary
     from hpcgreen.model.feasibility import PROMISING_METHODS
-    from hpcgreen.parallel.mpi import launched_ranks
+    from hpcgreen.parallel.mpi.communicator import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.backtest.results import summarize

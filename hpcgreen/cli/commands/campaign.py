@@ -39,12 +39,12 @@ def command(
     from hpcgreen.cli.campaign_summary import print_shard, print_summary
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.store.directory import read_whole
-    from hpcgreen.studies.campaign.claiming import folder_of
-    from hpcgreen.studies.campaign.loading import load_campaign
+    from hpcgreen.studies.campaign.analysis.summary import summarize
+    from hpcgreen.studies.campaign.definition.loading import load_campaign
     from hpcgreen.studies.campaign.results import export_run
-    from hpcgreen.studies.campaign.shards import parse_shard
-    from hpcgreen.studies.campaign.study import executor_opener, run_campaign
-    from hpcgreen.studies.campaign.summary import summarize
+    from hpcgreen.studies.campaign.running.claiming import folder_of
+    from hpcgreen.studies.campaign.running.shards import parse_shard
+    from hpcgreen.studies.campaign.running.study import executor_opener, run_campaign
 
     if export is not None:
         text = export_run(source, export, parse_settings(settings))
@@ -84,8 +84,8 @@ def command(
 def _fit(campaign: Any, cluster: Path, resumed: Path | None, shard: Any, retry_failed: bool) -> str:
     """Before worker jobs are queued."""
     from hpcgreen.parallel.slurm.profile import load_profile
-    from hpcgreen.studies.campaign.demand import demand_of, require_fit
-    from hpcgreen.studies.campaign.study import runs_left
+    from hpcgreen.studies.campaign.running.demand import demand_of, require_fit
+    from hpcgreen.studies.campaign.running.study import runs_left
 
     profile, runs = load_profile(cluster), shard.runs(campaign.design.runs)
     demand = demand_of(campaign, runs_left(campaign, resumed, shard, retry_failed) if resumed else runs)

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Solve on a ladder of grids, and estimate the grid's error. Runs under mpiexec or srun too."""
     from hpcgreen.model.feasibility import PROMISING_METHODS
-    from hpcgreen.parallel.mpi import launched_ranks
+    from hpcgreen.parallel.mpi.communicator import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.refine.ladder import Ladder, parse_cells

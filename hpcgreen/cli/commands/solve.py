@@ -21,7 +21,7 @@ def command(
     """Find and verify a policy. Under mpiexec or srun, the ranks split the grid."""
     from hpcgreen.cli.solve_summary import print_summary
     from hpcgreen.model.feasibility import PROMISING_METHODS
-    from hpcgreen.parallel.mpi import launched_ranks
+    from hpcgreen.parallel.mpi.communicator import launched_ranks
     from hpcgreen.scenario.loading import load_scenario
     from hpcgreen.scenario.overrides import parse_settings
     from hpcgreen.studies.forecasting import forecasted

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hpcgreen.dual.lmbm.minimize import minimize
-from hpcgreen.dual.lmbm.problem import Options
 from hpcgreen.dual.paper.history import LMBM, History, Iterate
-from hpcgreen.scenario.paper_settings import PaperSettings
+from hpcgreen.dual.paper.lmbm.minimize import minimize
+from hpcgreen.dual.paper.lmbm.problem import Options
+from hpcgreen.scenario.keys.paper_settings import PaperSettings
 
 # LMBM's tolerances and its first step depend on the variable's unit, and the paper's are for EUR/day.
 _HOURS_A_DAY = 24.0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcgreen.dual.paper.history import INITIALIZATION, History, Iterate
-from hpcgreen.scenario.paper_settings import PaperSettings
+from hpcgreen.scenario.keys.paper_settings import PaperSettings
 
 # So many times the start, and still too many violations: nothing helps.
 _HOPELESS = 1e12

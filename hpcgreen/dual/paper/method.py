@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
+from hpcgreen.dual.paper.euler_route import euler_steps
 from hpcgreen.dual.paper.oracle import DualFunction, intervals_of_steps
 from hpcgreen.dual.paper.search import Search, search_multiplier
+from hpcgreen.dual.problem import Workbench
 from hpcgreen.dual.verification import Solution, verify
-from hpcgreen.dual.workbench import Workbench
-from hpcgreen.simulation.euler_route import euler_steps
 
 
 def _history(search: Search) -> dict[str, Any]:

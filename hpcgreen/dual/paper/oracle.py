@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.workbench import Workbench
-from hpcgreen.simulation.euler import count_violations
-from hpcgreen.simulation.euler_route import Route, build_route
-from hpcgreen.simulation.sample import BLOCK, Sample
+from hpcgreen.dual.paper.euler import count_violations
+from hpcgreen.dual.paper.euler_route import Route, build_route
+from hpcgreen.dual.problem import Workbench
+from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 
 _PAPER_PATHS = 1000
 

@@ -8,7 +8,7 @@ from hpcgreen.dual.paper.bundle_stage import improve_by_lmbm
 from hpcgreen.dual.paper.history import SUBGRADIENT, History, Iterate, Oracle
 from hpcgreen.dual.paper.initialization import initialize
 from hpcgreen.dual.paper.subgradient import ascend
-from hpcgreen.scenario.paper_settings import PaperSettings
+from hpcgreen.scenario.keys.paper_settings import PaperSettings
 
 
 class Search(NamedTuple):

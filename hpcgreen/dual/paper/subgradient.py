@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcgreen.dual.paper.history import SUBGRADIENT, History, Iterate
-from hpcgreen.scenario.paper_settings import PaperSettings
+from hpcgreen.scenario.keys.paper_settings import PaperSettings
 
 # An amplitude moves in proportion to itself plus this share of the largest, so it can reach and leave zero.
 _FLOOR = 1e-3

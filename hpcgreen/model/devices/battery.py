@@ -8,8 +8,8 @@ from hpcgreen.compiled.jit import inline
 from hpcgreen.compiled.lanes import Lanes, maximum, minimum, where
 from hpcgreen.model.devices.device import Bill, Device
 from hpcgreen.model.timeline import Timeline
-from hpcgreen.scenario.backup import reserve_level
-from hpcgreen.scenario.fields import AUTO
+from hpcgreen.scenario.checks.backup import reserve_level
+from hpcgreen.scenario.keys.fields import AUTO
 from hpcgreen.scenario.schema import Scenario
 
 BATTERY_FIELDS = dict.fromkeys(

@@ -9,9 +9,9 @@ from hpcgreen.model.devices.device import Bill, Device, Offer
 from hpcgreen.model.devices.mains import carbon_price
 from hpcgreen.model.switch import Move, Setting, Switch
 from hpcgreen.model.timeline import Timeline
-from hpcgreen.scenario.lengths import whole_steps
+from hpcgreen.scenario.keys.lengths import whole_steps
+from hpcgreen.scenario.keys.site_tables import Generator
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.site_tables import Generator
 
 OFF, ON = range(2)
 _POWER = "generator_power"

@@ -6,8 +6,8 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.devices.device import UNLIMITED, Bill, Device, Offer
 from hpcgreen.model.switch import NO_SWITCH, Move, Setting, Switch
 from hpcgreen.model.timeline import Timeline
-from hpcgreen.scenario.calendars import LocalTimes, month_span
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.scenario.series.calendars import LocalTimes, month_span
 
 # Where selling pays more than buying costs, the bus would do both at once. One meter runs one way in a step.
 _ONE_WAY = Switch(

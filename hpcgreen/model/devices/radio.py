@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.devices.device import Bill, Device
 from hpcgreen.model.timeline import Timeline
-from hpcgreen.scenario.fields import AUTO
+from hpcgreen.scenario.keys.fields import AUTO
 from hpcgreen.scenario.schema import Scenario
 
 RADIO_FIELDS = {

@@ -9,7 +9,7 @@ from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store, where
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.model.drivers.driver import Law, RandomDriver, Times
-from hpcgreen.scenario.lengths import hours_of, whole_steps
+from hpcgreen.scenario.keys.lengths import hours_of, whole_steps
 
 UP = 1.0
 # From one node of the age to the next, it grows by at most a step or this share, whichever is more.

@@ -12,8 +12,8 @@ from hpcgreen.compiled.random import gamma, normal_pair, streams
 from hpcgreen.model.devices.solar import sun_scale
 from hpcgreen.model.drivers.driver import Driver, Law, RandomDriver, Times
 from hpcgreen.model.timeline import Timeline
+from hpcgreen.scenario.keys.site_tables import Forecasted
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.site_tables import Forecasted
 
 _SUBSTEPS = 8
 # A Beta law only matches the transition's moments, so near-normal gammas need not be exact.

@@ -8,7 +8,7 @@ from hpcgreen.model.drivers.cut_age import UP, CutAge, CutLengths
 from hpcgreen.model.drivers.driver import Driver
 from hpcgreen.model.timeline import Timeline
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series.series import Series
 
 
 def failure_rates(scenario: Scenario, timeline: Timeline) -> Floats:

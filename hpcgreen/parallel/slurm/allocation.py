@@ -9,9 +9,9 @@ from functools import partial
 from distributed import Client, SpecCluster
 
 from hpcgreen.errors import HpcgreenError, InputError, Stopped
-from hpcgreen.parallel import private
-from hpcgreen.parallel.dask_executor import DaskExecutor
-from hpcgreen.parallel.environment import outside_any_job
+from hpcgreen.parallel.dask import private
+from hpcgreen.parallel.dask.executor import DaskExecutor
+from hpcgreen.parallel.machine.environment import outside_any_job
 from hpcgreen.parallel.slurm.worker import UNTIL_EOF, WORKER_STEP, worker_command
 
 _EXIT_SECONDS = 15

@@ -31,7 +31,9 @@ def short_pmi_lines() -> Iterator[None]:
     if nodes == "1" or descriptor < 0 or "mpi4py.MPI" in sys.modules:
         yield
         return
-    from hpcgreen.parallel.environment import signals_blocked  # the relay has the standard library alone
+    from hpcgreen.parallel.machine.environment import (
+        signals_blocked,
+    )  # the relay has the standard library alone
 
     server, (near, far) = os.dup(descriptor), socket.socketpair()
     with near, far, signals_blocked():

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError, field_validator
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.fields import Section, quantity, setting
 from hpcgreen.scenario.files import read_toml
-from hpcgreen.scenario.keys import explain_errors
+from hpcgreen.scenario.keys.fields import Section, quantity, setting
+from hpcgreen.scenario.keys.names import explain_errors
 
 OPTION = re.compile(r"(--[a-z][\w-]*)(?:[= ](.*))?|(-[A-Za-z]) ?(.*)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")

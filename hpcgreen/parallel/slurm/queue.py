@@ -10,7 +10,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from hpcgreen.errors import InputError
-from hpcgreen.parallel.environment import outside_any_job
+from hpcgreen.parallel.machine.environment import outside_any_job
 from hpcgreen.parallel.slurm import refusals
 from hpcgreen.progress import Progress
 

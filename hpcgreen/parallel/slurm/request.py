@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from hpcgreen.errors import InputError
 from hpcgreen.parallel.slurm.profile import Profile
-from hpcgreen.scenario.keys import explain_errors
+from hpcgreen.scenario.keys.names import explain_errors
 
 _CLOCK = re.compile(r"(?:([0-9]+)-)?([0-9]+(?::[0-9]+){0,2})")
 _CONDITION = r"(singleton|(after|afterany|afterok|afternotok|aftercorr|afterburstbuffer)(:[0-9_+]+)+)"

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from hpcgreen.errors import InputError, Stopped
-from hpcgreen.parallel.environment import without_launcher
+from hpcgreen.parallel.machine.environment import without_launcher
 from hpcgreen.signals import deferred_stop, stop_requested
 
 # Options of `srun`: workers are no MPI ranks, and one that ends does not take the others with it.
@@ -34,7 +34,7 @@ def job_of(worker_name: str) -> str:
 
 
 async def _serve(address: str, credentials: str, interface: str, *flags: str) -> int:
-    from hpcgreen.parallel import private
+    from hpcgreen.parallel.dask import private
 
     def is_dismissed() -> bool:
         return stop_requested() or (UNTIL_EOF in flags and bool(select.select([sys.stdin], [], [], 0)[0]))

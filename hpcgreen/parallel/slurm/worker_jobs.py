@@ -13,8 +13,8 @@ from distributed import Client, Scheduler, SchedulerPlugin
 from distributed.deploy.spec import ProcessInterface
 
 from hpcgreen.errors import HpcgreenError, InputError
-from hpcgreen.parallel import private
-from hpcgreen.parallel.dask_executor import DaskExecutor
+from hpcgreen.parallel.dask import private
+from hpcgreen.parallel.dask.executor import DaskExecutor
 from hpcgreen.parallel.slurm import queue, script
 from hpcgreen.parallel.slurm.profile import Profile, load_profile
 from hpcgreen.parallel.slurm.worker import WORKER_STEP, job_of, worker_command

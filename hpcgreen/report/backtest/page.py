@@ -29,7 +29,7 @@ from hpcgreen.report.wording import (
     time_text,
     with_error,
 )
-from hpcgreen.scenario.defaults import about_defaults
+from hpcgreen.scenario.checks.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import (

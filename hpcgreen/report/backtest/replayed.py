@@ -9,7 +9,7 @@ import xarray as xr
 
 from hpcgreen.report.equipment import Equipment
 from hpcgreen.report.wording import money
-from hpcgreen.scenario.horizon import Horizon
+from hpcgreen.scenario.keys.horizon import Horizon
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.backtest.results import CYCLE_CHARGING, RULE, note_on_saving

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import OUTPUT_NAMES, Runs
 from hpcgreen.report.content import Chart
-from hpcgreen.studies.campaign.design import stored_design
-from hpcgreen.studies.campaign.parameters import Parameter
-from hpcgreen.studies.campaign.sensitivity import main_outputs
+from hpcgreen.studies.campaign.analysis.sensitivity import main_outputs
+from hpcgreen.studies.campaign.definition.design import stored_design
+from hpcgreen.studies.campaign.definition.parameters import Parameter
 
 
 def _panel(axes: Axes, runs: Runs, parameter: Parameter, effects: xr.Dataset, factor: float) -> None:

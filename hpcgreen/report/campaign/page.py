@@ -17,11 +17,11 @@ from hpcgreen.report.content import Chart, Headline, Page, Table
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.spreadsheet import columns_along
 from hpcgreen.report.wording import counted, listed, money, percent
-from hpcgreen.scenario.defaults import about_defaults
+from hpcgreen.scenario.checks.defaults import about_defaults
 from hpcgreen.store import directory
-from hpcgreen.studies.campaign.design import SAMPLED
+from hpcgreen.studies.campaign.analysis.summary import caveats
+from hpcgreen.studies.campaign.definition.design import SAMPLED
 from hpcgreen.studies.campaign.results import campaign_dataset, count_runs
-from hpcgreen.studies.campaign.summary import caveats
 
 
 def _is_partial(runs: Runs) -> bool:

@@ -11,7 +11,7 @@ from hpcgreen.model.objective import SPENT
 from hpcgreen.report.solve.findings import bill_of
 from hpcgreen.report.wording import familiar_unit, labelled, money, quantity
 from hpcgreen.scenario.currency import MONEY
-from hpcgreen.studies.campaign.journal import COMPLETE
+from hpcgreen.studies.campaign.running.journal import COMPLETE
 
 OUTPUT_NAMES = {
     "cost": "Objective",

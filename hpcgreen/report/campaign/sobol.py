@@ -10,9 +10,9 @@ from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import OUTPUT_NAMES
 from hpcgreen.report.content import Chart, Table
 from hpcgreen.report.wording import counted, fixed
-from hpcgreen.studies.campaign.chaos import MOST_RUNS
-from hpcgreen.studies.campaign.saltelli import WIDEST
-from hpcgreen.studies.campaign.sensitivity import WORST_ERROR, main_outputs
+from hpcgreen.studies.campaign.analysis.chaos import MOST_RUNS
+from hpcgreen.studies.campaign.analysis.saltelli import WIDEST
+from hpcgreen.studies.campaign.analysis.sensitivity import WORST_ERROR, main_outputs
 
 _MOST_CHARTS = 8
 _KINDS = (

@@ -17,7 +17,7 @@ from hpcgreen.report.wording import (
     probability,
     with_error,
 )
-from hpcgreen.studies.campaign.journal import COMPLETE, PENDING
+from hpcgreen.studies.campaign.running.journal import COMPLETE, PENDING
 
 _ENERGIES = {"energy_consumed": "Consumed", "energy_bought": "Bought", "energy_sold": "Sold"}
 _MOST_ROWS = 200

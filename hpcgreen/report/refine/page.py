@@ -22,7 +22,7 @@ from hpcgreen.report.wording import (
     probability,
     with_error,
 )
-from hpcgreen.scenario.tables import AXES
+from hpcgreen.scenario.keys.tables import AXES
 from hpcgreen.store.datasets import open_result
 
 

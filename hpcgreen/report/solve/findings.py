@@ -9,9 +9,9 @@ from typing import Any
 
 from hpcgreen.model.objective import billed
 from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
-from hpcgreen.scenario.defaults import about_defaults
+from hpcgreen.scenario.checks.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, mains_can_be_off
+from hpcgreen.simulation.control.rules import CYCLE_CHARGING, RULE, mains_can_be_off
 
 _BILLED = {
     "purchase_cost": "mains power",

@@ -8,7 +8,7 @@ from hpcgreen.report.solve.solved import Solved
 from hpcgreen.report.solve.thresholds import has_thresholds, probe
 from hpcgreen.report.spreadsheet import column_title, csv_text, time_columns
 from hpcgreen.report.wording import familiar_unit, fixed, number
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
 
 Columns = dict[str, np.ndarray]
 

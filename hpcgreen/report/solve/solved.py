@@ -13,9 +13,9 @@ from hpcgreen.report import clock, style
 from hpcgreen.report.equipment import Equipment
 from hpcgreen.report.flows import bus_flows
 from hpcgreen.report.solve.findings import Findings
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.control.policy import Policy
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.stored import load_policy, stored_scenario
 from hpcgreen.studies.summary import summarize

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from hpcgreen.errors import InputError
 from hpcgreen.scenario.currency import distinct, watching
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.units import parse_quantity
-from hpcgreen.simulation.policy import Controls, Policy
+from hpcgreen.simulation.control.policy import Controls, Policy
 from hpcgreen.store.files import METADATA, read_steadily
 from hpcgreen.studies.acting.plans import Plan, Plans
 

@@ -13,9 +13,9 @@ import numpy as np
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.loading import scenario_from_resolved
-from hpcgreen.scenario.series import Series
-from hpcgreen.simulation.policy import Policy
-from hpcgreen.simulation.rules import RULE, Rule, mains_can_be_off
+from hpcgreen.scenario.series.series import Series
+from hpcgreen.simulation.control.policy import Policy
+from hpcgreen.simulation.control.rules import RULE, Rule, mains_can_be_off
 from hpcgreen.store.directory import COMPLETE, read_attributes
 from hpcgreen.store.files import METADATA, stamp
 from hpcgreen.store.plain import PlainArray

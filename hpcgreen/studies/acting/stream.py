@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
 from hpcgreen.errors import HpcgreenError, InputError
-from hpcgreen.scenario.keys import unknown_key
+from hpcgreen.scenario.keys.names import unknown_key
 from hpcgreen.studies.acting.answers import STATES, answer
 from hpcgreen.studies.acting.plans import Plans
 

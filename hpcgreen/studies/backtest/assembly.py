@@ -12,9 +12,9 @@ from hpcgreen.model.devices.battery import full_battery_worth, terminal_price
 from hpcgreen.model.invoice import invoice, invoiced_flows
 from hpcgreen.model.objective import COST_PARTS, counted_for, money_earned, running_cost, stake
 from hpcgreen.model.tables import CHARGE
-from hpcgreen.scenario.cycles import tariff_warnings
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.rules import RULES
+from hpcgreen.scenario.series.cycles import tariff_warnings
+from hpcgreen.simulation.control.rules import RULES
 from hpcgreen.store.variables import ENERGIES
 from hpcgreen.studies.backtest.replay import SUMMED
 from hpcgreen.studies.backtest.results import HINDSIGHT, TODAYS_SETTINGS

@@ -18,9 +18,9 @@ from hpcgreen.model.peaks import shape_for, slots_of
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL
-from hpcgreen.simulation.decision import Weigher
+from hpcgreen.simulation.control.decision import Weigher
+from hpcgreen.simulation.control.rules import mains_can_be_off
 from hpcgreen.simulation.paths import Paths
-from hpcgreen.simulation.rules import mains_can_be_off
 from hpcgreen.store.journal import Entry, Journal
 from hpcgreen.studies.backtest.chance import CarriedPaths
 from hpcgreen.studies.backtest.replay import SUMMED, Standing, replay

@@ -11,15 +11,15 @@ from hpcgreen.model.devices.radio import user_count
 from hpcgreen.model.drivers.cut_age import UP
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import Timeline, decision_times, step_count
-from hpcgreen.scenario.backup import reserve_level
-from hpcgreen.scenario.keys import ACTUAL_OF, NOISE_OF, PRICES
+from hpcgreen.scenario.checks.backup import reserve_level
+from hpcgreen.scenario.keys.names import ACTUAL_OF, NOISE_OF, PRICES
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import PAST, Series
-from hpcgreen.scenario.sky import clear_sky
+from hpcgreen.scenario.series.series import PAST, Series
+from hpcgreen.scenario.series.sky import clear_sky
 from hpcgreen.studies.backtest import past
 from hpcgreen.studies.backtest.record import Record, day_ahead_keys
 from hpcgreen.studies.backtest.windows import changed, in_steps, moved
-from hpcgreen.studies.calibrate.cut_table import fit_cut_table
+from hpcgreen.studies.calibrate.mains.cut_table import fit_cut_table
 
 _WEATHER = ("renewable.forecast", "solar.forecast")
 # A dull or busy day tends to be followed by another. The noise of the others carries that on by itself.

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgreen.studies.backtest.record import DAYS_REMEMBERED, Record
-from hpcgreen.studies.calibrate.chain import fit_mains
 from hpcgreen.studies.calibrate.deviations import fit_price, fit_traffic
-from hpcgreen.studies.calibrate.shares import fit_sun, fit_wind
+from hpcgreen.studies.calibrate.mains.chain import fit_mains
+from hpcgreen.studies.calibrate.weather.shares import fit_sun, fit_wind
 
 # A day this many days off counts half. The one that would have forecast the past best is taken.
 _HALF_LIVES = (14.0, 4.0, 1.5)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.dual.given import given_multiplier
+from hpcgreen.dual.problem import Resources, Workbench
 from hpcgreen.dual.reserve import ReserveSearch
-from hpcgreen.dual.workbench import Resources, Workbench
 from hpcgreen.errors import InfeasibleError
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
@@ -20,7 +20,7 @@ from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.parallel.ranks import SERIAL
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.policy import Policy
+from hpcgreen.simulation.control.policy import Policy
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.files import write_errors
 from hpcgreen.store.journal import Journal

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcgreen.dual.workbench import Resources
+from hpcgreen.dual.problem import Resources
 from hpcgreen.hjb.grid import cells_of
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.fixed_settings import FixedSettings
-from hpcgreen.simulation.rules import CYCLE_CHARGING, RULE, RULES, Rule, mains_can_be_off
+from hpcgreen.simulation.control.fixed_settings import FixedSettings
+from hpcgreen.simulation.control.rules import CYCLE_CHARGING, RULE, RULES, Rule, mains_can_be_off
 from hpcgreen.store.directory import work_folder
 from hpcgreen.store.journal import Entry
 from hpcgreen.studies.backtest.knowledge import trusting

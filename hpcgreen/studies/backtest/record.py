@@ -8,11 +8,11 @@ from operator import attrgetter
 import numpy as np
 
 from hpcgreen.errors import InputError
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.keys import ACTUAL_OF, KEYS, PRICES
-from hpcgreen.scenario.periods import has_periods, keeps_its_dates
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.names import ACTUAL_OF, KEYS, PRICES
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series_input import describe_time, resolve_series
+from hpcgreen.scenario.series.periods import has_periods, keeps_its_dates
+from hpcgreen.scenario.series.reading import describe_time, resolve_series
 
 DAYS_REMEMBERED = 28
 

@@ -13,10 +13,10 @@ from hpcgreen.model.invoice import invoiced_flows
 from hpcgreen.model.objective import COST_PARTS, COUNTED
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
-from hpcgreen.simulation.decision import Weigher
-from hpcgreen.simulation.lookahead import Lookahead
+from hpcgreen.simulation.control.decision import Weigher
+from hpcgreen.simulation.control.lookahead import Lookahead
+from hpcgreen.simulation.control.policy import Policy
 from hpcgreen.simulation.paths import Crew, March, Paths, Stage, run
-from hpcgreen.simulation.policy import Policy
 from hpcgreen.store.journal import Entry
 from hpcgreen.store.variables import ENERGIES
 from hpcgreen.studies.backtest.chance import CarriedPaths

@@ -16,14 +16,14 @@ from hpcgreen.errors import InputError
 from hpcgreen.model.site import Site
 from hpcgreen.model.timeline import decision_times
 from hpcgreen.parallel.in_process import raise_if_stopped
-from hpcgreen.scenario.controller import Settings
-from hpcgreen.scenario.horizon import TIME_TOLERANCE, Horizon
-from hpcgreen.scenario.keys import ACTUAL_OF, SERIES_KEYS
+from hpcgreen.scenario.keys.controller import Settings
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE, Horizon
+from hpcgreen.scenario.keys.names import ACTUAL_OF, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
-from hpcgreen.scenario.series_input import resolve_series
-from hpcgreen.simulation.fixed_settings import why_not_tunable
-from hpcgreen.simulation.rules import mains_can_be_off
+from hpcgreen.scenario.series.reading import resolve_series
+from hpcgreen.scenario.series.series import Series
+from hpcgreen.simulation.control.fixed_settings import why_not_tunable
+from hpcgreen.simulation.control.rules import mains_can_be_off
 from hpcgreen.store.inputs import SETTLED, USED
 from hpcgreen.studies.backtest.knowledge import Window
 from hpcgreen.studies.backtest.record import Record

@@ -11,17 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from hpcgreen.dual.workbench import Resources
+from hpcgreen.dual.problem import Resources
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.model.devices.battery import full_battery_worth
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
-from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.parallel.mpi.communicator import launched_ranks
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.progress import SILENT, Progress
 from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
+from hpcgreen.simulation.statistics.weighting import matching_weights
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result, write_dataset
 from hpcgreen.store.files import read_steadily
@@ -40,7 +41,6 @@ from hpcgreen.studies.estimate import Estimate, check_solvable
 from hpcgreen.studies.needs.seconds import COSTS, plan_seconds
 from hpcgreen.studies.needs.size import Size, site_of
 from hpcgreen.studies.solve import open_resources
-from hpcgreen.studies.weighting import matching_weights
 
 DEFAULT_PATHS, _MOST_PATHS = 4096, 1_000_000
 # Rough costs on one core, in seconds: of a step of one policy, and for each of its paths.

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from hpcgreen.scenario.currency import in_currency
-from hpcgreen.scenario.fields import measure_of
-from hpcgreen.scenario.horizon import TIME_TOLERANCE
-from hpcgreen.scenario.keys import ACTUAL_OF, KEYS, SERIES_KEYS
-from hpcgreen.scenario.periods import keeps_its_dates
+from hpcgreen.scenario.keys.fields import measure_of
+from hpcgreen.scenario.keys.horizon import TIME_TOLERANCE
+from hpcgreen.scenario.keys.names import ACTUAL_OF, KEYS, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.series import Series
+from hpcgreen.scenario.series.periods import keeps_its_dates
+from hpcgreen.scenario.series.series import Series
 
 Table = TypeVar("Table", bound=BaseModel)
 

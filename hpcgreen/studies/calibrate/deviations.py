@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from hpcgreen.scenario.site_tables import TrafficNoise
+from hpcgreen.scenario.keys.site_tables import TrafficNoise
 
 # The reversion makes the deviation's mean over this long as uncertain as it was, which a battery feels.
 PLANNED_HOURS = 4.0

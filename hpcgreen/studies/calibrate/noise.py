@@ -20,8 +20,8 @@ from hpcgreen.studies.calibrate.deviations import (
     log_factor,
 )
 from hpcgreen.studies.calibrate.periods import Periods
-from hpcgreen.studies.calibrate.shares import TAIL
 from hpcgreen.studies.calibrate.sources import Rows
+from hpcgreen.studies.calibrate.weather.shares import TAIL
 
 _LAG_HOURS = (1, 4, 24)
 _FAR = 4  # spreads

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hpcgreen.data.times.zone_names import find_zone
 from hpcgreen.errors import InputError
-from hpcgreen.studies.calibrate.fitting import Estimate, standard_error
 from hpcgreen.studies.calibrate.sources import Rows, common_axis
+from hpcgreen.studies.calibrate.weather.fitting import Estimate, standard_error
 
 HOLD_OUT_EVERY = 5
 _FEWEST_DAYS = 8

@@ -13,8 +13,8 @@ from hpcgreen.data.reader import DataFile
 from hpcgreen.data.series.extraction import Purpose
 from hpcgreen.data.series.laying import lay
 from hpcgreen.errors import InputError, InputWarning
-from hpcgreen.scenario.given_series import GivenSeries, has_dates
-from hpcgreen.scenario.site_tables import Renewable
+from hpcgreen.scenario.keys.site_tables import Renewable
+from hpcgreen.scenario.series.given import GivenSeries, has_dates
 from hpcgreen.scenario.units import factor, parse_quantity
 
 Source: TypeAlias = Path | str | pd.Series

@@ -6,9 +6,7 @@ from typing import Any
 from hpcgreen.data.settings import ReadSettings
 from hpcgreen.errors import InputError
 from hpcgreen.progress import SILENT, Progress
-from hpcgreen.studies.calibrate.ceilings import panels_at
-from hpcgreen.studies.calibrate.days import read_days
-from hpcgreen.studies.calibrate.mains import calibrate_mains, log_of
+from hpcgreen.studies.calibrate.mains.log import calibrate_mains, log_of
 from hpcgreen.studies.calibrate.noise import (
     as_prices,
     as_traffic,
@@ -26,9 +24,11 @@ from hpcgreen.studies.calibrate.sources import (
     positive_quantity,
     read_rows,
 )
-from hpcgreen.studies.calibrate.sun import calibrate_sun, over_peak
-from hpcgreen.studies.calibrate.wind import calibrate_wind
-from hpcgreen.studies.calibrate.wind_summary import summarise
+from hpcgreen.studies.calibrate.weather.ceilings import panels_at
+from hpcgreen.studies.calibrate.weather.days import read_days
+from hpcgreen.studies.calibrate.weather.sun import calibrate_sun, over_peak
+from hpcgreen.studies.calibrate.weather.wind import calibrate_wind
+from hpcgreen.studies.calibrate.weather.wind_summary import summarise
 
 _FORECASTS = {"forecast", "holdout_forecast"}
 _POWERS = {"installed", "holdout_installed"}

@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from hpcgreen.studies.calibrate.fitting import Estimate
-from hpcgreen.studies.calibrate.shares import LEVEL
+from hpcgreen.studies.calibrate.weather.fitting import Estimate
+from hpcgreen.studies.calibrate.weather.shares import LEVEL
 
 _WIDTH = 78
 

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.scenario.currency import MONEY, in_currency
-from hpcgreen.scenario.fields import Measure
+from hpcgreen.scenario.keys.fields import Measure
 from hpcgreen.store.variables import labels as solve_labels
 from hpcgreen.studies.campaign import variables as own
-from hpcgreen.studies.campaign.comparing import compared_cost, warnings_of
-from hpcgreen.studies.campaign.design import Design
-from hpcgreen.studies.campaign.journal import COMPLETE, PENDING, Outcome, read_journal
-from hpcgreen.studies.campaign.parameters import cell_column, describe_key
+from hpcgreen.studies.campaign.analysis.comparing import compared_cost, warnings_of
+from hpcgreen.studies.campaign.definition.design import Design
+from hpcgreen.studies.campaign.definition.parameters import cell_column, describe_key
 from hpcgreen.studies.campaign.profiles import OpenJournal, Profiles, chunk_rows
+from hpcgreen.studies.campaign.running.journal import COMPLETE, PENDING, Outcome, read_journal
 
 # These are there even when no run has finished.
 _BASICS = ("objective.weight", "qos.epsilon", "seconds")

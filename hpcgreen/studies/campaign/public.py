@@ -13,9 +13,9 @@ import xarray as xr
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.parallel.executor import open_executor
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign import study
-from hpcgreen.studies.campaign.loading import load_campaign
+from hpcgreen.studies.campaign.definition.loading import load_campaign
 from hpcgreen.studies.campaign.results import count_runs
+from hpcgreen.studies.campaign.running import study
 
 
 def run_campaign(

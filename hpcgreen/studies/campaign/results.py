@@ -13,12 +13,12 @@ from hpcgreen.errors import InputError
 from hpcgreen.scenario.document import Document, nested
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
-from hpcgreen.studies.campaign import ledger
 from hpcgreen.studies.campaign.assembly import assemble
-from hpcgreen.studies.campaign.design import stored_design
-from hpcgreen.studies.campaign.journal import COMPLETE, PENDING
-from hpcgreen.studies.campaign.loading import load_campaign
-from hpcgreen.studies.campaign.shards import begun_shards, running_shard, shard_numbers
+from hpcgreen.studies.campaign.definition.design import stored_design
+from hpcgreen.studies.campaign.definition.loading import load_campaign
+from hpcgreen.studies.campaign.running import ledger
+from hpcgreen.studies.campaign.running.journal import COMPLETE, PENDING
+from hpcgreen.studies.campaign.running.shards import begun_shards, running_shard, shard_numbers
 
 _FAILURES_LISTED = 10
 

@@ -15,11 +15,11 @@ from hpcgreen.dual.verification import DEFAULT_PATHS, RISK
 from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.bounds import Violations, plain_bounds
 from hpcgreen.simulation.forward import paths_of, simulate
 from hpcgreen.simulation.paths import March, run
-from hpcgreen.simulation.sample import Counting, Sample, counting_for
-from hpcgreen.simulation.tally import Counter, Tally
+from hpcgreen.simulation.statistics.bounds import Violations, plain_bounds
+from hpcgreen.simulation.statistics.sample import Counting, Sample, counting_for
+from hpcgreen.simulation.statistics.tally import Counter, Tally
 from hpcgreen.store import variables as of_solve
 from hpcgreen.store.datasets import open_result
 from hpcgreen.studies.evaluate.controller import Controller

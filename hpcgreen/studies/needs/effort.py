@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.dual.caution import MOST_PATHS, Promise
+from hpcgreen.dual.back_off import MOST_PATHS, Promise
 from hpcgreen.dual.certificate import most_hindsight_paths
 from hpcgreen.dual.verification import BOOKED_PATHS, DEFAULT_PATHS, RISK
-from hpcgreen.simulation.sample import Counting, counting_for
+from hpcgreen.simulation.statistics.sample import Counting, counting_for
 from hpcgreen.studies.needs.size import Size
 
 _PASSES, _PAPER_ITERATIONS = 3, 60

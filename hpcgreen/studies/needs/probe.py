@@ -7,9 +7,9 @@ import numpy as np
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
-from hpcgreen.parallel.pace import slowness
+from hpcgreen.parallel.machine.pace import slowness
 from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.sample import BLOCK, Sample
+from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 from hpcgreen.studies.needs.seconds import COSTS, decision_work, path_work
 from hpcgreen.studies.needs.size import Size, site_of
 

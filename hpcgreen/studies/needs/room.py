@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpcgreen.errors import InputError
-from hpcgreen.parallel.caps import address_cap
-from hpcgreen.parallel.memory import usable_memory
+from hpcgreen.parallel.machine.caps import address_cap
+from hpcgreen.parallel.machine.memory import usable_memory
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.store.files import nearest_existing
 from hpcgreen.studies.needs.effort import typical_effort

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from hpcgreen.dual.certificate import hindsight_axes
 from hpcgreen.hjb.grid import battery_powers
-from hpcgreen.simulation.sample import BLOCK
+from hpcgreen.simulation.statistics.sample import BLOCK
 from hpcgreen.studies.needs.effort import Effort, typical_effort
 from hpcgreen.studies.needs.size import Size
 

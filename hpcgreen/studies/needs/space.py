@@ -3,9 +3,9 @@
 import math
 
 from hpcgreen.dual.certificate import hindsight_axes
-from hpcgreen.simulation.sample import BLOCK
-from hpcgreen.simulation.tally import SUMS
-from hpcgreen.simulation.values import held_times
+from hpcgreen.simulation.control.values import held_times
+from hpcgreen.simulation.statistics.sample import BLOCK
+from hpcgreen.simulation.statistics.tally import SUMS
 from hpcgreen.store.values import chunk_times
 from hpcgreen.studies.needs.effort import Effort
 from hpcgreen.studies.needs.size import Size

@@ -9,8 +9,8 @@ from typing import Any
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import cells_of
 from hpcgreen.model.site import Site
+from hpcgreen.scenario.keys.tables import AXES
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.scenario.tables import AXES
 
 ALL_AXES = "all"
 

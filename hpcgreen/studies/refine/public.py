@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from hpcgreen.errors import InputError
-from hpcgreen.parallel.mpi import launched_ranks
+from hpcgreen.parallel.mpi.communicator import launched_ranks
 from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.studies.refine.ladder import ALL_AXES, Ladder

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hpcgreen.scenario.currency import MONEY, in_currency
-from hpcgreen.scenario.tables import AXES
+from hpcgreen.scenario.keys.tables import AXES
 from hpcgreen.store import directory
 from hpcgreen.store.datasets import open_result
 from hpcgreen.store.variables import labels

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcgreen.model.site import Site
-from hpcgreen.scenario.controller import Settings
+from hpcgreen.scenario.keys.controller import Settings
 from hpcgreen.studies.backtest.record import DAYS_REMEMBERED
 from hpcgreen.studies.backtest.schedule import Schedule
 from hpcgreen.studies.tune.laps import Laps

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hpcgreen.model.site import Site
-from hpcgreen.scenario.controller import Settings, Window
-from hpcgreen.simulation.fixed_settings import hours_of_the_week
+from hpcgreen.scenario.keys.controller import Settings, Window
+from hpcgreen.simulation.control.fixed_settings import hours_of_the_week
 
 # New values by their place: a field of the settings, or a window's number and its field.
 Change = dict[Any, Any]

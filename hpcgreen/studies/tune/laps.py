@@ -16,8 +16,8 @@ from hpcgreen.model.choice import MOVE_LUCK, RATE, STATE_LUCK, VIOLATED
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.parallel.in_process import raise_if_stopped
-from hpcgreen.scenario.controller import Settings
-from hpcgreen.simulation.fixed_settings import FixedSettings
+from hpcgreen.scenario.keys.controller import Settings
+from hpcgreen.simulation.control.fixed_settings import FixedSettings
 from hpcgreen.simulation.paths import March, Paths, run
 
 _WARM_UP_HOURS, _COUNTED_HOURS, _MOST_LAPS = 48, 96, 8

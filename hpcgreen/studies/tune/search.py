@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.scenario.controller import MOST_WINDOWS, Settings
+from hpcgreen.scenario.keys.controller import MOST_WINDOWS, Settings
 from hpcgreen.studies.tune.candidates import Candidates, Change, changed
 from hpcgreen.studies.tune.laps import Laps, Trial
 

@@ -19,14 +19,14 @@ from hpcgreen.model.devices.battery import terminal_price
 from hpcgreen.model.objective import COST_PARTS, counted_for
 from hpcgreen.model.site import Site
 from hpcgreen.progress import SILENT, Progress
-from hpcgreen.scenario.controller import Settings
+from hpcgreen.scenario.keys.controller import Settings
 from hpcgreen.scenario.loading import as_scenario
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.bounds import Violations, clopper_pearson
-from hpcgreen.simulation.fixed_settings import rule_costs, settings_tally, why_not_tunable
+from hpcgreen.simulation.control.fixed_settings import rule_costs, settings_tally, why_not_tunable
 from hpcgreen.simulation.forward import simulate
 from hpcgreen.simulation.paths import Paths
-from hpcgreen.simulation.sample import Sample
+from hpcgreen.simulation.statistics.bounds import Violations, clopper_pearson
+from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.store import directory
 from hpcgreen.store import variables as of_solve
 from hpcgreen.store.datasets import open_result, write_dataset

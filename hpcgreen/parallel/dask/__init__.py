@@ -1,0 +1,1 @@
+"""The executor on Dask workers, and the clusters that it connects to."""

@@ -1,0 +1,1 @@
+"""What this machine and this process offer: memory, speed, environment and shared folders."""

@@ -1,0 +1,1 @@
+"""Ranks on MPI, and what a launcher tells them."""

@@ -1,0 +1,1 @@
+"""What is checked, derived or warned of once the keys are read."""

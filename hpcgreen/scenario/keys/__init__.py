@@ -1,0 +1,1 @@
+"""The declaration of every key: its default, unit, range and description."""

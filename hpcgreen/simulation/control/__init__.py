@@ -1,0 +1,1 @@
+"""Controllers: the policy with what it reads, the usual rules, and fixed settings."""

@@ -1,0 +1,1 @@
+"""Which paths are drawn, and what is estimated from them."""

@@ -1,0 +1,1 @@
+"""What the runs show together: sensitivities, the best size, and a summary."""

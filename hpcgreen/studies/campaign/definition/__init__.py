@@ -1,0 +1,1 @@
+"""From a campaign file and its table to the scenario of each run."""

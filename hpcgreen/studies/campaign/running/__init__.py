@@ -1,0 +1,1 @@
+"""Carrying out the runs, and keeping track of them through stops, shards and changed inputs."""
