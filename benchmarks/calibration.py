@@ -22,7 +22,7 @@ from hpcgreen.studies.calibrate.periods import Pair, split_periods
 from hpcgreen.studies.calibrate.sources import Reading, read_rows
 from hpcgreen.studies.calibrate.weather.ceilings import default_ceilings
 from hpcgreen.studies.calibrate.weather.days import Days, read_days
-from hpcgreen.studies.calibrate.weather.fitting import first_guess, minimise
+from hpcgreen.studies.calibrate.weather.fitting import best_rates, first_guess
 from hpcgreen.studies.calibrate.weather.moments import Moments, Rates
 from hpcgreen.studies.calibrate.weather.scores import (
     day_ahead_band,
@@ -31,7 +31,7 @@ from hpcgreen.studies.calibrate.weather.scores import (
     step_correlation,
     transition_loss,
 )
-from hpcgreen.studies.calibrate.weather.shares import bands, fit_history, fit_sun, history_of
+from hpcgreen.studies.calibrate.weather.shares import bands, fit_history, fit_shares, history_of
 
 
 def euler_moments(days: Days, rates: Rates, substeps: int) -> Moments:
@@ -65,16 +65,16 @@ def joined(days: Days) -> Days:
 
 
 def compare_fits(training: Days, later: Days, substeps: list[int]) -> None:
-    exact = minimise(training, negative_log_likelihood, first_guess(training))
+    exact = best_rates(training, negative_log_likelihood, first_guess(training))
     fits = {"the paper's values": (Rates(2.3948 / 24, 0.34 * 2.3948 / 24), "")}
     for label, days in ("one series", joined(training)), ("day by day", training):
         for count in substeps:
-            rates = minimise(days, partial(euler_loss, substeps=count), Rates(2 / 24, 1 / 24))
+            rates = best_rates(days, partial(euler_loss, substeps=count), Rates(2 / 24, 1 / 24))
             negative = np.sum(euler_moments(days, exact, count).variance < 0)
             fits[f"{label}, {count} Euler steps"] = rates, str(negative)
-    fits["one series, exact"] = minimise(joined(training), negative_log_likelihood, exact), "0"
+    fits["one series, exact"] = best_rates(joined(training), negative_log_likelihood, exact), "0"
     fits["likelihood"] = exact, "0"
-    fits["band"] = minimise(training, interval_score, exact), ""
+    fits["band"] = best_rates(training, interval_score, exact), ""
     transitions = np.isfinite(np.diff(training.error)).sum()
     rows = [
         [
@@ -107,7 +107,7 @@ def compare_spacings(training: Days) -> None:
             actual=training.actual[kept],
             step=training.step * every,
         )
-        rates = minimise(thinned, negative_log_likelihood, first_guess(thinned))
+        rates = best_rates(thinned, negative_log_likelihood, first_guess(thinned))
         coverage = day_ahead_band(training, rates).coverage
         rows.append(
             [f"{thinned.step:g} h", *(f"{24 * rate:.3g}" for rate in rates), f"{100 * coverage:.1f} %"]
@@ -138,7 +138,7 @@ def compare_daylight(folder: Path) -> None:
 
     fortnight = slice(150 * 96, 164 * 96)
     values = periods.forecast[fortnight], periods.actual[fortnight]
-    for name, fit in ("sun", partial(fit_sun, ceiling=ceiling[fortnight])), ("traffic", fit_traffic):
+    for name, fit in ("sun", partial(fit_shares, ceiling=ceiling[fortnight])), ("traffic", fit_traffic):
         start = time.process_time()
         fit(*values, step=periods.step)
         print(f"the {name}'s fit on 14 days: {1000 * (time.process_time() - start):.1f} ms of CPU")

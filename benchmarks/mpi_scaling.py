@@ -1,7 +1,7 @@
 """Whole solves on ranks: their time, their memory, and what these predict for many cores.
 
 time: two ranks are to finish at least 1.7 times as soon as one, with fading and without.
-memory: at 160 cells a rank's peak above a tiny solve's is to be at most 0.4 of one rank's on 4, and 0.25 on 8.
+memory: at 160 cells a rank's peak above a tiny solve's is at most 0.4 of one rank's on 4, and 0.25 on 8.
 prediction: each phase's processor time and messages at 1 to 16 ranks, carried on to 64 and 512 cores.
 """
 
@@ -91,9 +91,8 @@ def prediction_table(
         "MB",
     ]
     print_table([f"seconds at {cells} cells", *heads], rows)
-    print(
-        f"PREDICTED: {totals[0] / totals[1]:.0f} times as soon on 64 cores, and {totals[0] / totals[2]:.0f} on 512."
-    )
+    few, many = totals[0] / totals[1], totals[0] / totals[2]
+    print(f"PREDICTED: {few:.0f} times as soon on 64 cores, and {many:.0f} on 512.")
 
 
 def main() -> None:

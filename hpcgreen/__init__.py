@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, InputWarning
+from hpcgreen.registry import STUDIES
 
 if TYPE_CHECKING:
     from hpcgreen.data.public import read_series
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from hpcgreen.studies.stored import load_policy
     from hpcgreen.studies.tune.study import tune
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "HpcgreenError",
     "InfeasibleError",
@@ -38,22 +39,17 @@ __all__ = [
 ]
 
 # Imported on first use, so that `hpcgreen --help` is instant.
-_HOMES = {
-    "backtest": "hpcgreen.studies.backtest.study",
-    "calibrate": "hpcgreen.studies.calibrate.study",
-    "evaluate": "hpcgreen.studies.evaluate.study",
-    "load_scenario": "hpcgreen.scenario.loading",
-    "read_series": "hpcgreen.data.public",
-    "refine": "hpcgreen.studies.refine.public",
-    "write_report": "hpcgreen.report.public",
-    "run_campaign": "hpcgreen.studies.campaign.public",
-    "solve": "hpcgreen.studies.solve",
-    "tune": "hpcgreen.studies.tune.study",
-    "load_policy": "hpcgreen.studies.stored",
+_HOMES = {study.function: study.home for study in STUDIES.values()} | {
+    "calibrate": "studies.calibrate.study",
+    "evaluate": "studies.evaluate.study",
+    "load_policy": "studies.stored",
+    "load_scenario": "scenario.loading",
+    "read_series": "data.public",
+    "write_report": "report.public",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hpcgreen' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(f"hpcgreen.{_HOMES[name]}"), name)

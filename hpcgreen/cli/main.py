@@ -15,14 +15,23 @@ import typer
 from hpcgreen.errors import HpcgreenError
 from hpcgreen.parallel.machine.caps import live_within_cap, out_of_memory
 from hpcgreen.parallel.mpi.launcher import is_first_process, suit_output_to_launcher
+from hpcgreen.registry import STUDIES
 from hpcgreen.signals import deferred_stop
 
 _COMMANDS = (
-    "init", "check", "solve", "tune", "act", "status", "report", "export", "refine", "campaign",
-    "submit", "series", "calibrate", "backtest", "reproduce",
-)  # fmt: skip
+    "init",
+    "check",
+    *STUDIES,
+    "act",
+    "status",
+    "report",
+    "export",
+    "submit",
+    "series",
+    "calibrate",
+    "reproduce",
+)
 _LAST_WORD_SECONDS = 1.0
-_RESUMABLE = {"solve", "refine", "campaign", "backtest"}
 
 
 def _print_version(asked: bool) -> None:
@@ -42,7 +51,7 @@ def _root(
     """Plan how a cellular site buys, stores, sells and transmits power."""
     if context.invoked_subcommand != "init":  # which loads no large library
         live_within_cap()
-    if context.invoked_subcommand in _RESUMABLE:
+    if (study := STUDIES.get(context.invoked_subcommand or "")) and study.is_resumable:
         # Before the heavy imports: a scheduler's signal can arrive at once.
         context.with_resource(deferred_stop())
 

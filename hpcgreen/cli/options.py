@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from hpcgreen.registry import STUDIES
+
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or an example that `init` lists.")
 ]
@@ -27,10 +29,8 @@ Cluster = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the hpcgreen result at --out.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
-# By command, so that the results of one scenario do not share a default name.
-OUT_SUFFIXES = {"refine": "-refine", "backtest": "-backtest", "tune": "-tune"}
 
 
-def default_out(source: str | Path, suffix: str = "") -> Path:
+def default_out(source: str | Path, command: str = "") -> Path:
     """`site` and `plans/site.toml` both give `site.zarr` in the working directory."""
-    return Path(f"{Path(source).stem}{suffix}.zarr")
+    return Path(f"{Path(source).stem}{STUDIES[command].out_suffix if command in STUDIES else ''}.zarr")

@@ -25,6 +25,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from hpcgreen.compiled.internals import warn_of_fallback
 from hpcgreen.compiled.sources import source_digest
 
 _IMPORTED_SOURCE = source_digest()
@@ -97,7 +98,10 @@ class KernelCache(NullCache):
                 stored = (folder / name).read_bytes()
                 checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if hashlib.sha256(content).digest() == checksum:
-                    return CompileResult._rebuild(target_context, *pickle.loads(content))
+                    try:
+                        return CompileResult._rebuild(target_context, *pickle.loads(content))
+                    except (TypeError, AttributeError):
+                        warn_of_fallback("each run compiles anew")
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

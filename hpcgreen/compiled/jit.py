@@ -5,24 +5,48 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core.types import unliteral
 
-from hpcgreen.compiled.cache import KernelCache
-from hpcgreen.compiled.parts import PartCompiler
+from hpcgreen.compiled.internals import available, require
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+require("cgutils:get_or_insert_function", "cgutils:voidptr_t", "types:unliteral", "types:NestedArray")
 # Compiled code never allocates, so it can do without reference counts.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_PART: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+if available("kernels run more slowly", "cpu:CPUTargetOptions._nrt", "cpu:CPUTargetOptions.no_cfunc_wrapper"):
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 _compiler: Any = functools.partial(numba.njit, **_OPTIONS)
+_LIBRARY = (
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_finalize_dynamic_globals",
+    "_ensure_finalized",
+)
+_HAS_PARTS = available(
+    "compiling takes longer",
+    "compiler:Compiler",
+    "dispatcher:Dispatcher.get_call_template",
+    *(f"codegen:JITCodeLibrary.{name}" for name in _LIBRARY),
+)
+_HAS_CACHE = available(
+    "each run compiles anew",
+    "caching:NullCache.load_overload",
+    "serialize:dumps",
+    "codegen:JITCPUCodegen.magic_tuple",
+    "compiler:CompileResult._rebuild",
+    "compiler:CompileResult._reduce",
+)
 
 
 def _part(function: Function, **options: bool) -> Function:
-    """numba would compile it anew for each constant that a caller passes."""
-    compiled = _compiler(**options, **_PART)(function)
-    typed_call = compiled.get_call_template
-    compiled.get_call_template = lambda given, named: typed_call(tuple(map(unliteral, given)), named)
+    if not _HAS_PARTS:
+        return _compiler(**options)(function)
+    from hpcgreen.compiled.parts import PartCompiler
+
+    compiled = _compiler(**options, no_cpython_wrapper=True, pipeline_class=PartCompiler)(function)
+    # numba would compile it anew for each constant that a caller passes.
+    typed_call, plain = compiled.get_call_template, numba.core.types.unliteral
+    compiled.get_call_template = lambda given, named: typed_call(tuple(map(plain, given)), named)
     return compiled
 
 
@@ -39,5 +63,8 @@ def outline(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, and keep it on disk for the next run."""
     compiled = _compiler(nogil=True)(function)
-    compiled._cache = KernelCache(function)
+    if _HAS_CACHE:
+        from hpcgreen.compiled.cache import KernelCache
+
+        compiled._cache = KernelCache(function)
     return compiled

@@ -1,7 +1,7 @@
 """`WIDTH` numbers that compiled code treats as one, so that a loop is vector code by construction.
 
 LLVM maps each operation to the processor's own vector instructions. `Lanes` hold floats, `Bits`
-unsigned integers and `Mask` truths; a scalar beside them is spread over all lanes. Loads and stores
+unsigned integers and `Mask` truths; a scalar beside them is broadcast to all lanes. Loads and stores
 take a flat index into a C-contiguous array and check no bounds, so arrays are padded to `WIDTH`.
 """
 
@@ -141,7 +141,7 @@ for _function, _symbol in {operator.lt: "<", operator.le: "<=", operator.gt: ">"
 
 
 @intrinsic
-def spread(_typing: Any, number: Any) -> Any:
+def broadcast(_typing: Any, number: Any) -> Any:
     """The same float in every lane."""
     return LANES(number), lambda context, builder, _, values: _as_vector(
         context, builder, values[0], number, LANES

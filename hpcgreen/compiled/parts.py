@@ -1,16 +1,13 @@
 """Functions that only compiled code calls are kept as LLVM's text, and optimised with their kernel.
 
 numba would optimise each one with all its callees and make machine code of it, which nothing runs. For
-the minimiser, six calls deep, that is most of the time that compiling takes. This leans on numba's internals:
-where they have changed, its own way is taken.
+the minimiser, six calls deep, that is most of the time that compiling takes.
 """
 
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-_REPLACED = ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals", "codegen")
 
 
 class _Part(JITCodeLibrary):
@@ -39,6 +36,6 @@ class _Part(JITCodeLibrary):
 
 class PartCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
-        if library is None and all(hasattr(JITCodeLibrary, name) for name in _REPLACED):
+        if library is None:
             library = _Part(target.codegen(), "part")
         super().__init__(typing, target, library, *others)

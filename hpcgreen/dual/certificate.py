@@ -1,7 +1,9 @@
-"""What a policy costs, and a bound below what any policy that keeps the promise can cost.
+"""The policy's cost, and a lower bound on the cost of any policy that meets the chance constraint.
 
-For any λ ≥ 0 that least cost is at least the dual value, which in turn is at least the mean of paths solved
-with hindsight and charged for it (information relaxation: Brown, Smith and Sun, 2010).
+For any λ ≥ 0 that least cost is at least the dual value Θ(λ), which is at least the mean value of paths
+solved with hindsight and a martingale penalty (information relaxation: Brown, Smith and Sun, 2010). So
+
+    lower_bound = mean hindsight value − sampling margin − interpolation margin
 """
 
 import math
@@ -12,7 +14,7 @@ from scipy.special import stdtrit
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.dual.verification import BOOKED_PATHS, RISK, Solution
 from hpcgreen.hjb.grid import MOST_CHARGE_CELLS, Grid, battery_powers, resolving_cells
 from hpcgreen.model.objective import COST_PARTS, stake
@@ -22,25 +24,27 @@ from hpcgreen.simulation.control.rules import Saving, saving_over_rules
 from hpcgreen.simulation.hindsight import BATCH, SolvedPaths, solve_paths
 from hpcgreen.simulation.statistics.books import Books, bound_together, keep_books
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample
+from hpcgreen.simulation.statistics.weighting import matching_weights
 
 _FIRST_PATHS, _FEWEST_PATHS, _MOST_PATHS = 64, 32, 2048
 _PATHS_AT_ONCE = 512
 _PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make the certificate cheaper too
-# Of the gap that is aimed at, or of the gap itself if that is larger: what sampling may always add.
-# It may also fill the gap up to the second share of the aim.
+# Paths are added until the sampling margin is at most the first share of the gap (or of the gap that is aimed
+# at, if that is larger), or until the whole gap is at most the second share of the aim.
 _NOISE_BUDGET, _FILLED = 0.25, 0.7
 _SMOOTH_HINDSIGHT_CELLS, _SMOOTH_CELLS_OF_ONE_PATH = 60, 240
 _SPARE_CELLS = 16  # beyond the charges that can be reached, so that the axis's ends do not count
-# Of the same: where the first paths' margin for the cells is more, the cells are doubled, so often at most.
-# Where the value jumps that does not help: hindsight gains from jumps that the martingale does not see.
+# If the first paths' interpolation margin is above this share of the gap, hindsight's cells are doubled.
+# That does not help where u jumps, as hindsight then gains from jumps that the martingale does not see.
 _CELLS_BUDGET, _MOST_DOUBLINGS = 0.3, 2
-# Reading between the nodes of the charge errs upward, the unsafe side. At the first order or better, the
-# finest grid's error is at most its distance from the grid of half as many cells. This many times that
-# distance is taken off: more where the value jumps or there is one path, as the error then falls unevenly.
+# Interpolating along the charge overestimates the bound. With convergence of first order or better, the
+# finest grid's error is at most its distance from the grid of half the cells. The margin is that distance
+# times one of these factors: the larger where u jumps or there is only one path, as the error then falls
+# unevenly.
 _SMOOTH_MARGIN, _ROUGH_MARGIN = 1.0, 2.0
 _IMPLAUSIBLE = 4.0  # standard errors
 _ROUNDING = 1e-9
-_NOTHING = 100.0  # times the price that breaks ties, on all the energy of the site
+_NOTHING = 100.0  # a stake below so many times the tie-break on all the site's energy counts as 0
 # Of the stake. The minimiser stops short of the very best landing, by up to 3e-5 where HiGHS can tell.
 _SEARCH_ERROR = 1e-4
 
@@ -92,7 +96,7 @@ def hindsight_axes(grid: Grid, doublings: int = 0) -> list[Floats]:
     if not site.scenario.battery.capacity:
         return [grid.charge]
     wanted, fewest = resolving_cells(site, 3 if site.random else 2)
-    if not site.is_rough:
+    if not site.value_may_jump:
         wanted = max(wanted, fewest * (_SMOOTH_HINDSIGHT_CELLS if site.random else _SMOOTH_CELLS_OF_ONE_PATH))
     low, high = np.clip((np.array(_reachable(grid)) - lowest) / (1 - lowest), 0, 1)
     affordable = MOST_CHARGE_CELLS / max(high - low, 1e-9)
@@ -122,7 +126,7 @@ def _margins(grid: Grid, paths: SolvedPaths, upper_error: float) -> tuple[float,
     """
     finest, count = paths.hindsight[:, -1], len(paths.hindsight)
     distances = paths.hindsight[:, :-1] - finest[:, None]
-    scale = _ROUGH_MARGIN if grid.site.is_rough or not grid.site.random else _SMOOTH_MARGIN
+    scale = _ROUGH_MARGIN if grid.site.value_may_jump or not grid.site.random else _SMOOTH_MARGIN
     margins = scale * distances * np.sign(distances.mean(axis=0))
     margin = margins[:, margins.mean(axis=0).argmax()] if margins.size else np.zeros(count)
     quantile = float(stdtrit(count - 1, 1 - RISK)) if count > 1 else 0.0
@@ -135,23 +139,25 @@ def most_hindsight_paths(scenario: Scenario) -> int:
     return min(max(given // _PLAIN_PATHS_A_HINDSIGHT, _FEWEST_PATHS), _MOST_PATHS) if given else _MOST_PATHS
 
 
-def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: float) -> SolvedPaths:
-    """As many as keep sampling a small part of the gap, and on cells that do the same for their margin."""
-    grid, solver, found = bench.grid, bench.scenario.solver, list[SolvedPaths]()
+def _solved_paths(problem: DualProblem, solution: Solution, turnover: float, slack: float) -> SolvedPaths:
+    """Solve paths with hindsight, adding paths and cells until both margins are a small part of the gap."""
+    grid, solver, found = problem.grid, problem.scenario.solver, list[SolvedPaths]()
     axes = hindsight_axes(grid) if solver.certify else []
-    most, aim = most_hindsight_paths(bench.scenario), bench.gap_aimed_at * turnover
-    wanted, done = min(_FIRST_PATHS, most) if bench.site.is_random else 1, 0
+    most, aim = most_hindsight_paths(problem.scenario), problem.gap_aimed_at * turnover
+    wanted, done = min(_FIRST_PATHS, most) if problem.site.is_random else 1, 0
     doublings = 0
     while True:
         batches = -(-min(wanted - done, _PATHS_AT_ONCE) // BATCH)
         arguments = (grid, (solution.multiplier, solution.grid_multiplier), axes, done // BATCH)
         label = "Bounding the best possible cost" if axes else "Costing"
-        found += bench.spread_blocks(solve_paths, arguments, batches, label, len(bench.site.times))
+        found += problem.map_blocks(solve_paths, arguments, batches, label, len(problem.site.times))
         paths, done = SolvedPaths._make(map(np.concatenate, zip(*found, strict=True))), done + batches * BATCH
-        if done >= wanted and axes and bench.site.random:
+        if done >= wanted and axes and problem.site.random:
             estimate, interpolation, sampling = _margins(grid, paths, _error(paths.lagrangian))
             otherwise = paths.lagrangian.mean() + slack - estimate + interpolation
-            is_first = done < _FIRST_PATHS + BATCH and doublings < _MOST_DOUBLINGS * (not bench.site.is_rough)
+            is_first = done < _FIRST_PATHS + BATCH and doublings < _MOST_DOUBLINGS * (
+                not problem.site.value_may_jump
+            )
             if is_first and interpolation > _CELLS_BUDGET * max(aim, otherwise):
                 doublings += 1
                 axes, found, done = hindsight_axes(grid, doublings), [], 0
@@ -163,30 +169,30 @@ def _solved_paths(bench: Workbench, solution: Solution, turnover: float, slack: 
             return paths
 
 
-def grid_gap(bench: Workbench, threshold: Floats) -> float:
+def grid_gap(problem: DualProblem, threshold: Floats) -> float:
     """Roughly the gap that this grid will leave, from a few paths that the certificate does not use."""
-    axes = hindsight_axes(bench.grid) if bench.scenario.solver.certify else []
+    axes = hindsight_axes(problem.grid) if problem.scenario.solver.certify else []
     if not axes:
         return 0.0
-    arguments = (bench.grid, (threshold, bench.multiplier), axes, _MOST_PATHS // BATCH)
-    parts = bench.spread_blocks(
+    arguments = (problem.grid, (threshold, problem.multiplier), axes, _MOST_PATHS // BATCH)
+    parts = problem.map_blocks(
         solve_paths, arguments, _FEWEST_PATHS // BATCH, "Gauging the gap", len(threshold)
     )
     paths = SolvedPaths._make(map(np.concatenate, zip(*parts, strict=True)))
-    estimate, interpolation, _ = _margins(bench.grid, paths, 0.0)
+    estimate, interpolation, _ = _margins(problem.grid, paths, 0.0)
     return float(paths.lagrangian.mean() - estimate + interpolation)
 
 
 def _certificate(
-    bench: Workbench, paths: SolvedPaths, upper: tuple[float, float], at_stake: float
+    problem: DualProblem, paths: SolvedPaths, upper: tuple[float, float], at_stake: float
 ) -> Certificate:
-    if not bench.scenario.solver.certify:
+    if not problem.scenario.solver.certify:
         return Certificate(reason="solver.certify is false")
     if not paths.hindsight.size:
         return Certificate(
             reason="the battery holds too many steps' energy for any grid of the charge to show one"
         )
-    estimate, interpolation, sampling = _margins(bench.grid, paths, upper[1])
+    estimate, interpolation, sampling = _margins(problem.grid, paths, upper[1])
     rounding = _SEARCH_ERROR * at_stake + _ROUNDING * abs(upper[0])
     bound, excess = estimate - interpolation - sampling - rounding, paths.hindsight[:, -1] - paths.lagrangian
     if not math.isfinite(bound):
@@ -200,30 +206,22 @@ def _certificate(
     return Certificate(bound, upper[0] - bound, sampling, interpolation + rounding)
 
 
-def _calibrated(costs: Floats, cost: float) -> Floats:
-    """Weights of paths with these costs that give the better known mean, so that its parts add up to it."""
-    deviations = costs - costs.mean()
-    variance = np.square(deviations).mean()
-    lever = (cost - costs.mean()) / variance if variance > (_ROUNDING * np.abs(costs).max()) ** 2 else 0.0
-    return (1 + lever * deviations) / len(costs)
-
-
-def assess(bench: Workbench, solution: Solution) -> Assessment:
+def assess(problem: DualProblem, solution: Solution) -> Assessment:
     site, verification, prices = (
-        bench.site,
+        problem.site,
         solution.verification,
-        solution.grid_multiplier * bench.site.hours,
+        solution.grid_multiplier * problem.site.hours,
     )
     sample, tally = verification.sample, verification.plain
     if tally is None:
         sample = Sample(Purpose.COSTS, 0, min(BOOKED_PATHS, verification.paths))
-        tally = bench.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")
-    penalty = float((prices * (verification.violations.probability - bench.epsilon)).sum())
+        tally = problem.simulate(solution.multiplier, sample, f"Costing on {sample.paths:,} fresh paths")
+    penalty = float((prices * (verification.violations.probability - problem.epsilon)).sum())
     steps, turnover = site.tables.steps, float(tally.turnover.mean())
-    energy = bench.scenario.battery.capacity + steps["least_draw"].sum() * site.hours
+    energy = problem.scenario.battery.capacity + steps["least_draw"].sum() * site.hours
     rounding = _NOTHING * steps["tie_break_price"][0] * energy + 2 * _ROUNDING * abs(tally.costs.mean())
-    paths = _solved_paths(bench, solution, turnover * (turnover > rounding), max(-penalty, 0.0))
-    # A violation that none of these few paths met would still have its price.
+    paths = _solved_paths(problem, solution, turnover * (turnover > rounding), max(-penalty, 0.0))
+    # Allow for one violation that none of these few paths met.
     unseen = prices.max() / len(paths.cost) * site.is_random
     penalty_error, lagrangian_error = (
         verification.error_of(prices),
@@ -236,26 +234,26 @@ def assess(bench: Workbench, solution: Solution) -> Assessment:
         (_error(paths.cost), paths.cost.mean()),
         (by_lagrangian, paths.lagrangian.mean() - penalty),
     ):
-        # The books must be able to show it: a handful of paths, or all alike, cannot.
-        if (weights := _calibrated(booked, estimate[1])).min() > 0 and np.ptp(weights):
+        # Use this estimator only if path weights reproduce it, so that the cost's parts add up to it.
+        if np.ptp(matching_weights(booked, estimate[1])):
             estimates.append(estimate)
     error, cost = min(estimates)
-    weights = _calibrated(booked, cost)
-    if weights.min() <= 0:
-        error, cost, weights = _error(booked), booked.mean(), np.full(len(booked), 1 / len(booked))
-    arguments, blocks = (bench.grid, solution.multiplier, sample, weights), -(-len(weights) // BLOCK)
-    parts = bench.spread_blocks(keep_books, arguments, blocks, "Keeping the books", len(site.times))
+    weights = matching_weights(booked, cost)
+    if not np.ptp(weights):
+        error, cost = _error(booked), booked.mean()
+    arguments, blocks = (problem.grid, solution.multiplier, sample, weights), -(-len(weights) // BLOCK)
+    parts = problem.map_blocks(keep_books, arguments, blocks, "Keeping the books", len(site.times))
     books = bound_together([pages for part in parts for pages in part])
     totals = {part: books.means[part][:-1].sum() * site.hours for part in (*COST_PARTS, "lost_revenue")}
-    at_stake = float(stake(bench.scenario, totals, totals["lost_revenue"]))
+    at_stake = float(stake(problem.scenario, totals, totals["lost_revenue"]))
     at_stake *= at_stake > rounding
     # The policy minimises the Lagrangian, so the martingale steadies that more than either of its two parts.
     is_direct = penalty_error > 0 and lagrangian_error < math.hypot(error, penalty_error)
     lagrangian = float(paths.lagrangian.mean() if is_direct else cost + penalty)
     upper = lagrangian, lagrangian_error if is_direct else math.hypot(error, penalty_error)
-    upper = upper if bench.scenario.solver.method == "fixed" else max(upper, (float(cost), error))
-    certificate = _certificate(bench, paths, upper, at_stake)
-    saving = saving_over_rules(site, sample, tally.costs, bench.threads)
+    upper = upper if problem.scenario.solver.method == "fixed" else max(upper, (float(cost), error))
+    certificate = _certificate(problem, paths, upper, at_stake)
+    saving = saving_over_rules(site, sample, tally.costs, problem.threads)
     return Assessment(
         float(cost), error, lagrangian, at_stake, books, certificate, len(paths.cost), saving, rounding
     )

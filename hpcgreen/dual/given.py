@@ -1,9 +1,9 @@
-"""The methods whose multiplier is known beforehand: `unconstrained`, `almost-sure` and `fixed`."""
+"""The methods that fix λ beforehand: 0 for `unconstrained` and `almost-sure`, and a series for `fixed`."""
 
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.dual.verification import Solution, meets_constraint, verify
 from hpcgreen.model.site import Site
 
@@ -16,11 +16,11 @@ def given_multiplier(site: Site) -> Floats:
     return np.zeros(len(site.times))
 
 
-def solve_given(bench: Workbench) -> Solution:
-    threshold = given_multiplier(bench.site)
+def solve_given(problem: DualProblem) -> Solution:
+    threshold = given_multiplier(problem.site)
     multiplier = np.append(threshold[:-1], 0.0)
-    grid_value = bench.solve_backward(multiplier)
-    verification = verify(bench, threshold)
+    grid_value = problem.solve_backward(multiplier)
+    verification = verify(problem, threshold)
     return Solution(
-        multiplier, threshold, grid_value, 1, verification, meets_constraint(bench, verification), {}
+        multiplier, threshold, grid_value, 1, verification, meets_constraint(problem, verification), {}
     )

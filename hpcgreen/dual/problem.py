@@ -1,4 +1,8 @@
-"""What a method for the multiplier works with: backward solves, simulations and a journal, on all ranks."""
+"""The dual function Θ(λ) = min over policies of E[cost + Σ λ(t)·(violated − ε)·Δt], and its subgradient.
+
+A backward solve gives Θ(λ) as E[u(0)], and a simulation gives the violation probabilities, which less ε are
+the subgradient. A method for λ sees only this, whether it runs on one process, on ranks or on Dask's workers.
+"""
 
 import hashlib
 import math
@@ -19,7 +23,7 @@ from hpcgreen.parallel.ranks import Ranks, even_share
 from hpcgreen.progress import Progress
 from hpcgreen.simulation.control.values import Thinned, Values
 from hpcgreen.simulation.forward import simulate
-from hpcgreen.simulation.paths import Crew
+from hpcgreen.simulation.paths import Parallelism
 from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.simulation.statistics.tally import Tally, joined
 from hpcgreen.simulation.statistics.worst_case import WorstCase, worst_case
@@ -29,8 +33,8 @@ from hpcgreen.store.values import HeldValues, ValueFiles, kept_times
 # A value function up to this size is sent to Dask's workers; a larger one they read from the result.
 _LARGEST_SENT_BYTES = 256 << 20
 _TIMES_BETWEEN_STOPS = 16
-# As a share of the stake, where the scenario names none: the paths are chosen for it.
-USUAL_GAP = 0.005
+# The gap, as a share of the stake, for which the paths are counted unless the scenario names another.
+GAP_AIM = 0.005
 
 
 class Resources(NamedTuple):
@@ -53,7 +57,7 @@ def _run_blocks(task: tuple[Callable[..., Any], tuple, range], values: Values) -
     return work(values, *arguments, blocks)
 
 
-class Workbench:
+class DualProblem:
     """Every rank makes the same calls, and gets the same results."""
 
     def __init__(
@@ -65,11 +69,11 @@ class Workbench:
         round: int = 0,
         seconds: dict[str, float] | None = None,
     ) -> None:
-        """A solve that refines its grid has a workbench for each `round`, and all add to its `seconds`."""
+        """A solve that refines its grid has one of these for each `round`, and all add to its `seconds`."""
         self.grid, self.site, self.scenario = march.grid, march.grid.site, march.grid.site.scenario
         self.epsilon, self.gap_aimed_at = (
             self.scenario.qos.epsilon,
-            self.scenario.solver.gap or USUAL_GAP,
+            self.scenario.solver.gap or GAP_AIM,
         )
         self._journal, self._round = journal, round
         self.ranks, self._executor, self.threads, self.progress = resources
@@ -78,7 +82,8 @@ class Workbench:
         self._solved_for: str | None = None
         self._shared: Any = None
         self.multiplier = np.zeros(0)  # of the last backward solve
-        # Told a first estimate of the gap, the stake and the solves so far. It may raise, to give up the grid.
+        # Gets a first estimate of the gap, the stake, and the solves so far. It may raise to abandon the
+        # grid.
         self.on_rough_gap: Callable[[float, float, int], None] = lambda *_: None
         self.seconds = seconds or {"hjb": 0.0, "simulation": 0.0}
 
@@ -151,12 +156,12 @@ class Workbench:
         if time_index % _TIMES_BETWEEN_STOPS == 0:
             self.ranks.raise_if_stopped()
 
-    def spread_blocks(
+    def map_blocks(
         self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str, times: int
     ) -> list:
         """`work(values, *arguments, some blocks)` for consecutive blocks, on Dask's workers or on the ranks.
 
-        On ranks it also gets a `Crew`, whose `tick` it calls for each of its `times`.
+        On ranks it also gets a `Parallelism`, whose `tick` it calls for each of its `times`.
         """
         with self.timing("simulation"):
             if self._distributed:
@@ -166,7 +171,7 @@ class Workbench:
                 self.values,
                 *arguments,
                 self.ranks.share_of(blocks),
-                Crew(self.ranks, self.threads, self.tick),
+                Parallelism(self.ranks, self.threads, self.tick),
             )
             shares = (even_share(blocks, self.ranks.size, rank) for rank in range(self.ranks.size))
             return [part for part, share in zip(self.ranks.collect(own), shares, strict=True) if share]
@@ -175,7 +180,7 @@ class Workbench:
         """`work(values, grid, *arguments)`, for a forward march that is too small to share out."""
         self.progress.begin(label, len(self.site.times))
         with self.timing("simulation"):
-            return work(self.values, self.grid, *arguments, Crew(threads=self.threads, tick=self.tick))
+            return work(self.values, self.grid, *arguments, Parallelism(threads=self.threads, tick=self.tick))
 
     def _on_workers(self, work: Callable[..., Any], arguments: tuple, blocks: int, label: str) -> list:
         if self._shared is None:
@@ -199,4 +204,4 @@ class Workbench:
     def simulate(self, multiplier: Floats, sample: Sample, label: str) -> Tally:
         """Follow the last backward solve's policy, with `multiplier` as its threshold."""
         arguments, times = (self.grid, multiplier, sample), len(self.site.times)
-        return joined(self.spread_blocks(simulate, arguments, sample.blocks, label, times))
+        return joined(self.map_blocks(simulate, arguments, sample.blocks, label, times))

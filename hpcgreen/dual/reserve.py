@@ -1,7 +1,8 @@
-"""The price of a violation that the supply forces. No threshold can stop one: only the reserve kept before.
+"""λ(t) for violations that the supply forces, such as going dark in a cut.
 
-The policy jumps as λ moves, so updates alone do not settle. They only shape λ(t); a bisection on its scale
-ends the search, and gives one deterministic policy.
+For these Δ is infinite, so no threshold stops them: λ acts only through the reserve that u makes the policy
+keep. The probabilities p(t) jump as λ moves, and no iteration settles. Damped updates λ ← λ·√(p / aim) give
+λ(t) its shape, and a bisection on its scale then finds one deterministic policy with p(t) ≤ aim.
 """
 
 import hashlib
@@ -12,8 +13,8 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.back_off import MOST_PATHS, NO_CAUTION
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.back_off import MOST_PATHS, NO_BACK_OFF
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.dual.threshold import choose_threshold
 from hpcgreen.dual.verification import CENSUS_VIOLATIONS, RISK
 from hpcgreen.errors import InfeasibleError
@@ -22,12 +23,12 @@ from hpcgreen.simulation.statistics.bounds import clopper_pearson, standard_erro
 from hpcgreen.simulation.statistics.census import costed_census
 from hpcgreen.simulation.statistics.sample import BLOCK, Counting, Sample, counting_for
 
-# So many of the paths stand for the probability ε, in the search and in its verification.
+# ε times the number of paths, in the search and in its verification.
 _SEARCH_VIOLATIONS, _VERIFIED_VIOLATIONS = 200, 1600
 _FEWEST_PATHS, _MOST_SEARCH_PATHS = 4 * BLOCK, 256 * BLOCK
 _MARGIN = 2.5  # in standard errors, for the verification to pass
 _LOWEST_AIM = 0.5
-# The highest λ makes ε for one step as dear as so many fillings of the battery; the lowest is so much less.
+# The highest λ has λ·ε·Δt equal to the cost of filling the battery so often. The lowest is `_RANGE` times it.
 _FILLINGS, _RANGE = 100.0, 1e-8
 # By whether the probabilities are exact: the rounds that shape λ, and the ratio at which a bisection ends.
 _SHAPING_ROUNDS, _CLOSE_RATIO = {True: 12, False: 4}, {True: 1.01, False: 1.1}
@@ -51,27 +52,27 @@ def least_verifiable_epsilon(tolerance: float, times: int) -> float:
 class ReserveSearch:
     """`base` is the λ that a radio's own choice needs, if there is one."""
 
-    def __init__(self, bench: Workbench, base: Floats) -> None:
-        self._bench, self._base, self._counting = bench, base, counting_for(bench.site)
+    def __init__(self, problem: DualProblem, base: Floats) -> None:
+        self._bench, self._base, self._counting = problem, base, counting_for(problem.site)
         self.trials: dict[str, Trial] = {}
-        wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / bench.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
-        self.paths = (bench.scenario.solver.paths or int(wanted)) if bench.site.is_random else 1
+        wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / problem.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
+        self.paths = (problem.scenario.solver.paths or int(wanted)) if problem.site.is_random else 1
         self._is_exact = self._counting is not Counting.PLAIN
 
     def _measure(self, multiplier: Floats) -> dict[str, Floats | float]:
-        bench, label = self._bench, f"Reserve, trial {len(self.trials) + 1}"
-        grid_value = bench.solve_backward(multiplier, f"{label}: backward solve")
+        problem, label = self._bench, f"Reserve, trial {len(self.trials) + 1}"
+        grid_value = problem.solve_backward(multiplier, f"{label}: backward solve")
         sample, label = Sample(Purpose.RESERVE, 0, self.paths), f"{label}: forward march"
         if self._counting is Counting.CENSUS:
-            forced, cost = bench.on_every_rank(costed_census, (multiplier, None), label)
+            forced, cost = problem.on_every_rank(costed_census, (multiplier, None), label)
             # A grid with fewer ages than the paths has other violations, which a high λ would magnify.
-            if not bench.site.random[0].is_interpolated:
-                cost = grid_value - (multiplier * (forced - bench.epsilon)).sum() * bench.site.hours
-        elif bench.scenario.has_radio:
-            choice = choose_threshold(bench, sample, NO_CAUTION, label)
+            if not problem.site.random[0].is_interpolated:
+                cost = grid_value - (multiplier * (forced - problem.epsilon)).sum() * problem.site.hours
+        elif problem.scenario.has_radio:
+            choice = choose_threshold(problem, sample, NO_BACK_OFF, label)
             forced, cost = choice.forced, choice.cost
         else:
-            tally = bench.simulate(multiplier, sample, label)
+            tally = problem.simulate(multiplier, sample, label)
             forced, cost = tally.sums["violated"].sum(axis=1) / self.paths, tally.costs.mean()
         return {"forced": forced, "cost": cost, "grid_value": grid_value}
 
@@ -169,13 +170,13 @@ class ReserveSearch:
 
     def aim_and_paths(self, risk: float, effort: int) -> tuple[float, int]:
         """The highest probability that will pass a verification, and the paths of that."""
-        bench, epsilon, solver = self._bench, self._bench.epsilon, self._bench.scenario.solver
+        problem, epsilon, solver = self._bench, self._bench.epsilon, self._bench.scenario.solver
         if self._is_exact:
             wanted = math.ceil(effort * CENSUS_VIOLATIONS * max(0.1 / solver.tolerance, 1) ** 2 / epsilon)
         else:
             wanted = min(math.ceil(effort * _VERIFIED_VIOLATIONS / epsilon), MOST_PATHS)
         paths = solver.verification_paths or wanted
-        if not bench.site.is_random:
+        if not problem.site.is_random:
             return epsilon, 1
         noise = (standard_errors(risk, len(self._base), None) + _MARGIN) / math.sqrt(paths * epsilon)
         # Exact probabilities may use some of the tolerance, as the policy jumps and seldom lands on the aim.

@@ -4,8 +4,8 @@ The paths are split into islands of a fixed size. Each acts on the quantile of i
 waits for another, on any number of threads or workers. It also reports the quantiles around that one, and λ
 is the quantile of them all together.
 
-A sample with too many deep fades has too many violations as well. So where the two go together, the
-allowance is measured by the paths in a fade below the ε-quantile, and most of the quantile's noise cancels.
+The number of paths whose fading is below its ε-quantile is a control variate for the number that may
+violate, the `allowance`. Where fades cause the violations, most of the quantile's noise cancels.
 """
 
 import math
@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.dual.back_off import Caution
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.back_off import BackOff
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.choice import EXTRA_COST
 from hpcgreen.parallel.ranks import even_share
@@ -25,7 +25,7 @@ from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import paths_of, shares_of
-from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
+from hpcgreen.simulation.paths import SEQUENTIAL, ForwardMarch, Parallelism, Paths, run
 from hpcgreen.simulation.statistics.bounds import FEWEST_FADES
 from hpcgreen.simulation.statistics.sample import BLOCK, FEWEST_TILTED_BLOCKS, Sample, deep_fade
 from hpcgreen.simulation.statistics.tally import Counter, Tally, joined
@@ -38,7 +38,7 @@ _EDGES = np.linspace(0.3, 1.4, 56)
 _SHARES = (_EDGES[1:] + _EDGES[:-1]) / 2
 
 
-class Choice(NamedTuple):
+class Thresholds(NamedTuple):
     """By time. The aim, and the standard error of the violation probability, are in units of ε."""
 
     threshold: Floats
@@ -63,7 +63,7 @@ def _quantiles(extra_costs: Floats, weights: Floats | None, allowances: ArrayLik
 def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
     """The least λ ≥ 0 such that the paths with Δ > λ weigh at most `allowance`; `weights` None counts them.
 
-    Where the paths that are out of reach alone weigh more, all the others comply.
+    If the paths with infinite Δ already weigh more than that, λ makes all the others comply.
     """
     order = np.argsort(-extra_costs, kind="stable")
     threshold = _quantiles(extra_costs[order], None if weights is None else weights[order], allowance)
@@ -92,7 +92,7 @@ def _weighted_allowance(
 class _Task(NamedTuple):
     sample: Sample
     islands: int
-    caution: Caution
+    back_off: BackOff
     lowest: Floats  # by time: the limits of λ
     highest: Floats
 
@@ -126,7 +126,7 @@ class _Island:
         self.forced[time] = forced = np.count_nonzero(falling == np.inf)
         self.dearest[time] = falling[forced] if forced < len(falling) else 0.0
         self.allowance[time], self.noise[time] = allowance, noise
-        aim = task.caution.aim(noise / math.sqrt(task.islands))
+        aim = task.back_off.aim(noise / math.sqrt(task.islands))
         found = _quantiles(falling, weights, np.append(_SHARES, aim) * allowance)
         self.quantiles[time] = found[:-1]
         self.own[time] = min(max(min(found[-1], self.dearest[time]), lowest), task.highest[time])
@@ -134,11 +134,11 @@ class _Island:
 
 
 def _march_islands(
-    values: Values, grid: Grid, task: _Task, numbers: range, crew: Crew = ALONE
+    values: Values, grid: Grid, task: _Task, numbers: range, parallelism: Parallelism = SEQUENTIAL
 ) -> list[tuple[list[_Island], Tally]]:
     site, sample, times, deep = grid.site, task.sample, len(grid.site.times), deep_fade(grid.site)
 
-    def march_of(share: range) -> tuple[March, list[_Island], Counter]:
+    def march_of(share: range) -> tuple[ForwardMarch, list[_Island], Counter]:
         edges = [
             even_share(sample.blocks, task.islands, number).start
             for number in range(share.start, share.stop + 1)
@@ -147,7 +147,7 @@ def _march_islands(
         ends = [min((edge - edges[0]) * BLOCK, paths.count) for edge in edges]
         islands = [_Island(slice(*pair), times) for pair in pairwise(ends)]
         decider, counter = (
-            Decider(lookahead, task.lowest, max(crew.threads // len(shares), 1)),
+            Decider(lookahead, task.lowest, max(parallelism.threads // len(shares), 1)),
             Counter(paths),
         )
 
@@ -157,12 +157,12 @@ def _march_islands(
                 paths.settle(time, island.own[time - 1], part=island.part)
                 paths.settle(time, island.choose(time, task, paths, deep), part=island.part)
 
-        return March(paths, choose, [counter]), islands, counter
+        return ForwardMarch(paths, choose, [counter]), islands, counter
 
-    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
-        shares = shares_of(numbers, lookahead, crew.threads, most=1)
+    with Lookahead(values, grid, parallelism.ranks, parallelism.threads) as lookahead:
+        shares = shares_of(numbers, lookahead, parallelism.threads, most=1)
         found = list(map(march_of, shares))
-        run([march for march, _, _ in found], range(times), lookahead, crew)
+        run([march for march, _, _ in found], range(times), lookahead, parallelism)
     return [(islands, counter.tally()) for _, islands, counter in found]
 
 
@@ -175,7 +175,7 @@ def _pooled(islands: list[_Island], task: _Task) -> tuple[Floats, Floats, Floats
     )
     for time in range(1, len(noise) * task.sample.tilted):
         noise[time] = max(noise[time], _NOISE_MEMORY * noise[time - 1])
-    aim, threshold = task.caution.aim(noise), islands[0].own.copy()
+    aim, threshold = task.back_off.aim(noise), islands[0].own.copy()
     for time in range(len(noise)):
         quantiles = np.concatenate([island.quantiles[time] for island in islands])
         weights = np.repeat(allowances[:, time] * (_EDGES[1] - _EDGES[0]), len(_SHARES))
@@ -192,20 +192,22 @@ def _pooled(islands: list[_Island], task: _Task) -> tuple[Floats, Floats, Floats
     return threshold, aim, noise
 
 
-def choose_threshold(bench: Workbench, sample: Sample, caution: Caution, label: str) -> Choice:
-    """Allow violations with the probability ε at each time, or with as much less as `caution` asks."""
-    times = len(bench.site.times)
+def choose_threshold(problem: DualProblem, sample: Sample, back_off: BackOff, label: str) -> Thresholds:
+    """Allow violations with the probability ε at each time, or with as much less as `back_off` asks."""
+    times = len(problem.site.times)
     limits, size = (
         (np.zeros(times), np.full(times, np.inf)),
-        math.ceil(_VIOLATIONS_AN_ISLAND / bench.epsilon / BLOCK),
+        math.ceil(_VIOLATIONS_AN_ISLAND / problem.epsilon / BLOCK),
     )
     if sample.tilted:
-        limits, size = bench.worst_case.thresholds(caution.heaviest_violation), FEWEST_TILTED_BLOCKS
-    task = _Task(sample, min(max(sample.blocks // max(size, 4), 1), _MOST_ISLANDS), caution, *limits)
-    parts = bench.spread_blocks(_march_islands, (bench.grid, task), task.islands, label, times)
+        limits, size = problem.worst_case.thresholds(back_off.heaviest_violation), FEWEST_TILTED_BLOCKS
+    task = _Task(sample, min(max(sample.blocks // max(size, 4), 1), _MOST_ISLANDS), back_off, *limits)
+    parts = problem.map_blocks(_march_islands, (problem.grid, task), task.islands, label, times)
     marches = [march for part in parts for march in part]
     islands, tally = [island for some, _ in marches for island in some], joined(tally for _, tally in marches)
-    forced = bench.site.within_the_horizon(
+    forced = problem.site.within_the_horizon(
         np.sum([island.forced for island in islands], axis=0) / sample.paths
     )
-    return Choice(*_pooled(islands, task), forced, float(tally.costs.mean()), float(tally.turnover.mean()))
+    return Thresholds(
+        *_pooled(islands, task), forced, float(tally.costs.mean()), float(tally.turnover.mean())
+    )

@@ -1,4 +1,7 @@
-"""A policy's violations on paths that had no part in making it."""
+"""The test of the constraint on fresh paths: at all times, an upper bound of at most (1 + tolerance)·ε.
+
+The bounds hold together with 95 % confidence, by Bonferroni's inequality.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +12,7 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.simulation.statistics.bounds import (
     Violations,
     clopper_pearson,
@@ -25,7 +28,7 @@ RISK = 0.05
 DEFAULT_PATHS = 20_480
 # Enough for the profiles. The cost itself is known far better, from the certificate's paths.
 BOOKED_PATHS = 4096
-# A census is so large that this many of its paths stand for the probability ε.
+# ε times the number of paths in a census.
 CENSUS_VIOLATIONS = 12_000
 
 
@@ -41,7 +44,7 @@ class Verification(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """What a method hands back; the workbench then holds the value function of `grid_multiplier`."""
+    """What a method hands back; the `DualProblem` then holds the value function of `grid_multiplier`."""
 
     grid_multiplier: Floats  # λ at each decision time, to which u and `grid_value` belong
     multiplier: Floats  # the policy's threshold at each decision time
@@ -52,15 +55,15 @@ class Solution(NamedTuple):
     variables: dict[str, Any]  # the method's own, by name
 
 
-def default_paths(bench: Workbench) -> int:
-    counting = counting_for(bench.site)
+def default_paths(problem: DualProblem) -> int:
+    counting = counting_for(problem.site)
     if counting is Counting.CENSUS:
-        return math.ceil(CENSUS_VIOLATIONS / bench.epsilon)
+        return math.ceil(CENSUS_VIOLATIONS / problem.epsilon)
     return BOOKED_PATHS if counting is Counting.CERTAIN else DEFAULT_PATHS
 
 
-def _by_census(bench: Workbench, multiplier: Floats, sample: Sample, risk: float) -> Verification:
-    hits = bench.on_every_rank(census, (multiplier, sample), f"Verifying on {sample.paths:,} fresh paths")
+def _by_census(problem: DualProblem, multiplier: Floats, sample: Sample, risk: float) -> Verification:
+    hits = problem.on_every_rank(census, (multiplier, sample), f"Verifying on {sample.paths:,} fresh paths")
     violations = clopper_pearson(hits, np.full(len(hits), float(sample.paths)), risk / len(hits))
     # As if all times erred together.
     return Verification(
@@ -69,28 +72,28 @@ def _by_census(bench: Workbench, multiplier: Floats, sample: Sample, risk: float
 
 
 def verify(
-    bench: Workbench, multiplier: Floats, paths: int | None = None, attempt: int = 0, risk: float = RISK
+    problem: DualProblem, multiplier: Floats, paths: int | None = None, attempt: int = 0, risk: float = RISK
 ) -> Verification:
-    paths = paths or bench.scenario.solver.verification_paths or default_paths(bench)
+    paths = paths or problem.scenario.solver.verification_paths or default_paths(problem)
     sample, counting = (
-        violation_sample(bench.site, Purpose.VERIFICATION, attempt, paths),
-        counting_for(bench.site),
+        violation_sample(problem.site, Purpose.VERIFICATION, attempt, paths),
+        counting_for(problem.site),
     )
     if counting is Counting.CENSUS:
-        return _by_census(bench, multiplier, sample, risk)
-    tally = bench.simulate(multiplier, sample, f"Verifying on {sample.paths:,} fresh paths")
+        return _by_census(problem, multiplier, sample, risk)
+    tally = problem.simulate(multiplier, sample, f"Verifying on {sample.paths:,} fresh paths")
     if counting is Counting.CERTAIN:
         share = tally.sums["violated"].sum(axis=1) / sample.paths
         return Verification(Violations(share, share, share), sample, tally, lambda weights: 0.0)
     if sample.tilted:
-        violations = tilted_bounds(tally.sums, bench.epsilon, risk, bench.worst_case.ceiling(multiplier))
+        violations = tilted_bounds(tally.sums, problem.epsilon, risk, problem.worst_case.ceiling(multiplier))
     else:
-        violations = plain_bounds(tally.sums, bench.epsilon, risk)
-    error_of = partial(weighted_error, tally.sums, violations, bench.epsilon)
+        violations = plain_bounds(tally.sums, problem.epsilon, risk)
+    error_of = partial(weighted_error, tally.sums, violations, problem.epsilon)
     return Verification(violations, sample, None if sample.tilted else tally, error_of)
 
 
-def meets_constraint(bench: Workbench, verification: Verification) -> bool:
+def meets_constraint(problem: DualProblem, verification: Verification) -> bool:
     return bool(
-        np.max(verification.violations.upper) <= (1 + bench.scenario.solver.tolerance) * bench.epsilon
+        np.max(verification.violations.upper) <= (1 + problem.scenario.solver.tolerance) * problem.epsilon
     )

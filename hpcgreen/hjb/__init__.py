@@ -1,1 +1,1 @@
-"""The grid, the kernel and the backward march."""
+"""The HJB equation on a grid: the expectation over the drivers X, the Bellman step, and the march."""

@@ -14,6 +14,7 @@ from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import (
     WIDTH,
     Floats,
+    broadcast,
     floor,
     gather_eight,
     lane,
@@ -21,7 +22,6 @@ from hpcgreen.compiled.lanes import (
     lane_max,
     load,
     minimum,
-    spread,
     store,
     where,
 )
@@ -43,20 +43,19 @@ NO_OPTIONS, NO_VALUES = np.zeros(0, OPTIONS), np.zeros(0)
 _NODES_A_TILE = 12
 
 
-class Starts(NamedTuple):
-    """What each lane decides from. Tables have one column a lane."""
+class Origins(NamedTuple):
+    """The states from which the step starts. Tables have one column for each lane."""
 
     states: Floats  # for which the bus is cleared
     seen: Floats  # at which W is read
     rows: Floats  # of W, if it has no axes; else empty
-    first_nodes: (
-        Floats  # on the grid, the first of `length` nodes; empty for paths, whose states hold a charge
-    )
+    # On the grid, the first of `length` nodes. It is empty for paths, whose states hold a charge.
+    first_nodes: Floats
     length: int
 
 
 def has_convex_revenue(site: Site) -> bool:
-    """Each decision then tries draws of its own, so it needs a tile to itself."""
+    """If so, each decision searches over the draw as well, and needs a tile to itself."""
     return bool(site.tables.steps["concave_reach"][0] > 0)
 
 
@@ -75,16 +74,16 @@ def workspace_for(site: Site, to_come: ContinuationValue, length: int, hours: fl
 
 
 @inline
-def _place_nodes(tile: Tile, number: int, ends: tuple[float, float], starts: Starts, path: int) -> None:
+def _place_nodes(tile: Tile, number: int, ends: tuple[float, float], origins: Origins, path: int) -> None:
     now, cells, (lowest, highest) = tile.now, tile.axis.cells, ends
     per_cell = (highest - lowest) / cells
     for index in range(tile.length):
         node = nth(tile.nodes, number * tile.length + index)
-        if len(starts.first_nodes):
-            position = load(starts.first_nodes, path) + index
+        if len(origins.first_nodes):
+            position = load(origins.first_nodes, path) + index
             charge = where(position < cells, position * per_cell + lowest, highest)
         else:
-            charge = load(starts.states, CHARGE * starts.states.shape[1] + path)
+            charge = load(origins.states, CHARGE * origins.states.shape[1] + path)
             position = clip((charge - lowest) * (1.0 / per_cell), 0.0, cells)
         node.position, node.charge, node.state = position, charge, number
         node.take, node.give = power_limits(now, charge, tile.axis.hours)
@@ -101,7 +100,7 @@ def _read_window(
     axis, state, first = tile.axis, nth(tile.states, number), nth(tile.nodes, number * tile.length)
     bus, room = state.cost.bus, tile.windows.shape[2]
     state.down = state.up = 0
-    if is_simple and not axis.is_linear:  # the same for every lane, so that none depends on its company
+    if is_simple and not axis.is_linear:  # fixed, so that no lane's result depends on its neighbours
         state.down, state.up = (
             int(tile.now.most_out * axis.cells_out) + 1,
             int(tile.now.most_in * axis.cells_in) + 1,
@@ -129,13 +128,13 @@ def _read_window(
 
 @inline
 def _write_values(
-    tile: Tile, number: int, price: float, place: int, neighbours: np.ndarray, out: Floats
+    tile: Tile, number: int, penalty: float, place: int, neighbours: np.ndarray, out: Floats
 ) -> None:
-    """Q with `price` on a violation, laid out as W is."""
+    """Q with `penalty` on a violation, laid out as W is."""
     first, staged = nth(tile.nodes, number * tile.length), tile.table
     for index in range(tile.length):
         plans = nth(first, index).plans
-        store(staged, index * WIDTH, minimum(nth(plans, COMPLYING).total, nth(plans, FREE).total + price))
+        store(staged, index * WIDTH, minimum(nth(plans, COMPLYING).total, nth(plans, FREE).total + penalty))
     targets = nth(neighbours, 0).place + first.position
     if tile.length < WIDTH:
         for index in range(tile.length * WIDTH):
@@ -164,7 +163,7 @@ def bellman_step(
     time: int,
     terms: tuple[float, float, bool, bool],
     to_come: ContinuationValue,
-    starts: Starts,
+    origins: Origins,
     lanes: tuple[int, int],
     work: Workspace,
     values: Floats,
@@ -172,10 +171,10 @@ def bellman_step(
 ) -> None:
     """For a range of lanes: Q into `values` on the grid, or for paths their `options` by vector and setting.
 
-    `terms` are the step's hours, the price of a violation in it, whether to scan, and whether the minimum must
-    be the global one whatever the shape of W.
+    `terms` are Δt, the penalty λ·Δt on a violation, whether to scan all landings, and whether the minimum
+    must be global whatever the shape of W.
     """
-    (hours, price, scans, must_be_global), now, cells, settings = (
+    (hours, penalty, scans, must_be_global), now, cells, settings = (
         terms,
         tables.steps[time],
         to_come.cells,
@@ -187,27 +186,27 @@ def bellman_step(
     )
     for first in range(lanes[0], lanes[1], len(work.states) * WIDTH):
         count, neighbours = min(len(work.states), (lanes[1] - first + WIDTH - 1) // WIDTH), 1
-        sizes = (count, starts.length, scans, len(options) > 0)
+        sizes = (count, origins.length, scans, len(options) > 0)
         arrays = (work.windows, work.columns, work.table, work.lists)
         tile = Tile(now, axis, nth(work.states, 0), nth(work.nodes, 0), *sizes, nth(work.kinks, 0), *arrays)
         is_simple = now.is_simple and not must_be_global and not (is_linear and scans)
         for number in range(count):
             path, around = first + number * WIDTH, nth(work.neighbours[number], 0)
-            is_simple = is_simple and is_as_described(now, starts.states, path)
-            set_demand(now, starts.states, path, nth(tile.states, number).cost.bus.demand)
-            row = load(starts.rows, path) * (settings * (cells + 1)) if len(starts.rows) else spread(0.0)
-            neighbours = find_neighbours(to_come.axes, to_come.nodes, starts.seen, path, row, around)
-            _place_nodes(tile, number, (to_come.lowest, to_come.highest), starts, path)
+            is_simple = is_simple and is_as_described(now, origins.states, path)
+            set_demand(now, origins.states, path, nth(tile.states, number).cost.bus.demand)
+            row = load(origins.rows, path) * (settings * (cells + 1)) if len(origins.rows) else broadcast(0.0)
+            neighbours = find_neighbours(to_come.axes, to_come.nodes, origins.seen, path, row, around)
+            _place_nodes(tile, number, (to_come.lowest, to_come.highest), origins, path)
         for setting in range(settings):
             skipped = setting * (cells + 1)
             for number in range(count):
                 state, path = nth(tile.states, number), first + number * WIDTH
                 if is_simple:
                     set_simple_bus(
-                        now, tables.offers[time], starts.states, path, state.cost.bus.demand, state.simple
+                        now, tables.offers[time], origins.states, path, state.cost.bus.demand, state.simple
                     )
                 else:
-                    lay_out(tables, time, setting, starts.states, path, state.cost.bus)
+                    lay_out(tables, time, setting, origins.states, path, state.cost.bus)
             for number in range(count):
                 _read_window(
                     tile, number, to_come.values, skipped, work.neighbours[number], neighbours, is_simple
@@ -222,4 +221,4 @@ def bellman_step(
                         tile, number, options, (first // WIDTH + number) * settings + setting, is_simple
                     )
                 else:
-                    _write_values(tile, number, price, skipped, work.neighbours[number], values)
+                    _write_values(tile, number, penalty, skipped, work.neighbours[number], values)

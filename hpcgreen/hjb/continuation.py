@@ -16,6 +16,7 @@ from hpcgreen.compiled.lanes import (
     WIDTH,
     Floats,
     Lanes,
+    broadcast,
     floor,
     gather_four,
     gather_two,
@@ -23,7 +24,6 @@ from hpcgreen.compiled.lanes import (
     load,
     maximum,
     minimum,
-    spread,
     store,
     where,
 )
@@ -65,7 +65,7 @@ def by_setting(matrix: Floats, by_state: Floats) -> Floats:
 
 
 def by_row(values: Floats, charge: Floats, is_linear: bool) -> ContinuationValue:
-    """One that has no drivers' axes: each lane names its own row of `values`."""
+    """A W without axes for the drivers: each lane gives the number of its own row of `values`."""
     return ContinuationValue(
         values, np.zeros(0, AXIS), np.zeros((0, 0)), len(charge) - 1, charge[0], charge[-1], is_linear
     )
@@ -74,10 +74,10 @@ def by_row(values: Floats, charge: Floats, is_linear: bool) -> ContinuationValue
 @outline
 def find_neighbours(axes: Record, nodes: Floats, states: Floats, path: int, first: Lanes, out: Record) -> int:
     """The weight and place of each row around the drivers' states. A state beyond the grid reads its edge."""
-    out.weight, out.place, out.offset, count = spread(1.0), first, 0, 1
+    out.weight, out.place, out.offset, count = broadcast(1.0), first, 0, 1
     for index in range(len(axes)):
         axis = axes[index]
-        state, below = load(states, axis.row * states.shape[1] + path), spread(0.0)
+        state, below = load(states, axis.row * states.shape[1] + path), broadcast(0.0)
         for node in nodes[index, 1 : axis.nodes - 1]:
             below = where(state >= node, below + 1.0, below)
         left, right = gather_two(nodes[index], below)
@@ -96,9 +96,9 @@ def find_neighbours(axes: Record, nodes: Floats, states: Floats, path: int, firs
 def _copy_run(
     values: Floats, neighbours: Record, count: int, sources: Lanes, targets: Lanes, out: Floats
 ) -> None:
-    """`COPIED_AT_ONCE` nodes in each lane. The rows of a lane's neighbours lie equally far apart in all lanes."""
+    """In each lane, the weighted sum of the neighbours' rows at `COPIED_AT_ONCE` nodes."""
     for index in range(WIDTH):
-        source, left, right = int(lane(sources, index)), spread(0.0), spread(0.0)
+        source, left, right = int(lane(sources, index)), broadcast(0.0), broadcast(0.0)
         for each in range(count):
             neighbour = nth(neighbours, each)
             place, weight = source + neighbour.offset, lane(neighbour.weight, index)

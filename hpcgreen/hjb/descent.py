@@ -1,9 +1,8 @@
-"""The local part of the search: the flow f at which the price on the bus equals the worth of stored energy.
+"""The local search: solve f = F(P(f)) for the battery's outflow f.
 
-The worth P(f) is the slope of W where the step lands, and F(P) the flow that clears the bus at that price.
-F falls as P rises, so the solution of f = F(P(f)) lies between any f and F(P(f)). Newton's method takes P as
-a straight line, and F too, but stops where F jumps: at the price of an offer. It thus finds the charge down
-to which selling pays as quickly as any other flow.
+P(f) is the worth of stored energy, which is W's slope where the step lands. F(p) is the outflow that clears
+the bus at the price p, and decreases. So any f and F(P(f)) bracket the solution. Newton's method linearises
+P and F, and stops where F jumps, which is at the price of an offer.
 """
 
 from hpcgreen.compiled.elementary import clip
@@ -13,9 +12,9 @@ from hpcgreen.compiled.records import Record, nth
 from hpcgreen.hjb.tile import Tile, cells_moved, flow_for, to_come
 from hpcgreen.model.step_cost import flow_at
 
-# In cells: enough to read the cell on one side of a node, and a Newton step that needs no other after it.
+# In cells: the shift that selects one side of a node, and a Newton step short enough to be the last.
 _NUDGE, _CLOSE = 1e-9, 1 / 16
-# Nor does a step of up to so many cells, if it changes the worth by no more than this share.
+# A step of up to so many cells is also the last, if it changes P by no more than this share.
 _NEAR, _SAME_PRICE = 0.75, 0.03
 _TRUSTED_STEPS, _MOST_STEPS = 2, 40
 # The directions of a descent.
@@ -26,7 +25,10 @@ LESS, EITHER, MORE = -1, 0, 1
 def _newton(cost: Record, node: Record) -> Lanes:
     """Where the line price + rise·(f − trial) meets the price on the bus."""
     at, rise = node.trial, node.rise
-    flow, per_price = at + (node.cleared - at) / (1.0 + rise * node.give_way), 1.0 / maximum(rise, 1e-200)
+    flow, per_price = (
+        at + (node.cleared - at) / (1.0 + rise * node.price_response),
+        1.0 / maximum(rise, 1e-200),
+    )
     for index in range(cost.segment_count):
         segment = nth(cost.segments, index)
         if segment.is_flat:
@@ -75,7 +77,7 @@ def _step_on_cubic(tile: Tile, node: Record, number: int) -> None:
 
 @outline
 def descend(tile: Tile, wanted: int, direction: int) -> None:
-    """From each listed node's `start` to its `trial`. Only the direction EITHER goes past rest."""
+    """Search from each listed node's `start`, and leave the result in `trial`. Only EITHER crosses f = 0."""
     listed, moving, count = tile.lists[0], tile.lists[1], wanted
     for index in range(wanted):
         node = nth(tile.nodes, listed[index])
@@ -98,7 +100,9 @@ def descend(tile: Tile, wanted: int, direction: int) -> None:
             _read_worth(tile, nth(tile.nodes, moving[index]), direction)
         for index in range(count):
             node = nth(tile.nodes, moving[index])
-            node.cleared, node.give_way = flow_at(tile.now, nth(tile.states, node.state).cost, node.price)
+            node.cleared, node.price_response = flow_at(
+                tile.now, nth(tile.states, node.state).cost, node.price
+            )
         for index in range(count):
             if tile.axis.is_linear:
                 _step_on_line(tile, nth(tile.nodes, moving[index]), direction)

@@ -17,12 +17,12 @@ from hpcgreen.compiled.lanes import (
     Lanes,
     absolute,
     any_lane,
+    broadcast,
     floor,
     gather_four,
     load,
     maximum,
     minimum,
-    spread,
     store,
     where,
 )
@@ -33,7 +33,7 @@ from hpcgreen.model.devices.demand import revenue_at
 from hpcgreen.model.simple_bus import (
     best_simple_draw,
     clearing_flow,
-    draw_and_give_way,
+    draw_and_response,
     flow_range,
     simple_cost,
     supplied_at,
@@ -46,7 +46,7 @@ _SAME_PRICE, _MOST_ROUNDS = 0.03, 12
 
 @inline
 def _prices(tile: Tile, fall_below: Lanes, fall_above: Lanes) -> tuple[Lanes, Lanes]:
-    """P for discharging and for charging, from W's fall across a cell. Ties rest, or take up a spill."""
+    """P for discharging and for charging. The tie-break favours rest, but stores a surplus."""
     axis, tie_break = tile.axis, tile.now.tie_break_price
     stored = fall_above * (axis.cells_in / axis.hours)
     return (
@@ -70,8 +70,8 @@ def _locate(tile: Tile, number: int, is_lossless: bool) -> None:
     for index in range(tile.length + reach - 1):
         fall = load(tile.columns, at + index * WIDTH) - load(tile.columns, at + (index + 1) * WIDTH)
         (giving, taking), middle = _prices(tile, fall, fall), lowest + (index + 0.5)
-        drawn = draw_and_give_way(now, demand, bus, giving)[0]
-        draws = (drawn, drawn if is_lossless else draw_and_give_way(now, demand, bus, taking)[0])
+        drawn = draw_and_response(now, demand, bus, giving)[0]
+        draws = (drawn, drawn if is_lossless else draw_and_response(now, demand, bus, taking)[0])
         out, into = supplied_at(now, bus, giving), supplied_at(now, bus, taking)
         is_inside = (middle > 0.0) & (middle < axis.cells)
         for slot, (giving_draw, taking_draw) in enumerate((draws, (bus.needed, bus.needed))):
@@ -90,7 +90,7 @@ def _locate(tile: Tile, number: int, is_lossless: bool) -> None:
 
 @inline
 def _walk(tile: Tile, number: int) -> None:
-    """The same for a path, which shares no table: from its own position, past each middle that is too near."""
+    """The same for a path, which cannot share a table: test one middle after another, outward from rest."""
     now, axis, state, node = tile.now, tile.axis, nth(tile.states, number), nth(tile.nodes, number)
     demand, bus, position = state.cost.bus.demand, state.simple, node.position
     cell, at = floor(position), (number * tile.columns.shape[1] + MARGIN + state.down) * WIDTH
@@ -104,7 +104,7 @@ def _walk(tile: Tile, number: int) -> None:
             price = _prices(tile, fall, fall)[1 - down]
             # The draw that would clear the bus if the step landed at this middle.
             clearing = supplied_at(now, bus, price) + (position - middle) * per_cell
-            draw = draw_and_give_way(now, demand, bus, price)[0]
+            draw = draw_and_response(now, demand, bus, price)[0]
             if down:
                 is_behind, is_inside, further = middle > position, middle > 1.0, middle - 0.5
                 free_passes, complying_passes = draw > clearing, bus.needed > clearing
@@ -124,7 +124,7 @@ def _walk(tile: Tile, number: int) -> None:
 def _flow_near(
     tile: Tile, state: Record, node: Record, centre: Lanes, is_free: bool, is_lossless: bool
 ) -> Lanes:
-    """The best flow of those that land within half a cell of the node `centre`, or beyond an outermost one."""
+    """The best f among those that land within half a cell of the node `centre`, or in an end cell."""
     now, axis, demand, bus = tile.now, tile.axis, state.cost.bus.demand, state.simple
     before, here, after, _ = gather_four(tile.windows, state.origin + centre - 1.0)
     bend, away = maximum(before - 2.0 * here + after, 0.0), centre - node.position
@@ -132,30 +132,30 @@ def _flow_near(
     highest = away + where(centre < axis.cells - 1.0, 0.5, 1.0)
     fall = (before - after) * 0.5 + bend * away  # continued as a straight line to the step's start
     giving, taking = _prices(tile, fall, fall)
-    draw, give_way, guess = bus.needed, spread(0.0), giving
-    nearest = bend * clip(spread(0.0), lowest, highest)
+    draw, price_response, guess = bus.needed, broadcast(0.0), giving
+    nearest = bend * clip(broadcast(0.0), lowest, highest)
     if is_free:
         guess = giving - nearest * (axis.cells_out / axis.hours)
-        draw, give_way = draw_and_give_way(now, demand, bus, guess)
+        draw, price_response = draw_and_response(now, demand, bus, guess)
     discharges = (highest <= 0.0) | ((lowest < 0.0) & (draw > supplied_at(now, bus, giving)))
     price, per_watt = where(discharges, giving, taking), where(discharges, axis.cells_out, axis.cells_in)
     rise = bend * per_watt * per_watt * (1.0 / axis.hours)
     low = where(discharges, maximum(flow_for(axis, highest), 0.0), flow_for(axis, highest))
     high = where(discharges, flow_for(axis, lowest), minimum(flow_for(axis, lowest), 0.0))
     if not is_free:
-        return clip(clearing_flow(now, draw - bus.own, give_way, price, rise), low, high)
+        return clip(clearing_flow(now, draw - bus.own, price_response, price, rise), low, high)
     if not is_lossless:
         guess = price - nearest * per_watt * (1.0 / axis.hours)
-        draw, give_way = draw_and_give_way(now, demand, bus, guess)
-    flow, is_open = spread(0.0), rise >= 0.0
+        draw, price_response = draw_and_response(now, demand, bus, guess)
+    flow, is_open = broadcast(0.0), rise >= 0.0
     for _ in range(_MOST_ROUNDS):
-        lacking = draw - give_way * (price - guess) - bus.own
-        flow = where(is_open, clip(clearing_flow(now, lacking, give_way, price, rise), low, high), flow)
+        lacking = draw - price_response * (price - guess) - bus.own
+        flow = where(is_open, clip(clearing_flow(now, lacking, price_response, price, rise), low, high), flow)
         earlier, guess = guess, price + rise * flow
         is_open &= absolute(guess - earlier) > absolute(earlier) * _SAME_PRICE
         if not any_lane(is_open):
             break
-        draw, give_way = draw_and_give_way(now, demand, bus, guess)
+        draw, price_response = draw_and_response(now, demand, bus, guess)
     return flow
 
 
@@ -226,7 +226,7 @@ def _on_a_cubic(tile: Tile, fixed_rate: float) -> None:
 def _one_way(
     tile: Tile, node: Record, line: tuple, draws: tuple, prefers_out: bool, fixed_rate: float
 ) -> bool:
-    """Set the plans for a W that is straight on either side. Gives whether both ways lead downhill anywhere."""
+    """Set the plans for a W that is linear on either side. Gives whether it is concave in any lane."""
     now, axis, state = tile.now, tile.axis, nth(tile.states, node.state)
     (here, fall_below, fall_above), bus = line, state.simple
     giving, taking = _prices(tile, fall_below, fall_above)
@@ -284,8 +284,8 @@ def _on_a_line(tile: Tile, fixed_rate: float) -> None:
                 here, below, above = node.position * state.tangent, 0.0 - state.tangent, 0.0 - state.tangent
             node.scanned, node.below, node.above = here, below, above
             giving, taking = _prices(tile, below, above)
-            node.start = draw_and_give_way(now, demand, bus, giving)[0]
-            node.other = draw_and_give_way(now, demand, bus, taking)[0]
+            node.start = draw_and_response(now, demand, bus, giving)[0]
+            node.other = draw_and_response(now, demand, bus, taking)[0]
     for index in range(tile.size * tile.length):
         node = nth(tile.nodes, index)
         line, draws = (node.scanned, node.below, node.above), (node.start, node.other)
@@ -295,7 +295,7 @@ def _on_a_line(tile: Tile, fixed_rate: float) -> None:
 
 @inline
 def simple_plans(tile: Tile, fixed_rate: float) -> None:
-    """Set both plans of every node, as `best_plans` does. `fixed_rate` is an hour's cost that no flow moves."""
+    """Set both plans of every node, as `best_plans` does. `fixed_rate` is the setting's cost an hour."""
     if tile.axis.is_linear:
         _on_a_line(tile, fixed_rate)
     else:

@@ -1,4 +1,9 @@
-"""Expectations on the grid: over the starting law, and over one decision step along each driver's axis."""
+"""Expectations on the grid: E[u(t + Δt, a, m, X') | X], and the dual value E[u(0, a₀, m₀, X₀)].
+
+Along a driver's axis the expectation is a matrix: a three-point quadrature with the transition's exact mean
+and variance, applied to each node's basis function. Along the fading it is exp(Δt·L), for the generator L of
+a birth-and-death chain, which `stencil` applies in explicit steps.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,7 +13,7 @@ import numpy as np
 from scipy.special import ive
 
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, lane_index, padded, spread, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, broadcast, lane_index, padded, store
 from hpcgreen.hjb.continuation import read_cubic, read_line
 from hpcgreen.hjb.explicit import jump_rates
 from hpcgreen.hjb.grid import Axis, Grid
@@ -20,16 +25,16 @@ from hpcgreen.model.tables import CHARGE
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 
 _PIECES_A_CELL = 8
-# At 1 a node would keep none of its own value, and a zigzag would never fade.
+# The CFL number. At 1 the highest mode would not be damped.
 _MOST_JUMPS_A_STEP = 0.95
-# Up to this many, plain steps are as quick. Their error falls as one over their number, and the series ends
-# where the terms that are left weigh this share of that.
+# Up to this many Euler steps, a Chebyshev series is no quicker. The series is cut where the omitted terms
+# weigh `_SERIES_TAIL` over the number of Euler steps, to which those steps' own error is proportional.
 _FEWEST_FOR_A_SERIES, _SERIES_TAIL, _MOST_STEPS = 32, 3e-3, 1e9
 _SHRINKING_ROUNDS = 12
 _WEIGHTS_AT_ONCE, _NEGLIGIBLE = 200_000, 1e-14
 
 
-class Rule(NamedTuple):
+class ThreePoints(NamedTuple):
     """Three points around a law's mean, and weights that give its mean and variance exactly."""
 
     mean: Floats
@@ -56,13 +61,13 @@ class Rule(NamedTuple):
         return self._weights(states - self.mean, (states - self.mean) ** 2)
 
 
-def rule_for(law: Law, support: tuple[float, float]) -> Rule:
-    """It also gives the third and fourth moments, unless a point has to be moved into the support."""
+def three_points_of(law: Law, support: tuple[float, float]) -> ThreePoints:
+    """The quadrature also matches skewness and kurtosis, unless a point must be moved into the support."""
     deviation = np.sqrt(np.maximum(law.variance, 1e-200))
     reach = np.sqrt(np.maximum(law.kurtosis - 0.75 * law.skewness**2, 1.0))
     below = np.maximum(deviation * (law.skewness / 2 - reach), support[0] - law.mean)
     above = np.minimum(deviation * (law.skewness / 2 + reach), support[1] - law.mean)
-    return Rule(law.mean, np.minimum(below, -1e-100), np.maximum(above, 1e-100), law.variance)
+    return ThreePoints(law.mean, np.minimum(below, -1e-100), np.maximum(above, 1e-100), law.variance)
 
 
 def mixed(weights: Floats, of_points: Floats) -> Floats:
@@ -72,8 +77,8 @@ def mixed(weights: Floats, of_points: Floats) -> Floats:
     )
 
 
-def _monotone_weights(rule: Rule, nodes: Floats) -> Floats:
-    """Straight lines between nodes add variance, so the rule is shrunk to make up for it."""
+def _monotone_weights(rule: ThreePoints, nodes: Floats) -> Floats:
+    """Linear interpolation adds variance, so the quadrature's points are drawn in to offset it."""
     hats, weights = basis_on(nodes, linear=True), rule.weights.clip(0)
     weights /= weights.sum(axis=-1, keepdims=True)
     low, high = np.zeros_like(rule.mean), np.ones_like(rule.mean)
@@ -100,7 +105,7 @@ def _matrices(grid: Grid, axis: Axis, steps: np.ndarray) -> Floats:
     driver, nodes = axis
     if driver.is_discrete:
         return expected_weights(driver, basis_on(nodes, linear=True), steps[:, None], nodes)
-    rule = rule_for(driver.transition(steps[:, None], nodes), driver.support)
+    rule = three_points_of(driver.transition(steps[:, None], nodes), driver.support)
     if grid.is_monotone:
         return _monotone_weights(rule, nodes)
     weights = mixed(rule.weights, basis_on(nodes, linear=False)(rule.points))
@@ -176,14 +181,14 @@ _TRANSITIONS: "WeakKeyDictionary[Grid, Transitions]" = WeakKeyDictionary()
 
 
 def transitions_of(grid: Grid) -> Transitions:
-    """Kept as long as the grid is, and not sent along with it."""
+    """Cached for the grid's lifetime, outside it, so that they are not sent to workers with it."""
     if grid not in _TRANSITIONS:
         _TRANSITIONS[grid] = Transitions(proxy(grid))
     return _TRANSITIONS[grid]
 
 
 def pieces_of(nodes: Floats) -> Floats:
-    """Finer nodes. A curve that is taken as straight between them has an exact mean."""
+    """Finer nodes, between which a spline is taken as linear, so that its expectation has a closed form."""
     return np.interp(
         np.arange((len(nodes) - 1) * _PIECES_A_CELL + 1) / _PIECES_A_CELL, np.arange(len(nodes)), nodes
     )
@@ -210,7 +215,7 @@ def starting_weights(driver: RandomDriver, nodes: Floats, linear: bool) -> Float
 def _read_rows(rows: Floats, cells: int, position: float, linear: bool, out: Floats) -> None:
     """The rows start at the second number of `rows`, as a cubic also loads the number before its first."""
     for first in range(0, len(out), WIDTH):
-        origin, at = (lane_index() + first) * (cells + 1.0) + 1.0, spread(position)
+        origin, at = (lane_index() + first) * (cells + 1.0) + 1.0, broadcast(position)
         store(
             out,
             first,

@@ -1,4 +1,8 @@
-"""The nodes on which the value function is computed: one axis for each random driver, and the charge."""
+"""The nodes of u(t, a, m, X): an axis for each random driver, the switch's states, and even nodes of a.
+
+The default number of cells along a follows from the energy that the battery can move, and from whether u is
+smooth.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,19 +19,19 @@ from hpcgreen.model.timeline import step_count
 from hpcgreen.scenario.schema import Scenario
 
 _SMOOTH_CHARGE_CELLS = 20
-# Straight lines need so many times the cells of a cubic, by whether anything is random.
+# The factor on the cells where u is interpolated linearly, by whether anything is random.
 _MORE_FOR_LINES = {True: 4, False: 16}
-# A site whose value is smooth, and which has at most so many drivers, can afford so many times the cells.
+# A smooth site with at most `_FEW_DRIVERS` gets `_FINER` times the cells on every axis.
 _FEW_DRIVERS, _FINER = 2, 1.5
-# Where the value jumps along the charge, so many cells span what the least draw takes in a step.
-# The more nodes the drivers have, the fewer are affordable, and the more the jumps are smoothed out.
+# Where u jumps: pairs of the most nodes of the drivers, and the cells that span one step's least draw.
+# More nodes of the drivers make each cell dearer, and also smooth the jumps.
 _CELLS_A_STEP = ((1, 48), (2, 16), (32, 12), (math.inf, 4))
 _FEWEST_ROUGH_CELLS, _MOST_ROUGH_CELLS, _FEWEST_CELLS_A_STEP = 40, 2400, 2
-# Beside the levels of peaks, whose jumps are small, at most so many steps get their full share of cells.
+# Demand charges alone make small jumps, so a battery then counts as holding at most so many steps' draw.
 _STEPS_WITH_PEAKS = 10
-# A smooth value bends over the energy that moves in so many hours. A larger battery needs more cells.
+# The cells of a smooth u span the energy that moves in so many hours. A larger battery gets more of them.
 _CYCLE_HOURS = 16.0
-# The cells that a large battery adds end at this many, or at so many nodes over all times.
+# A large battery gets at most this many cells, and this many nodes over all times.
 MOST_CHARGE_CELLS, _MOST_NODES = 24_000, 30_000_000
 
 
@@ -37,10 +41,10 @@ class Axis(NamedTuple):
 
 
 def _fineness(site: Site) -> float:
-    return _FINER if len(site.random) <= _FEW_DRIVERS and not site.is_rough else 1.0
+    return _FINER if len(site.random) <= _FEW_DRIVERS and not site.value_may_jump else 1.0
 
 
-def _usual_cells(site: Site) -> float:
+def _smooth_cells(site: Site) -> float:
     """Along the charge, where the value does not jump."""
     return (
         _SMOOTH_CHARGE_CELLS * _fineness(site) * (_MORE_FOR_LINES[bool(site.random)] if site.has_kinks else 1)
@@ -68,17 +72,17 @@ def resolving_cells(site: Site, driver_nodes: int) -> tuple[float, float]:
     """The cells of charge that suit the energy which can move, and the fewest that show it at all."""
     battery = site.scenario.battery
     usable = battery.capacity * (1 - battery.min_charge)
-    if site.is_rough:
+    if site.value_may_jump:
         driver_nodes = max(driver_nodes, 3) if site.peaks.shape else driver_nodes
         a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
         steps = max(usable / (max(site.tables.steps["least_draw"].mean(), 1e-9) * site.hours), 8)
         is_coarse = site.peaks.shape and site.random and not site.can_go_dark
         resolved = min(steps, _STEPS_WITH_PEAKS) if is_coarse else steps
-        usual = np.clip(a_step * resolved, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step))
-        return max(20 * round(usual / 20), _FEWEST_CELLS_A_STEP * steps), steps
+        cells = np.clip(a_step * resolved, _FEWEST_ROUGH_CELLS, min(_MOST_ROUGH_CELLS, 50 * a_step))
+        return max(20 * round(cells / 20), _FEWEST_CELLS_A_STEP * steps), steps
     power = min(filter(None, battery_powers(site)), default=math.inf)
     cycles = max(usable / (power * min(_CYCLE_HOURS, site.scenario.horizon.length)), 1.0)
-    return _usual_cells(site) * cycles, cycles
+    return _smooth_cells(site) * cycles, cycles
 
 
 def default_charge_cells(site: Site, driver_nodes: int, rows: int = 0) -> int:
@@ -86,7 +90,7 @@ def default_charge_cells(site: Site, driver_nodes: int, rows: int = 0) -> int:
     wanted, times = resolving_cells(site, driver_nodes)[0], step_count(site.scenario) + 1
     affordable = _MOST_NODES / (times * (rows or driver_nodes) * site.held_states)
     a_step = next(cells for most, cells in _CELLS_A_STEP if driver_nodes <= most)
-    always = min(_MOST_ROUGH_CELLS, 50 * a_step) if site.is_rough else _usual_cells(site)
+    always = min(_MOST_ROUGH_CELLS, 50 * a_step) if site.value_may_jump else _smooth_cells(site)
     return round(min(wanted, max(min(affordable, MOST_CHARGE_CELLS), always)))
 
 

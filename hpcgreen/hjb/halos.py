@@ -1,4 +1,8 @@
-"""The halo exchange in compiled code: a return to Python at each step would cost more than the messages."""
+"""The exchange of a slab's outer planes with its neighbours, which each explicit step along ξ needs.
+
+MPI's persistent requests are started and tested from compiled code, as a return to Python at each step would
+cost more than the messages.
+"""
 
 from typing import Any
 

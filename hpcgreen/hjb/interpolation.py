@@ -1,4 +1,7 @@
-"""Reading a function between its nodes: as weights on the nodes, and those weights applied along an axis."""
+"""Interpolation as a linear map, g(x) = Σ B_i(x)·g_i, with hat functions or cardinal cubic splines B_i.
+
+`basis_on` gives the weights B_i(x), and `along` applies a matrix of such weights to one axis of an array.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, lane, load, spread, store
+from hpcgreen.compiled.lanes import WIDTH, Floats, broadcast, lane, load, store
 
 # From points to the weight of each node at each of them. Points beyond the nodes read the nearest end.
 Basis = Callable[[Floats], Floats]
@@ -74,16 +77,16 @@ def _multiply(matrix: Floats, values: Floats, out: Floats) -> None:
                 last -= 1
             if inner < WIDTH:
                 for place in range(inner):
-                    total = spread(0.0)  # in lanes too, so that it is rounded as a wider row's is
+                    total = broadcast(0.0)  # in lanes too, so that it is rounded as a wider row's is
                     for column in range(first, last):
-                        total += spread(values[block, column, place]) * weights[column]
+                        total += broadcast(values[block, column, place]) * weights[column]
                     target[place] = lane(total, 0)
                 continue
             # Four sums at once, as each addition must wait for the one before.
             for start in range(0, inner, 4 * WIDTH):
                 a, b, c, d = start, start + WIDTH, start + 2 * WIDTH, start + 3 * WIDTH
                 a, b, c, d = min(a, last_start), min(b, last_start), min(c, last_start), min(d, last_start)
-                sum_a = sum_b = sum_c = sum_d = spread(0.0)
+                sum_a = sum_b = sum_c = sum_d = broadcast(0.0)
                 for column in range(first, last):
                     at, weight = (block * count + column) * inner, weights[column]
                     sum_a, sum_b = (

@@ -1,4 +1,8 @@
-"""The backward march of this rank's slab, one decision step at a time."""
+"""The backward march: u(t) = min over flows { Δt·(c + λ·(violated − ε)) + E[u(t + Δt) | X] }.
+
+Each decision step takes the expectation over the drivers, then the Bellman step at every node. A rank holds
+only its own slab of planes.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,7 +24,7 @@ _UPDATES_A_CONTROL = 20
 
 
 def time_steps(grid: Grid) -> int:
-    """The explicit ones of a backward solve; with no fading, its decision steps."""
+    """The number of explicit steps in a backward solve, or of decision steps if there is no fading."""
     if grid.is_explicit:
         return int(build_coefficients(grid).steps.sum())
     steps = fading_steps(grid)
@@ -67,7 +71,7 @@ class March(Slab):
         return self._sweep.step(interval, self.grid.site.hours, multiplier, self.value, self.value)
 
     def _in_explicit_steps(self, interval: int, multiplier: float, safe_point: Callable[[], None]) -> None:
-        """A control that lasts one step cannot leave its cell, so its landing gives the upwind difference."""
+        """For `central` and `upwind`. A step stays within a cell, so the Bellman step is the upwind one."""
         rates, row_length, hours = self.coefficients, len(self.grid.charge), self.grid.site.hours
         steps, done, self.unsaved = int(rates.steps[interval]), 0, 0
         across = (each[self.own] * (hours / steps) for each in (rates.fading_down, rates.fading_up))
@@ -88,7 +92,7 @@ class March(Slab):
         self.diffuse(stencil, steps - done, safe_point)
 
     def dual_value(self, multiplier: Floats, safe_point: Callable[[], None] = lambda: None) -> float:
-        """Of a whole solve that keeps nothing, for λ at each decision time."""
+        """E[u(0)] for λ at each decision time, from a march that stores nothing."""
         self.start()
         for interval in reversed(range(len(multiplier) - 1)):
             self.step_back(interval, multiplier[interval], safe_point)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, outline
-from hpcgreen.compiled.lanes import Lanes, Mask, any_lane, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import Lanes, Mask, any_lane, broadcast, maximum, minimum, where
 from hpcgreen.compiled.records import Record, nth
 from hpcgreen.hjb.descent import EITHER, LESS, MORE, descend
 from hpcgreen.hjb.scan import scan
@@ -32,7 +32,7 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 @outline
 def _keep_if_cheaper(tile: Tile, listed: np.ndarray, count: int, slot: int) -> None:
-    """Cost the `trial` of so many listed nodes."""
+    """Evaluate the `trial` flow of the first `count` listed nodes, and keep it where it is cheaper."""
     for index in range(count):
         node = nth(tile.nodes, listed[index])
         state, plan, outflow = nth(tile.states, node.state), nth(node.plans, slot), node.trial
@@ -64,7 +64,7 @@ def _descend_both_ways(tile: Tile, count: int, slot: int) -> None:
 
 @outline
 def _minimise(tile: Tile, slot: int) -> None:
-    """For the nodes that are wanted, with the step's cost as each state has it."""
+    """Find the plan `slot` in the lanes that are wanted: scan, descend, and evaluate the result."""
     is_lossless = tile.now.per_wh_in == tile.now.per_wh_out and not tile.now.wear
     # Without a scan, the search for the plan that complies starts from the cheapest of all.
     follows = slot == COMPLYING and is_lossless and not tile.axis.is_linear
@@ -77,7 +77,9 @@ def _minimise(tile: Tile, slot: int) -> None:
             node.spare = spare_power(tile.now, cost, node.charge, tile.axis.hours, node.take, node.give)
             node.low, node.high, is_possible = flow_limits(cost, node.take, node.spare)
             node.is_wanted = where(is_possible, node.is_wanted, 0.0)
-            node.start = clip(nth(node.plans, FREE).outflow if follows else spread(0.0), node.low, node.high)
+            node.start = clip(
+                nth(node.plans, FREE).outflow if follows else broadcast(0.0), node.low, node.high
+            )
             is_any_wanted |= any_lane(node.is_wanted > 0.0)
         if tile.scans and is_any_wanted:
             scan(tile, number, slot)
@@ -103,14 +105,14 @@ def _minimise(tile: Tile, slot: int) -> None:
 
 @outline
 def _try_draws(tile: Tile, least: Lanes, most: Lanes, varies: bool, is_wanted: Mask, slot: int) -> Lanes:
-    """For a tile of one node. Keeps the plan if it is cheaper, and gives its total."""
+    """Minimise over a range of draws, on a tile of one node. Keeps a cheaper plan, and gives its total."""
     node, cost = tile.nodes, tile.states.cost
     if varies:
         free_draw(tile.now, cost, least, most)
     else:
         hold_draw(tile.now, cost, least, least < 0.0)
     tried, plan = nth(node.plans, TRIED), nth(node.plans, slot)
-    tried.total, node.is_wanted = spread(INFINITY), where(is_wanted, 1.0, 0.0)
+    tried.total, node.is_wanted = broadcast(INFINITY), where(is_wanted, 1.0, 0.0)
     _minimise(tile, TRIED)
     keep_plan(plan, tried.total < plan.total, tried.total, tried.rate, tried.draw, tried.outflow)
     return tried.total
@@ -131,8 +133,8 @@ def _with_convex_revenue(tile: Tile, low: Lanes, slot: int) -> None:
     is_wanted &= span > 0.0
     if not any_lane(is_wanted):
         return
-    before = here = least = spread(INFINITY)
-    dip = spread(0.0)
+    before = here = least = broadcast(INFINITY)
+    dip = broadcast(0.0)
     for point in range(_SCAN_POINTS + 2):
         after = _try_draws(
             tile, low + span * point**2, high, False, is_wanted & (point <= _SCAN_POINTS), slot
@@ -162,7 +164,7 @@ def best_plans(tile: Tile) -> None:
         node = nth(tile.nodes, index)
         dark = is_dark(nth(tile.states, node.state).cost.bus, node.give)
         node.is_wanted, any_is_dark = where(dark, 0.0, 1.0), any_is_dark or any_lane(dark)
-        nth(node.plans, FREE).total = spread(INFINITY)
+        nth(node.plans, FREE).total = broadcast(INFINITY)
     for number in range(tile.size):
         cost = nth(tile.states, number).cost
         demand = cost.bus.demand
@@ -183,7 +185,7 @@ def best_plans(tile: Tile) -> None:
             cost = nth(tile.states, node.state).cost
             node.is_wanted = where(is_dark(cost.bus, node.give), 1.0, 0.0)
             if index % tile.length == 0:
-                hold_draw(now, cost, spread(0.0), spread(0.0) < 1.0)
+                hold_draw(now, cost, broadcast(0.0), broadcast(0.0) < 1.0)
         _minimise(tile, FREE)
     any_could = False
     for index in range(nodes):

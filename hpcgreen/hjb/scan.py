@@ -12,12 +12,12 @@ from hpcgreen.compiled.lanes import (
     Lanes,
     absolute,
     any_lane,
+    broadcast,
     floor,
     lane_max,
     load,
     maximum,
     minimum,
-    spread,
     store,
     where,
 )
@@ -30,7 +30,7 @@ from hpcgreen.model.step_cost import cost_at, cost_rise, flow_at, flow_limits
 
 @inline
 def _ranked_cost(tile: Tile, cost: Record, flow: Lanes, idle: Lanes, tie_break: float) -> Lanes:
-    """Among equal plans the battery rests, but for taking up what would be spilled: the flow `idle`."""
+    """c(f)·Δt plus a tie-break toward `idle`, the flow that stores just what would be spilled."""
     return (cost_at(tile.now, cost, flow)[0] + absolute(flow - idle) * tie_break) * tile.axis.hours
 
 
@@ -44,17 +44,17 @@ def _tabulate(
     idle: Lanes,
     tie_break: float,
 ) -> None:
-    """The cost of moving so many cells, and of each further cell."""
+    """Fill the table with c[j], for `entries` moves from `moved` cells on. It is ∞ beyond the limits."""
     (low, high), now, axis, table = limits, tile.now, tile.axis, tile.table
     anchor = maximum(cost.least_draw - cost.bus.highest, 0.0)  # the same whichever nodes share the lane
-    anchored = spread(0.0) if cost.bends else cost_at(now, cost, anchor)[0]
+    anchored = broadcast(0.0) if cost.bends else cost_at(now, cost, anchor)[0]
     for index in range(entries):
         flow = flow_for(axis, moved + index)
         rate = cost_at(now, cost, flow)[0] if cost.bends else anchored + cost_rise(now, cost, anchor, flow)
         rate += absolute(flow - idle) * tie_break
         store(table, index * WIDTH, where((flow >= low) & (flow <= high), rate * axis.hours, INFINITY))
     for index in range(entries, entries + 3):
-        store(table, max(index, 0) * WIDTH, spread(INFINITY))
+        store(table, max(index, 0) * WIDTH, broadcast(INFINITY))
 
 
 @inline
@@ -63,8 +63,8 @@ def _least_sum(
 ) -> tuple[Lanes, Lanes]:
     """The least sum of the table and the columns from `at` on, over the entries in bounds, and its entry."""
     table, columns, (low, high) = tile.table, tile.columns, bounds
-    least = other = spread(INFINITY)
-    entry = best = spread(0.0)
+    least = other = broadcast(INFINITY)
+    entry = best = broadcast(0.0)
     if locates or any_lane((low > 0.0) | (high < entries - 1.0)):
         for index in range(entries):
             total = load(table, index * WIDTH) + load(columns, at + index * WIDTH)
@@ -86,7 +86,7 @@ def _list_kinks(tile: Tile, cost: Record, low: Lanes, high: Lanes, idle: Lanes, 
     """The two limits, rest, and the corners between them. At a fixed draw, those coincide in pairs."""
     count = 0
     for index in range(-3, 2 * cost.segment_count):
-        flow = low if index == -3 else high if index == -2 else spread(0.0)
+        flow = low if index == -3 else high if index == -2 else broadcast(0.0)
         if index >= 0:
             segment = nth(cost.segments, index // 2)
             flow = segment.least if index % 2 else segment.most
@@ -107,7 +107,7 @@ def scan(tile: Tile, number: int, slot: int) -> None:
     cost, nodes = state.cost, nth(tile.nodes, number * tile.length)
     locates = tile.needs_plans or cost.bends or not axis.is_linear
     tie_break = now.tie_break_price if tile.needs_plans else 0.0
-    idle = minimum(flow_at(now, cost, spread(tie_break))[0], 0.0) if tie_break else spread(0.0)
+    idle = minimum(flow_at(now, cost, broadcast(tie_break))[0], 0.0) if tie_break else broadcast(0.0)
     low, high, _ = flow_limits(cost, nodes.take, nth(nodes, tile.length - 1).give)
     fraction = nodes.position - floor(nodes.position)
     first = -int(lane_max(floor(0.0 - fraction - cells_moved(axis, high))))
@@ -142,4 +142,4 @@ def scan(tile: Tile, number: int, slot: int) -> None:
             plan = nth(node.plans, slot)
             plan.total = where(node.is_wanted > 0.0, least, plan.total)
             plan.draw = where(node.is_wanted > 0.0, cost.least_draw, plan.draw)
-            node.is_wanted = spread(0.0)
+            node.is_wanted = broadcast(0.0)

@@ -1,7 +1,8 @@
-"""This rank's planes of a function on the grid, and its expectation over one decision step.
+"""One rank's planes of a function on the grid, and its expectation E[u(t + Δt) | X].
 
-The drivers are independent, so the axes take their turns. Each axis that a rank holds whole takes one
-matrix. The fading is split among the ranks, and takes explicit steps with an exchange of halos in each.
+The drivers are independent, so the expectation is taken along one axis after another. An axis that the rank
+holds whole takes one matrix. The fading is split among the ranks, and takes explicit steps, each with an
+exchange of halos.
 """
 
 import math

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros, padded
-from hpcgreen.hjb.bellman import NO_OPTIONS, Starts, bellman_step, has_convex_revenue, workspace_for
+from hpcgreen.hjb.bellman import NO_OPTIONS, Origins, bellman_step, has_convex_revenue, workspace_for
 from hpcgreen.hjb.continuation import COPIED_AT_ONCE, by_row, over_endings
 from hpcgreen.hjb.tile import Workspace
 from hpcgreen.model.choice import INFINITY
@@ -22,7 +22,7 @@ from hpcgreen.parallel.threads import for_each
 
 # Below this, handing work to a thread takes as long as the work.
 _NODES_A_THREAD = 6000
-# A lane's nodes share the work on the step's cost, which is as much as that on about so many of them.
+# Setting up c(f) for a lane costs about as much as deciding at `_SHARED_WORK` nodes.
 _SHARED_WORK, _LONGEST_STRETCH = 8, 96
 
 
@@ -49,7 +49,7 @@ def _take_moves(moves: np.ndarray, costs: Floats, credit: float, by_setting: Flo
 
 
 def _stretches(rows: int, nodes: int) -> int:
-    """Into how many each axis is cut, so that few lanes idle."""
+    """Into how many stretches the charge's axis is cut, one for each lane, so that few lanes are idle."""
     fewest = -(-nodes // _LONGEST_STRETCH)
     counts = range(fewest, min(nodes, fewest + 2 * WIDTH) + 1)
     return min(counts, key=lambda count: padded(rows * count) * (-(-nodes // count) + _SHARED_WORK))
@@ -79,7 +79,7 @@ class Sweep:
         numbers = np.minimum(np.arange(padded(rows * count)), rows * count - 1)
         self._row_of_lane, states = numbers % rows, site.new_states(len(numbers))
         first_nodes = np.minimum(numbers // rows * length, nodes - length).astype(float)
-        self._starts = Starts(states, states, self._row_of_lane.astype(float), first_nodes, length)
+        self._origins = Origins(states, states, self._row_of_lane.astype(float), first_nodes, length)
         self._to_come = by_row(aligned_zeros(rows * shape[1] * nodes + COPIED_AT_ONCE), charge, linear)
         self._by_setting = self._to_come.values[:-COPIED_AT_ONCE].reshape(shape)
         self._least, self._matrix = aligned_zeros(*shape), site.switch.matrix
@@ -95,31 +95,31 @@ class Sweep:
         ]
 
     def set_states(self, row: int, states: Floats) -> None:
-        """One driver's, by row of the values. Those that are known beforehand are looked after."""
-        self._starts.states[row, : len(self._row_of_lane)] = states[
+        """Set one random driver's state in each row of the values. `step` sets those that are known."""
+        self._origins.states[row, : len(self._row_of_lane)] = states[
             self._row_of_lane // self._site.peaks.states
         ]
 
     def step(self, time: int, hours: float, multiplier: float, later: Floats, out: Floats) -> None:
-        """u from u', for a step of `hours` at the price λ. `out` may be `later`."""
-        site, price, least = self._site, float(multiplier) * hours, self._least
-        shape, terms = (len(least), -1, len(self.charge)), (hours, price, self._scans, self._relaxed)
-        site.set_known(time, self._starts.states)
+        """u from u', for a step of `hours` at the multiplier λ. `out` may be `later`."""
+        site, penalty, least = self._site, float(multiplier) * hours, self._least
+        shape, terms = (len(least), -1, len(self.charge)), (hours, penalty, self._scans, self._relaxed)
+        site.set_known(time, self._origins.states)
         if (peaks := site.peaks).shape:
             by_peaks = (len(least) // peaks.states, peaks.states, -1)
             caps = peaks.caps(time, self._relaxed)[self._row_of_lane % peaks.states]
-            self._starts.states[peaks.cap_row, : len(caps)] = caps
+            self._origins.states[peaks.cap_row, : len(caps)] = caps
             if peaks.resets[time]:
                 later = later.reshape(by_peaks)[:, :1].repeat(peaks.states, axis=1)
         over_endings(self._matrix, later.reshape(shape), self._by_setting)
 
         def run(part: tuple[tuple[int, int], Workspace]) -> None:
             bellman_step(
-                site.tables, time, terms, self._to_come, self._starts, *part, least.reshape(-1), NO_OPTIONS
+                site.tables, time, terms, self._to_come, self._origins, *part, least.reshape(-1), NO_OPTIONS
             )
 
         for_each(run, self._parts, self._threads)
-        credit = price * site.scenario.qos.epsilon
+        credit = penalty * site.scenario.qos.epsilon
         if len(site.switch.moves) == 1:
             np.subtract(least, credit, out=out.reshape(shape))
         else:

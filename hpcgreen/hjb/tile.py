@@ -1,4 +1,4 @@
-"""The working data of the Bellman step for a few hundred decisions, small enough for a core's cache.
+"""The working data for min over f of [c(f)·Δt + W], at about a hundred decisions that fit a core's cache.
 
 A lane holds one state of the drivers, and `length` consecutive positions of the charge: many on the grid, and
 one on a path. Each stage of the step is a short loop over all of a tile's nodes. Their work is independent,
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, Mask, aligned_zeros, padded, spread, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, Mask, aligned_zeros, broadcast, padded, where
 from hpcgreen.compiled.records import Record, lane_record, new_records
 from hpcgreen.hjb.continuation import COPIED_AT_ONCE, NEIGHBOUR, read_cubic, read_line
 from hpcgreen.model.choice import PLAN
@@ -40,7 +40,7 @@ NODE = lane_record(
     "price",  # the worth of stored energy where the trial lands
     "rise",
     "cleared",  # the outflow that clears the bus at that price
-    "give_way",
+    "price_response",
     "other",  # a second outflow that is best in its own neighbourhood
     plans=(PLAN, 3),
     state=np.int64,
@@ -119,8 +119,8 @@ def keep_plan(plan: Record, is_kept: Mask, total: Lanes, rate: Lanes, draw: Lane
 def to_come(tile: Tile, state: Record, position: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """W and its first two derivatives."""
     if tile.axis.is_tangent:
-        return position * state.tangent, state.tangent, spread(0.0)
+        return position * state.tangent, state.tangent, broadcast(0.0)
     if tile.axis.is_linear:
         value, slope = read_line(tile.windows, state.origin, tile.axis.cells, position)
-        return value, slope, spread(0.0)
+        return value, slope, broadcast(0.0)
     return read_cubic(tile.windows, state.origin, tile.axis.cells, position)

@@ -1,4 +1,8 @@
-"""All that follows from a choice: each flow, and each part of the cost, as the devices declare them."""
+"""The flows and costs that follow from a choice (d, f) of the draw and the battery's outflow.
+
+The bus divides d − f among the offers, which gives b, s, g and the spill l. Each bill then adds its rate
+times its flow to one part of the cost.
+"""
 
 from typing import NamedTuple
 
@@ -12,10 +16,10 @@ from hpcgreen.compiled.lanes import (
     absolute,
     aligned_zeros,
     any_lane,
+    broadcast,
     load,
     maximum,
     minimum,
-    spread,
     store,
     where,
 )
@@ -83,8 +87,8 @@ def _of_the_offers(
     bus: Record,
     out: Floats,
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Also gives what is spilled, what comes from sources other than the weather, and what is shed."""
-    stride, spilled, called, shed = states.shape[1], spread(0.0), spread(0.0), spread(0.0)
+    """Book each offer's flow. Gives the power spilled, that not from the weather, and that shed."""
+    stride, spilled, called, shed = states.shape[1], broadcast(0.0), broadcast(0.0), broadcast(0.0)
     draw, outflow = load(choice, DRAW * stride + path), load(choice, OUTFLOW * stride + path)
     for setting in range(len(tables.limits)):
         is_taken = is_equal(load(choice, SETTING * stride + path), setting)
@@ -125,7 +129,7 @@ def _account(
     now, stride, bus = tables.steps[time], states.shape[1], nth(room, 0)
     for path in range(0, paths, WIDTH):
         for row in range(len(_STATION), len(out)):
-            store(out, row * stride + path, spread(0.0))
+            store(out, row * stride + path, broadcast(0.0))
         spilled, called, shed = _of_the_offers(tables, time, layout, states, choice, path, bus, out)
         taken, failed = load(choice, MOVE * stride + path), load(choice, FAILED * stride + path)
         for move in range(len(tables.moves)):
@@ -153,7 +157,7 @@ def _account(
         for row, value in enumerate((draw - shed,) + battery + (spilled, transmitted) + service + (charge,)):  # noqa: RUF005
             store(out, row * stride + path, value)
         for index, bill in enumerate(layout.bills):
-            flow, rate = load(out, bill.flow * stride + path), spread(layout.rates[time, index])
+            flow, rate = load(out, bill.flow * stride + path), broadcast(layout.rates[time, index])
             if bill.shifted_by:
                 rate += load(states, bill.shifted_by * stride + path)
             _add(out, bill.part, path, rate * (flow * flow if bill.is_squared else flow))
@@ -201,7 +205,7 @@ class Accounts:
         self._tables, self._bus, self._out = site.tables, new_records(BUS, 1), np.zeros((0, 0))
 
     def table(self, time: int, paths: int, states: Floats, choice: Floats) -> Floats:
-        """Before the states move on. The next call overwrites it."""
+        """The rows for one step. Call it before the states move on; the next call overwrites the table."""
         if self._out.shape[1] != states.shape[1]:
             self._out = aligned_zeros(len(self.names), states.shape[1])
         if peaks := self._peaks:

@@ -1,10 +1,11 @@
-"""The bus: the cheapest way for the offers to give what the station and the battery need.
+"""The economic dispatch: min Σ price_i·p_i + k·b² subject to Σ p_i = d − f and low_i ≤ p_i ≤ high_i.
 
-Each offer gives between `low` and `high` W at its price, which for one of them may rise. The cheapest are
-used first. So each has a `start`: what the others give together before it gives more than its least.
+The offers i supply what the station's draw d needs beyond the battery's outflow f. Only the price of the
+mains, b, may rise. The solution is the merit order, so each offer has a `start`: the power that the others
+give together before it rises above its own least.
 
-Where the mains may not charge the battery, the site's own production must be at least the battery's intake.
-If that binds, the own offers serve the battery and the others the station, each group in its own order.
+Where the mains may not charge the battery, the site's own production must be at least −f. If that binds,
+the own offers serve the battery and the others serve the station, each group in its own merit order.
 """
 
 from typing import Any
@@ -13,19 +14,19 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, outline
-from hpcgreen.compiled.lanes import Floats, Lanes, Mask, any_lane, load, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import Floats, Lanes, Mask, any_lane, broadcast, load, maximum, minimum, where
 from hpcgreen.compiled.records import Record, lane_record, nth
 from hpcgreen.model.devices.demand import DEMAND, draw_at_rising_price
 from hpcgreen.model.tables import MOST_OFFERS, Tables
 
-# An offer as it is in one setting and state. `answer` is the station's draw at its price.
+# An offer as it is in one setting and state. `answer` is the radio's best draw at this offer's price.
 SUPPLY = lane_record("price", "low", "high", "start", "start_in_group", "answer", offer=np.int64, is_own=bool)
 BUS = lane_record(
     "lowest",  # the sum of the offers at their least
     "highest",
-    "utmost",  # the same in the best setting that could have been chosen
+    "utmost",  # the most that any setting could supply, which decides whether the site is dark
     "intake",  # the most that the battery may take from them
-    "for_reserve",  # what the battery's reserve counts on, whatever the setting and the cap
+    "for_reserve",  # the supply that can refill the reserve, whatever the setting and the cap
     "own_for_reserve",
     "is_up",  # 1 while the mains is up
     "fixed_cost",
@@ -50,11 +51,11 @@ def given_at(now: Any, bus: Record, index: int, price: Lanes, wins_ties: bool) -
 
 @outline
 def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, path: int, bus: Record) -> None:
-    highest = utmost = own = outlet = spread(0.0)
-    fixed_cost, cheapest_bought, count, bus.rising = spread(rate), spread(1e300), 0, -1
+    highest = utmost = own = outlet = broadcast(0.0)
+    fixed_cost, cheapest_bought, count, bus.rising = broadcast(rate), broadcast(1e300), 0, -1
     is_up = load(states, now.mains_row * states.shape[1] + path) * now.mains_available > 0.5
     bus.is_up, bus.shed = where(is_up, 1.0, 0.0), -1
-    bus.for_reserve = bus.own_for_reserve = spread(0.0)
+    bus.for_reserve = bus.own_for_reserve = broadcast(0.0)
     for index in range(len(offers)):
         offer, limit = offers[index], limits[index]
         scale = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0)
@@ -98,12 +99,12 @@ def _lay_out(now: Any, offers: Any, limits: Any, rate: float, states: Floats, pa
         if supply.is_own and now.charges_from_own_only:
             is_dearer |= (supply.price >= cheapest_bought) & (supply.high > supply.low)
     for index in range(count):
-        supply, start, in_group = nth(bus.supplies, index), spread(0.0), spread(0.0)
+        supply, start, in_group = nth(bus.supplies, index), broadcast(0.0), broadcast(0.0)
         for other in range(count):
             if other != index:
                 given = given_at(now, bus, other, supply.price, other < index or index == bus.rising)
                 start += given
-                in_group += given if nth(bus.supplies, other).is_own == supply.is_own else spread(0.0)
+                in_group += given if nth(bus.supplies, other).is_own == supply.is_own else broadcast(0.0)
         supply.start, supply.start_in_group = start, in_group
     bus.count, bus.lowest, bus.highest, bus.utmost = count, 0.0 - outlet, highest, utmost
     bus.fixed_cost, bus.intake = fixed_cost, own if now.charges_from_own_only else highest
@@ -119,7 +120,7 @@ def lay_out(tables: Tables, time: int, setting: int, states: Floats, path: int, 
 
 @outline
 def stop_shedding(now: Any, bus: Record, dark: Mask) -> None:
-    """A station that is dark has no load to shed. The bus must have such a supply."""
+    """Withdraw the offer to shed load, which the bus must have, in the lanes that are dark."""
     for index in range(bus.count):
         if index != bus.shed:
             supply = nth(bus.supplies, index)
@@ -134,7 +135,7 @@ def stop_shedding(now: Any, bus: Record, dark: Mask) -> None:
 @inline
 def best_draw(now: Any, bus: Record, outflow: Lanes, from_mains_alone: bool) -> Lanes:
     """Where the station's marginal revenue meets the offers' prices, before its own limits."""
-    draw, used, rising = outflow + bus.lowest, spread(0.0), nth(bus.supplies, max(bus.rising, 0))
+    draw, used, rising = outflow + bus.lowest, broadcast(0.0), nth(bus.supplies, max(bus.rising, 0))
     for index in range(bus.count):
         supply = nth(bus.supplies, index)
         if index != bus.rising and not (from_mains_alone and supply.is_own):
@@ -156,7 +157,7 @@ def best_draw(now: Any, bus: Record, outflow: Lanes, from_mains_alone: bool) -> 
 @inline
 def is_split(bus: Record, draw: Lanes, outflow: Lanes) -> Mask:
     """Whether the rule on charging binds, so that the two groups of offers serve apart."""
-    own = spread(0.0)
+    own = broadcast(0.0)
     if not bus.any_is_dearer:
         return own < 0.0
     for index in range(bus.count):
@@ -168,7 +169,7 @@ def is_split(bus: Record, draw: Lanes, outflow: Lanes) -> Mask:
 
 @inline
 def share_of(bus: Record, supply: Record, draw: Lanes, outflow: Lanes, split: Mask) -> Lanes:
-    """What a supply at a flat price gives. The rising one gives the rest."""
+    """The power of an offer whose price is flat. The offer whose price rises supplies the remainder."""
     wanted = draw - outflow - supply.start
     if bus.any_is_dearer:
         wanted = where(split, (0.0 - outflow if supply.is_own else draw) - supply.start_in_group, wanted)

@@ -1,8 +1,11 @@
-"""What a controller chooses in a step, and the state that follows from it.
+"""The choice among the settings of the switch, and between complying and violating.
 
-Every controller hands in its `OPTIONS`: for each setting of the switch, the cheapest plan and the cheapest
-that complies. `settle` takes the best move, and complies unless that costs more than λ extra. The choice is a
-table with one column a path, as wide as the states.
+A controller hands in its `OPTIONS`: for each setting, the cheapest plan of all and the cheapest that
+complies. With Q_free and Q_comply the least totals over the possible moves,
+
+    Δ = (Q_comply − Q_free) / Δt,    and the step violates exactly when Δ > λ.
+
+The choice is a table with one column for each path.
 """
 
 import numpy as np
@@ -14,10 +17,10 @@ from hpcgreen.compiled.lanes import (
     Lanes,
     absolute,
     any_lane,
+    broadcast,
     load,
     maximum,
     minimum,
-    spread,
     store,
     where,
 )
@@ -36,7 +39,7 @@ OPTIONS = lane_record("is_dark", *CAPS, plans=(PLAN, 2))
 # `EXTRA_COST` is Δ, what complying costs more an hour: ∞ where it cannot be done.
 DRAW, OUTFLOW, RATE, VIOLATED, DARK, SETTING, MOVE, FAILED, EXTRA_COST = range(9)
 # Two uniform numbers, hidden from controllers, say whether a move fails and in which state the step ends.
-MOVE_LUCK, STATE_LUCK = range(9, 11)
+MOVE_UNIFORM, STATE_UNIFORM = range(9, 11)
 # Under demand charges: the cap of the plan that is taken, and its import.
 CAP, BOUGHT = range(11, 13)
 CHOICE_ROWS = 13
@@ -59,17 +62,18 @@ def is_equal(lanes: Lanes, number: int) -> Lanes:
 
 @inline
 def _is_below(total: Lanes, least: Lanes) -> Lanes:
-    """By more than rounding, which alone would start a generator that costs nothing to keep running."""
+    """Whether it is lower by more than rounding. A rounding error alone must not start a generator."""
     return total + absolute(total) * 1e-13 < least
 
 
 @inline
-def _sure_total(moves: np.ndarray, costs: Floats, options: Record, origin: int, price: float) -> Lanes:
-    least = spread(INFINITY)
+def _sure_total(moves: np.ndarray, costs: Floats, options: Record, origin: int, penalty: float) -> Lanes:
+    """The least total from a state whose moves cannot fail, with `penalty` = λ·Δt on a violation."""
+    least = broadcast(INFINITY)
     for index, move in enumerate(moves):
         if move.origin == origin:
             plans = nth(options, move.setting).plans
-            total = minimum(nth(plans, COMPLYING).total, nth(plans, FREE).total + price)
+            total = minimum(nth(plans, COMPLYING).total, nth(plans, FREE).total + penalty)
             least = minimum(total + costs[index], least)
     return least
 
@@ -78,13 +82,13 @@ def _sure_total(moves: np.ndarray, costs: Floats, options: Record, origin: int, 
 def _best_move(
     moves: np.ndarray, costs: Floats, options: Record, origin: Lanes, hours: float, multiplier: float
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The move, its probability of failing, and Δ. A tie complies."""
-    free = complying = spread(INFINITY)
-    free_move = complying_move = failure = spread(0.0)
+    """The best move, its probability of failing, and Δ. If Δ equals λ, the step complies."""
+    free = complying = broadcast(INFINITY)
+    free_move = complying_move = failure = broadcast(0.0)
     for index, move in enumerate(moves):
         is_open, plans = is_equal(origin, move.origin), nth(options, move.setting).plans
         if any_lane(is_open):
-            cost, kept = spread(costs[index]), 1.0 - move.failure
+            cost, kept = broadcast(costs[index]), 1.0 - move.failure
             if move.failure:
                 cost += _sure_total(moves, costs, options, move.fails_to, multiplier * hours) * move.failure
             total = where(is_open, nth(plans, FREE).total * kept + cost, INFINITY)
@@ -111,13 +115,13 @@ def settle(
     options: np.ndarray,
     choice: Floats,
 ) -> None:
-    """`terms` are the step's hours and λ. The plan that is taken says whether the threshold is met."""
+    """Turn the options of a range of paths into their choice. `terms` are Δt and λ."""
     (hours, multiplier), moves, costs, stride = terms, tables.moves, tables.move_costs[time], states.shape[1]
     for path in range(paths[0], paths[1], WIDTH):
         own, origin = nth(options, path // WIDTH * len(tables.limits)), load(states, SWITCH * stride + path)
         chosen, failure, extra = _best_move(moves, costs, own, origin, hours, multiplier)
-        failed = where(load(choice, MOVE_LUCK * stride + path) < failure, chosen, -1.0)
-        draw = outflow = rate = dark = setting = spent = spread(0.0)
+        failed = where(load(choice, MOVE_UNIFORM * stride + path) < failure, chosen, -1.0)
+        draw = outflow = rate = dark = setting = spent = broadcast(0.0)
         if any_lane(failed >= 0.0):
             for index, move in enumerate(moves):
                 origin = where(is_equal(failed, index), move.fails_to, origin)
@@ -144,7 +148,7 @@ def advance(tables: Tables, time: int, hours: float, paths: int, choice: Floats,
     for path in range(0, paths, WIDTH):
         charge, outflow = load(states, CHARGE * stride + path), load(choice, OUTFLOW * stride + path)
         store(states, CHARGE * stride + path, next_charge(now, charge, outflow, hours))
-        luck, state = load(choice, STATE_LUCK * stride + path), spread(0.0)
+        luck, state = load(choice, STATE_UNIFORM * stride + path), broadcast(0.0)
         for setting, chances_up_to in enumerate(tables.endings):
             is_taken = is_equal(load(choice, SETTING * stride + path), setting)
             for passed in range((len(chances_up_to) - 1) * any_lane(is_taken)):

@@ -1,7 +1,7 @@
-"""Holding any controller's wishes to what the site can do.
+"""The projection of a controller's wish onto the feasible controls.
 
-A wish is a draw, a flow of the battery, and whether the generator runs. In each setting it is moved to the
-nearest that the limits allow, and the plan's total says how far that is. So the nearest is chosen.
+A wish is a draw d, an outflow f, and whether the generator runs. In each setting, (d, f) is clipped to its
+limits, and the plan's total is the distance by which it had to move. So the nearest setting is chosen.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""What is known before solving of whether any policy can meet the chance constraint."""
+"""A test before solving of whether any policy can keep P(φ > φ* or dark) ≤ ε.
+
+If even full power misses the threshold with a probability above ε, no λ helps. That probability follows from
+the gamma law of the fading, and a quadrature over the traffic.
+"""
 
 import numpy as np
 from scipy.special import gammainc

@@ -1,4 +1,8 @@
-"""The bill, month by month, with what a tariff charges that no plan's prices can hold."""
+"""The bill for each month: purchases + demand charges + fixed charges + fuel − sales.
+
+Tiers, minimum charges and ratchets depend on a whole month's totals, so no price in a step can express them.
+They are billed here exactly, from the mean flows.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,4 +1,7 @@
-"""How the parts of the cost make up the objective, and the stake against which errors are measured."""
+"""The objective w·(money spent − money earned) + (1 − w)·emissions, from the parts of the cost.
+
+The stake is the same weighted sum in absolute values, of the parts that decisions can move.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,8 @@
-"""Where the levels of the peaks lie, and how the hindsight problem pays for its peaks.
+"""The grid of the month's peak, and the relaxation of the demand charges that the certificate solves.
 
-Both lean on a linear programme for the expected load and weather. Levels that are evenly spread would
-miss the best peak by up to their spacing, however fine the charge's cells.
+Both use a linear programme for the expected load and weather. Its peak says where the levels should be
+dense: even ones would miss the best peak by up to their spacing. Its shadow prices y_t ≥ 0, with Σ y_t at
+most the charge's price, give the lower bound price·max b_t ≥ Σ y_t·b_t.
 """
 
 import copy
@@ -17,14 +18,14 @@ from hpcgreen.model.site import Site
 
 _BOUGHT, _SOLD, _WEATHER, _OWN = range(4)
 _HIGH_TRAFFIC = 3.0  # in spreads
-# Levels crowd around the programme's peak by these powers. It is a poorer guess where something is random.
+# The exponents by which levels cluster at the programme's peak: less so on a random site, where it errs.
 _CROWDING = {False: 2.5, True: 1.4}
 _REACH, _ALLOWANCE = 0.4, 0.003  # of the peak or the mean draw
-# Hindsight's levels are so many times finer at most, within so many times · states · cells².
+# The most by which hindsight refines the levels, and its budget of work in times × states × cells².
 _FINEST, _HINDSIGHT_WORK = 5, 6.4e8
 
 
-class Outlook(NamedTuple):
+class ExpectedInputs(NamedTuple):
     """By step. Prices are weighted as in the objective."""
 
     draw: Floats
@@ -34,8 +35,8 @@ class Outlook(NamedTuple):
     months: np.ndarray
     peak_prices: Floats  # by slot too, for a W; NaN where it does not apply
 
-    def within(self, steps: np.ndarray | slice) -> "Outlook":
-        return Outlook._make(each[steps] for each in self)
+    def within(self, steps: np.ndarray | slice) -> "ExpectedInputs":
+        return ExpectedInputs._make(each[steps] for each in self)
 
 
 def _draws(site: Site) -> tuple[Floats, Floats]:
@@ -53,7 +54,7 @@ def _draws(site: Site) -> tuple[Floats, Floats]:
     return drawn(traffic, 0.5), drawn(high, site.scenario.qos.epsilon / 2)
 
 
-def outlook_of(site: Site) -> Outlook:
+def outlook_of(site: Site) -> ExpectedInputs:
     peaks, (draw, high_draw) = site.peaks, _draws(site)
     prices, most = np.zeros((2, len(draw), 4))
     for offer, column in zip(site.offers, site.tables.offers.T, strict=True):
@@ -68,7 +69,9 @@ def outlook_of(site: Site) -> Outlook:
         peak_prices[time, slot] = peaks.shares[peaks.months[time]] * peaks.prices(time, slot).rate_at(
             draw.max()
         )
-    return Outlook(draw, high_draw, prices, most, peaks.months, peaks.weight * peak_prices).within(slice(-1))
+    return ExpectedInputs(draw, high_draw, prices, most, peaks.months, peaks.weight * peak_prices).within(
+        slice(-1)
+    )
 
 
 class _Solved(NamedTuple):
@@ -76,7 +79,7 @@ class _Solved(NamedTuple):
     shadow_prices: Floats  # by step and slot, for a W
 
 
-def _cheapest(site: Site, ahead: Outlook, initial: Floats) -> _Solved:
+def _cheapest(site: Site, ahead: ExpectedInputs, initial: Floats) -> _Solved:
     """Its variables go by step: each source, what is missing, the battery's intake, outflow and charge."""
     from scipy import sparse
     from scipy.optimize import linprog
@@ -138,7 +141,9 @@ def _cheapest(site: Site, ahead: Outlook, initial: Floats) -> _Solved:
     return _Solved(peaks.reshape(lowest_peaks.shape), shadow_prices)
 
 
-def _levels(site: Site, ahead: Outlook, count: int, lowest: float, best: float, highest: float) -> Floats:
+def _levels(
+    site: Site, ahead: ExpectedInputs, count: int, lowest: float, best: float, highest: float
+) -> Floats:
     """The last is above any import, so that it caps nothing. `highest` is a peak that some path has."""
     size, is_random = max(best, ahead.draw.mean(), 1.0), bool(site.random)
     reach = max(_REACH * size, (max(ahead.high_draw.max(), highest) - best) * is_random)
@@ -150,7 +155,9 @@ def _levels(site: Site, ahead: Outlook, count: int, lowest: float, best: float, 
     return np.concatenate([[lowest], best - down, best + up, [max(top, best + 1.5 * reach)]])
 
 
-def levels_for(site: Site, ahead: Outlook, shape: tuple[int, ...], starts: Floats) -> dict[int, Floats]:
+def levels_for(
+    site: Site, ahead: ExpectedInputs, shape: tuple[int, ...], starts: Floats
+) -> dict[int, Floats]:
     """By month, for paths whose peaks start at these, by slot and path."""
     best, found = _cheapest(site, ahead, starts.mean(axis=1)).peaks, {}
     for place, month in enumerate(np.unique(ahead.months).tolist()):
@@ -161,7 +168,7 @@ def levels_for(site: Site, ahead: Outlook, shape: tuple[int, ...], starts: Float
 
 
 def place_levels(site: Site, starts: Floats | None = None) -> None:
-    """Unless the site has them. The first level is where the lowest of the paths start."""
+    """Give the site its levels, unless it has them. The first is the lowest peak with which a path starts."""
     peaks = site.peaks
     if peaks and not peaks.levels:
         if starts is not None:
@@ -195,7 +202,7 @@ class Relaxation(NamedTuple):
 
 
 def relaxation_of(site: Site, cells: int) -> Relaxation:
-    """A sweep that lets each level import up to the next loses their spacing, so that is made finer."""
+    """Letting each level import up to the next loosens the bound by their spacing, so that is refined."""
     if not (peaks := site.peaks).shape:
         return Relaxation(site)
     if not site.random and not any(tiers.limits for each in peaks.charges for tiers in each.prices):

@@ -1,8 +1,8 @@
-"""The month's peaks, on which demand charges are paid.
+"""Demand charges: each month costs price × max b_t, over the steps t at which the charge applies.
 
-Paths carry their true peaks, and are billed on these. On the grid each peak has an axis of levels. A step's
-import is capped at the lowest peak whose charge applies. A plan may first raise the peaks, at their price.
-A month's charges take the slots from 0 on, so that those of different seasons share their axes.
+The peak so far is a state. Paths carry its true value, and on the grid it has an axis of levels. A step's
+import is capped at the lowest peak whose charge applies, and a plan may first raise the peaks, at their
+price. A month's charges occupy the slots from 0 on, so that charges of different seasons share their axes.
 """
 
 import math

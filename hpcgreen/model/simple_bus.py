@@ -14,13 +14,13 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip, log
 from hpcgreen.compiled.jit import inline
-from hpcgreen.compiled.lanes import Floats, Lanes, any_lane, load, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import Floats, Lanes, any_lane, broadcast, load, maximum, minimum, where
 from hpcgreen.compiled.records import Record, lane_record
 from hpcgreen.model.devices.demand import (
     TINY_PRICE,
     draw_at_log_price,
     draw_at_rising_price,
-    draw_give_way,
+    draw_response,
     revenue_at,
 )
 from hpcgreen.model.devices.device import UNLIMITED
@@ -66,7 +66,7 @@ def describe_simple_bus(steps: np.ndarray, offers: np.ndarray) -> None:
 
 @inline
 def is_as_described(now: Any, states: Floats, path: int) -> bool:
-    """A caller may ask about a cut or a price that the scenario does not have."""
+    """Whether the mains is up at its usual price. A caller may ask about states that the scenario lacks."""
     mains, price = (
         load(states, now.mains_row * states.shape[1] + path),
         load(states, now.price_row * states.shape[1] + path),
@@ -76,15 +76,15 @@ def is_as_described(now: Any, states: Floats, path: int) -> bool:
 
 @inline
 def set_simple_bus(now: Any, offers: Any, states: Floats, path: int, demand: Record, bus: Record) -> None:
-    own = spread(0.0)
+    own = broadcast(0.0)
     for offer in offers:
         if offer.is_own:
             own += maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0) * offer.high
     needed = minimum(demand.threshold, demand.most)
     bus.own, bus.needed, bus.needed_revenue = own, needed, revenue_at(now, demand, needed)
     bus.least, bus.most = (needed, needed) if now.exact_threshold else (demand.worst, demand.most)
-    bus.at_sell = draw_at_log_price(now, demand, spread(now.log_sell))
-    bus.at_buy = draw_at_log_price(now, demand, spread(now.log_buy))
+    bus.at_sell = draw_at_log_price(now, demand, broadcast(now.log_sell))
+    bus.at_buy = draw_at_log_price(now, demand, broadcast(now.log_buy))
     bus.at_spill = demand.least + demand.inverse_gain if now.uniform else demand.most
 
 
@@ -95,12 +95,12 @@ def flow_range(now: Any, bus: Record, most_draw: Lanes, take: Lanes, give: Lanes
 
 
 @inline
-def draw_and_give_way(now: Any, demand: Record, bus: Record, price: Lanes) -> tuple[Lanes, Lanes]:
+def draw_and_response(now: Any, demand: Record, bus: Record, price: Lanes) -> tuple[Lanes, Lanes]:
     """The best draw at a price, and by how much it falls for each unit that the price rises."""
     wanted = draw_at_log_price(now, demand, log(maximum(price, TINY_PRICE)))
     draw = where(price < 0.0, bus.most, clip(wanted, bus.least, bus.most))
     is_free = (draw > bus.least) & (draw < minimum(bus.most, bus.at_spill))
-    return draw, where(is_free, draw_give_way(now, demand, draw, price), 0.0)
+    return draw, where(is_free, draw_response(now, demand, draw, price), 0.0)
 
 
 @inline
@@ -113,11 +113,11 @@ def supplied_at(now: Any, bus: Record, price: Lanes) -> Lanes:
 
 
 @inline
-def clearing_flow(now: Any, lacking: Lanes, give_way: Lanes, price: Lanes, rise: Lanes) -> Lanes:
-    """The f that clears the bus at the price `price` + `rise`·f, where d − R is `lacking` − `give_way`·`rise`·f."""
+def clearing_flow(now: Any, lacking: Lanes, price_response: Lanes, price: Lanes, rise: Lanes) -> Lanes:
+    """The f that clears the bus if P(f) = `price` + `rise`·f. `lacking` is d − R at the price P(0)."""
     imports, per_price = now.imports_per_price, 1.0 / maximum(rise, 1e-200)
-    damping = 1.0 / (1.0 + give_way * rise)
-    buying = (lacking - (price - now.buy) * imports) / (1.0 + (give_way + imports) * rise)
+    damping = 1.0 / (1.0 + price_response * rise)
+    buying = (lacking - (price - now.buy) * imports) / (1.0 + (price_response + imports) * rise)
     selling = minimum((now.sell - price) * per_price, (lacking + now.outlet) * damping)
     return maximum(maximum(minimum(lacking * damping, buying), selling), (0.0 - price) * per_price)
 
@@ -129,7 +129,7 @@ def best_simple_draw(now: Any, demand: Record, bus: Record, outflow: Lanes) -> L
     draw = maximum(minimum(bus.at_sell, at_hand), minimum(bus.at_spill, at_hand - now.outlet))
     buys, wanted = bus.at_buy > at_hand, bus.at_buy
     if now.curvature and any_lane(buys):
-        wanted = draw_at_rising_price(now, demand, spread(now.buy), 2.0 * now.curvature, at_hand)
+        wanted = draw_at_rising_price(now, demand, broadcast(now.buy), 2.0 * now.curvature, at_hand)
     return clip(
         maximum(where(buys, maximum(wanted, at_hand), draw), outflow - now.outlet), bus.least, bus.most
     )

@@ -1,4 +1,8 @@
-"""A scenario as devices on one bus, and drivers that move them. A new one of either is listed here."""
+"""A site: its state (a, m, X), the devices on its bus, and the drivers X that move them.
+
+a is the battery's charge, m the state of the switches, and X the weather, prices, traffic and mains. A new
+device or driver is listed here, and everything else follows from what it declares.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property, partial
@@ -60,7 +64,7 @@ class Site:
         self.inputs = {name: series for device in devices for name, series in device.inputs.items()}
         self.has_generator = "generator" in self.switch.axes
         self.switch_is_random = self.switch.is_random
-        # The names of all that is left to chance.
+        # The names of everything that is random.
         self.chances = [driver.name for driver in self.random] + ["generator"] * self.switch_is_random
         self.is_random = bool(self.chances)
         self.lowest_charge = battery.lowest_charge(scenario)
@@ -70,7 +74,7 @@ class Site:
         self.tables.steps["tie_break_price"] *= not self.timeline.first_release
         self.tables.steps["mains_available"] = self.drivers["mains"].scale
         self.starts: Starts | None = None
-        if scenario.has_radio and not (self.is_rough or self.drivers["price"].is_random):
+        if scenario.has_radio and not (self.value_may_jump or self.drivers["price"].is_random):
             describe_simple_bus(self.tables.steps, self.tables.offers)
 
     @cached_property
@@ -107,28 +111,28 @@ class Site:
         return self.peaks.states * self.switch.states
 
     @property
-    def is_rough(self) -> bool:
+    def value_may_jump(self) -> bool:
         """Whether the cost to come may jump along the charge."""
         has_reserve = bool(self.tables.steps["reserve"][0])
         return len(self.switch.settings) > 1 or bool(self.peaks) or self.can_go_dark or has_reserve
 
     @cached_property
     def has_kinks(self) -> bool:
-        """Whether it is read as straight lines along the charge.
+        """Whether u is interpolated linearly along the charge.
 
-        A metered load gives it kinks, unless chance rounds them. A cubic overshoots there, and on a battery
-        that loses nothing, the least false gain would make it cycle.
+        A metered load gives u kinks, unless noise smooths them. A cubic overshoots at a kink, and a lossless
+        battery would then cycle to collect that spurious gain.
         """
         now = self.tables.steps[0]
         is_lossless = now["per_wh_in"] == now["per_wh_out"] and not now["wear"]
         is_metered = not self.scenario.has_radio and self.timeline.numerics > 2
-        return self.is_rough or bool(is_metered and (is_lossless or not self.random))
+        return self.value_may_jump or bool(is_metered and (is_lossless or not self.random))
 
     @property
     def is_the_papers_kind(self) -> bool:
-        """Fading and perhaps wind are all that is random, and nothing jumps."""
+        """Whether only the fading and perhaps the wind are random, and u is continuous."""
         names = {driver.name for driver in self.random}
-        return "fading" in names and names <= {"fading", "renewable"} and not self.is_rough
+        return "fading" in names and names <= {"fading", "renewable"} and not self.value_may_jump
 
     @cached_property
     def generator_states(self) -> np.ndarray:
@@ -182,14 +186,14 @@ class Site:
         self.starts = Starts(rows, states[rows][:, order])
 
     def take_starts(self, first_path: int, states: Floats) -> None:
-        """Once the drivers are drawn at the start."""
+        """Give the paths their states from `start_from`. Call it after the drivers are drawn at time 0."""
         if self.starts is not None:
             gain, row = self.drivers["fading"], self.rows.index("fading")
             ranks = gain.start_below(states[row])[0] if isinstance(gain, RandomDriver) else None
             states[self.starts.rows] = self.starts.columns(first_path, states.shape[1], ranks)
 
     def keys(self, purpose: Purpose, repeat: int = 0) -> np.ndarray:
-        """The keys of one use of the seed, by time and row: each driver has random numbers of its own."""
+        """The keys of the random streams for one purpose, by time and row. Each driver has its own."""
         count = len(self.times) * len(self.rows)
         return stream_keys(self.scenario.solver.seed, purpose, repeat, count).reshape(len(self.times), -1)
 

@@ -1,4 +1,4 @@
-"""Where the paths start if the site's state is itself uncertain, as on the later days of a backtest."""
+"""An empirical law for the initial state (a, m, X), as on the later days of a backtest."""
 
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ class Starts(NamedTuple):
     states: Floats
 
     def columns(self, first_path: int, paths: int, fading_ranks: Floats | None) -> Floats:
-        """With a radio they are in the order of their fading, and a path takes the one of its own rank.
+        """The states of these paths. With a radio, a path gets the state whose fading has the same rank.
 
-        The fading then keeps its exact law, on which the bounds rest, and a deep fade its empty battery.
+        That keeps the fading's exact law, which the bounds need, and its correlation with the charge.
         """
         count = self.states.shape[1]
         if fading_ranks is None:

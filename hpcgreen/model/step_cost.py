@@ -11,16 +11,16 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, outline
-from hpcgreen.compiled.lanes import Lanes, Mask, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import Lanes, Mask, broadcast, maximum, minimum, where
 from hpcgreen.compiled.records import Record, lane_record, nth
 from hpcgreen.model.bus import BUS, best_draw, given_at, stop_shedding, supply_cost
-from hpcgreen.model.devices.demand import draw_at_price, draw_give_way, revenue_at
+from hpcgreen.model.devices.demand import draw_at_price, draw_response, revenue_at
 from hpcgreen.model.tables import MOST_OFFERS
 
-# Of the draw, by which rounding may make a supply that is just enough look short.
+# A supply counts as enough if it is short by no more than this share of the draw, which is rounding.
 SLACK, _INFINITY = 1e-10, float("inf")
 ENOUGH = 1.0 - 0.5 * SLACK
-# The flows between which one offer makes up the difference. If its price is flat, c is straight there.
+# The range of f in which one offer is the marginal one. If its price is flat, c is linear there.
 SEGMENT = lane_record("least", "most", "price", is_flat=bool)
 STEP_COST = lane_record(
     "least_draw",
@@ -90,20 +90,20 @@ def cost_rise(now: Any, cost: Record, start: Lanes, end: Lanes) -> Lanes:
 def flow_at(now: Any, cost: Record, price: Lanes) -> tuple[Lanes, Lanes]:
     """The f at which the price on the bus is this, and how fast it falls as that price rises."""
     bus, draw = cost.bus, cost.least_draw
-    own = bought = give_way = spread(0.0)
+    own = bought = price_response = broadcast(0.0)
     if cost.varies:
         wanted = draw_at_price(now, bus.demand, price)
         is_free, draw = (wanted > draw) & (wanted < cost.most_draw), clip(wanted, draw, cost.most_draw)
-        give_way = where(is_free, draw_give_way(now, bus.demand, draw, price), 0.0)
+        price_response = where(is_free, draw_response(now, bus.demand, draw, price), 0.0)
     for index in range(bus.count):
         supply, given = nth(bus.supplies, index), given_at(now, bus, index, price, False)
         own, bought = (own + given, bought) if supply.is_own else (own, bought + given)
         if index == bus.rising:
-            give_way += where((given > supply.low) & (given < supply.high), 0.5 / now.curvature, 0.0)
+            price_response += where((given > supply.low) & (given < supply.high), 0.5 / now.curvature, 0.0)
     if bus.any_is_dearer:
         is_split = (bus.own_is_dearer > 0.0) & (bought > draw)
-        bought, give_way = where(is_split, draw, bought), where(is_split, 0.0, give_way)
-    return draw - bought - own, give_way
+        bought, price_response = where(is_split, draw, bought), where(is_split, 0.0, price_response)
+    return draw - bought - own, price_response
 
 
 @inline
@@ -129,7 +129,7 @@ def _find_segments(now: Any, cost: Record) -> None:
 
 @outline
 def hold_draw(now: Any, cost: Record, draw: Lanes, dark: Mask) -> None:
-    """Make it the cost of a station that draws this, or is dark and draws nothing."""
+    """Set `cost` up for a fixed draw. In the lanes that are `dark` the station draws nothing."""
     if cost.bus.shed >= 0:
         stop_shedding(now, cost.bus, dark)
     cost.least_draw = cost.most_draw = where(dark, 0.0, draw)
@@ -142,14 +142,14 @@ def hold_draw(now: Any, cost: Record, draw: Lanes, dark: Mask) -> None:
 
 @outline
 def free_draw(now: Any, cost: Record, least: Lanes, most: Lanes) -> None:
-    """Make it the cost of a radio that chooses its draw. Its revenue must be concave between these two."""
+    """Set `cost` up for a radio that chooses its draw in a range, in which its revenue must be concave."""
     bus = cost.bus
     for index in range(bus.count):
         supply = nth(bus.supplies, index)
         supply.answer = draw_at_price(now, bus.demand, supply.price)
     if bus.any_is_dearer:  # what the mains alone would serve never competes with the battery
         least = where(
-            bus.own_is_dearer > 0.0, clip(best_draw(now, bus, spread(0.0), True), least, most), least
+            bus.own_is_dearer > 0.0, clip(best_draw(now, bus, broadcast(0.0), True), least, most), least
         )
     cost.least_draw, cost.most_draw, cost.varies = least, most, True
     _find_segments(now, cost)

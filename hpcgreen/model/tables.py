@@ -1,4 +1,8 @@
-"""The devices' declarations as the records that compiled code reads, one for each decision time."""
+"""The coefficients of c(f) at each decision time t, gathered from the devices' declarations.
+
+They are NumPy records, which compiled code reads by name. An offer's price is the weighted sum of the bills
+on its flow.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -29,7 +33,7 @@ _BUS_FIELDS = {
     "wear": float,
     "downtime": float,
 }
-# What `simple_bus` reads, at the times when the bus `is_simple`. The battery moves at most `most_in`, `most_out`.
+# For `simple_bus`. `most_in` and `most_out` bound the battery's flow in every state.
 _SIMPLE_BUS_FIELDS = {"is_simple": bool} | dict.fromkeys(
     ("sell", "buy", "log_sell", "log_buy", "imports_per_price", "outlet", "most_in", "most_out"), float
 )

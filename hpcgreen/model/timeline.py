@@ -1,4 +1,4 @@
-"""The decision times, and how a series is read at them."""
+"""The decision times t = 0, Δt, …, T. A series counts by its value at t, or by its mean over the step."""
 
 from typing import NamedTuple
 

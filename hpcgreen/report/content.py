@@ -33,6 +33,12 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Text:
+    title: str
+    paragraphs: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Headline:
     label: str
     value: str
@@ -41,12 +47,15 @@ class Headline:
 
 @dataclass(frozen=True)
 class Page:
-    """`warnings` stand above the `answer`. Sections are by title; one with no items is left out."""
+    """The `headlines`, the `answer` and then the `warnings` come first, in words that need no manual.
+
+    Sections are by title, and one with no items is left out.
+    """
 
     kind: str
     answer: Sequence[str]
     headlines: Sequence[Headline]
-    sections: dict[str, Sequence[Chart | Table | None]]
+    sections: dict[str, Sequence[Chart | Table | Text | None]]
     warnings: Sequence[str] = field(default_factory=list)
 
     @property

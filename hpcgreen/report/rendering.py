@@ -36,6 +36,11 @@ def _downloadable(csv: str) -> str:
     return "data:text/csv;charset=utf-8;base64," + base64.b64encode(csv.encode(errors="replace")).decode()
 
 
+def _in_plain_words(text: str) -> str:
+    """A reader of the first screen has not met the stake, which stored notes name."""
+    return text.replace("of the stake", "of the costs that a plan can change")
+
+
 def page_bytes(page: Page, result: Path) -> bytes:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
@@ -49,6 +54,7 @@ def page_bytes(page: Page, result: Path) -> bytes:
         version=__version__,
         embedded=_embedded,
         narrowed=narrowed,
+        plain=_in_plain_words,
         downloadable=_downloadable,
     )
     return text.encode(errors="replace")  # A file's name need not be valid Unicode.

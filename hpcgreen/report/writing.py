@@ -9,6 +9,7 @@ import matplotlib.style
 
 from hpcgreen.errors import InputError
 from hpcgreen.progress import SILENT, Progress
+from hpcgreen.registry import STUDIES
 from hpcgreen.report.content import Page
 from hpcgreen.report.rendering import PAGE_MARK, figure_bytes, page_bytes
 from hpcgreen.report.spreadsheet import csv_text
@@ -16,13 +17,11 @@ from hpcgreen.report.style import SETTINGS
 from hpcgreen.store.directory import read_attributes, read_whole
 from hpcgreen.store.publishing import publishing
 
-_KINDS = ("solve", "refine", "campaign", "backtest", "tune")
-
 
 def _reporter(result: Path) -> ModuleType:
     """Each kind's module has `build_page(path)` and `table_columns(path)`."""
     kind = read_attributes(result)["kind"]
-    if kind not in _KINDS:
+    if kind not in STUDIES:
         raise InputError(f"{result} holds nothing to report: repeat the command that started it")
     return importlib.import_module(f"hpcgreen.report.{kind}.page")
 

@@ -1,1 +1,1 @@
-"""The policy, paths under it, and their statistics."""
+"""Paths of the state (a, m, X) under a controller, and what is estimated from them."""

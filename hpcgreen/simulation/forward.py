@@ -1,4 +1,4 @@
-"""Forward marches of a policy on a sample's paths, shared out among threads."""
+"""Monte Carlo of the policy that u and λ define: a sample's paths in blocks, shared among threads."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,7 +9,7 @@ from hpcgreen.parallel.ranks import even_share
 from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
-from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, Stage, run
+from hpcgreen.simulation.paths import SEQUENTIAL, ForwardMarch, Parallelism, Paths, Stage, run
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample, deep_fade
 from hpcgreen.simulation.statistics.tally import Counter, Tally, joined
 from hpcgreen.simulation.statistics.tilting import TiltedPaths
@@ -29,7 +29,7 @@ def paths_of(site: Site, sample: Sample, blocks: range) -> Paths:
 
 
 def shares_of(items: range, lookahead: Lookahead, threads: int, most: int = _BLOCKS_A_MARCH) -> list[range]:
-    """One for each march. Ranks that share W have exactly one, as their paths travel at each step."""
+    """The items of each march. Ranks that share W run one each, as they exchange paths at every step."""
     wanted = min(threads * -(-len(items) // (threads * most)), len(items))
     count = 1 if lookahead.ranks.size > 1 else wanted
     return [
@@ -43,22 +43,30 @@ def follow(
     multiplier: Floats,
     groups: Sequence[Paths],
     recorder_for: Callable[[Paths], Stage],
-    crew: Crew,
+    parallelism: Parallelism,
 ) -> list:
     """Step these paths by the policy, and give each group's recorder."""
-    threads = max(crew.threads // max(len(groups), 1), 1)
+    threads = max(parallelism.threads // max(len(groups), 1), 1)
     marches = [
-        March(paths, Decider(lookahead, multiplier, threads), [recorder_for(paths)]) for paths in groups
+        ForwardMarch(paths, Decider(lookahead, multiplier, threads), [recorder_for(paths)])
+        for paths in groups
     ]
-    run(marches, range(len(multiplier)), lookahead, crew)
+    run(marches, range(len(multiplier)), lookahead, parallelism)
     return [march.recorders[0] for march in marches]
 
 
 def simulate(
-    values: Values, grid: Grid, multiplier: Floats, sample: Sample, blocks: range, crew: Crew = ALONE
+    values: Values,
+    grid: Grid,
+    multiplier: Floats,
+    sample: Sample,
+    blocks: range,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> Tally:
     """Follow the policy that `values` and the threshold `multiplier` make."""
-    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
-        groups = [paths_of(grid.site, sample, share) for share in shares_of(blocks, lookahead, crew.threads)]
-        counters = follow(lookahead, multiplier, groups, Counter, crew)
+    with Lookahead(values, grid, parallelism.ranks, parallelism.threads) as lookahead:
+        groups = [
+            paths_of(grid.site, sample, share) for share in shares_of(blocks, lookahead, parallelism.threads)
+        ]
+        counters = follow(lookahead, multiplier, groups, Counter, parallelism)
     return joined(counter.tally() for counter in counters or [Counter(Paths(grid.site, 0))])

@@ -1,4 +1,12 @@
-"""Paths solved with hindsight, and charged for it by a martingale: the stuff of the certificate."""
+"""Information relaxation: each path's problem is solved with its future known, less a martingale penalty.
+
+With M_t(a, m) the penalty of `martingale`, the recursion along one path of X is
+
+    v_t(a, m) = min over flows { Δt·(c + λ·(violated − ε)) + v_{t+Δt}(a', m') − M_{t+Δt}(a', m') }
+
+and the mean of v_0 over the paths is at most the dual value. The same M is a control variate for the policy's
+own cost.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,8 +26,8 @@ from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import follow
-from hpcgreen.simulation.martingale import luck_of_moves, surprises
-from hpcgreen.simulation.paths import ALONE, Crew, Paths
+from hpcgreen.simulation.martingale import surprise_of_moves, surprises
+from hpcgreen.simulation.paths import SEQUENTIAL, Parallelism, Paths
 from hpcgreen.simulation.statistics.tally import Counter
 
 BATCH = 8
@@ -35,7 +43,7 @@ class SolvedPaths(NamedTuple):
 
 
 def _stencil(grid: Grid, charges: Floats) -> tuple[np.ndarray, Floats]:
-    """The nodes from which the martingale is read at these charges, and their weights in Lagrange's polynomial.
+    """The nodes from which M is interpolated at these charges, and their Lagrange weights.
 
     The reading must be linear in the nodes' values, or the martingale's mean would not stay zero.
     """
@@ -65,7 +73,7 @@ class _Trace(Counter):
         super().__init__(paths)
         times, rows = len(paths.site.times), len(paths.site.rows)
         self.states, self.violated = np.empty((times, rows, paths.count)), np.empty((times, paths.count))
-        self.settings, self.luck = np.empty((times, paths.count), int), np.zeros(paths.count)
+        self.settings, self.noise = np.empty((times, paths.count), int), np.zeros(paths.count)
         self._threshold = threshold
 
     def __call__(self, time: int, paths: Paths) -> None:
@@ -76,7 +84,7 @@ class _Trace(Counter):
         )
         self.settings[time] = paths.choice[SETTING, : paths.count]
         if paths.site.switch_is_random and time < len(self.states) - 1:
-            self.luck += luck_of_moves(time, paths, self._threshold[time])
+            self.noise += surprise_of_moves(time, paths, self._threshold[time])
 
 
 def solve_paths(
@@ -86,7 +94,7 @@ def solve_paths(
     axes: Sequence[Floats],
     first_batch: int,
     batches: range,
-    crew: Crew = ALONE,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> SolvedPaths:
     """`multipliers` are the policy's threshold and the λ of the Lagrangian, at each decision time.
 
@@ -95,21 +103,25 @@ def solve_paths(
     site, (threshold, multiplier), last = grid.site, multipliers, len(grid.site.times) - 1
     paths = range((first_batch + batches.start) * BATCH, (first_batch + batches.stop) * BATCH)
     paths = paths if site.is_random else paths[:1]
-    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
+    with Lookahead(values, grid, parallelism.ranks, parallelism.threads) as lookahead:
         followed = Paths(site, len(paths), site.keys(Purpose.CERTIFICATE), paths.start, exactly=True)
         groups = [followed] if paths or lookahead.ranks.size > 1 else []
-        traces = follow(lookahead, threshold, groups, partial(_Trace, threshold), Crew(crew.ranks))
+        traces = follow(
+            lookahead, threshold, groups, partial(_Trace, threshold), Parallelism(parallelism.ranks)
+        )
     del lookahead  # its slabs are large
     if not paths:
         # The others still need this rank's planes.
-        steps = surprises(values, grid, traces[0].states, crew) if traces else range(last + 1)
+        steps = surprises(values, grid, traces[0].states, parallelism) if traces else range(last + 1)
         for index, _ in enumerate(steps):
-            crew.tick(index)
+            parallelism.tick(index)
         return SolvedPaths(np.zeros(0), np.zeros(0), np.zeros((0, len(axes))))
-    states, costs, violated = traces[0].states, traces[0].tally().costs - traces[0].luck, traces[0].violated
+    states, costs, violated = traces[0].states, traces[0].tally().costs - traces[0].noise, traces[0].violated
     linear, own = site.has_kinks, np.arange(len(paths))
     relaxed, owed, _ = relaxation = relaxation_of(site, max(map(len, axes), default=1))
-    sweeps = [Sweep(relaxed, len(paths), charge, linear, crew.threads, relaxed=True) for charge in axes]
+    sweeps = [
+        Sweep(relaxed, len(paths), charge, linear, parallelism.threads, relaxed=True) for charge in axes
+    ]
     to_come = [np.empty((len(paths), relaxed.held_states, len(charge))) for charge in axes]
     stencils, (nodes, weights) = (
         [_stencil(grid, charge) for charge in axes],
@@ -117,18 +129,18 @@ def solve_paths(
     )
     nodes, weights = nodes.reshape(-1, last + 1, len(paths)), weights.reshape(-1, last + 1, len(paths))
     endings = site.switch.matrix
-    for index, (surprise, expected) in enumerate(surprises(values, grid, states, crew)):
-        time, luck = last - index, surprise
+    for index, (surprise, expected) in enumerate(surprises(values, grid, states, parallelism)):
+        time, noise = last - index, surprise
         if expected is not None and time:  # of the state in which the step before has ended
             expected = expected.reshape(len(paths), site.peaks.states, site.switch.states, -1)
-            usual = (expected * endings[traces[0].settings[time - 1], None, :, None]).sum(
+            averaged = (expected * endings[traces[0].settings[time - 1], None, :, None]).sum(
                 axis=2, keepdims=True
             )
-            luck = surprise + (expected - usual).reshape(surprise.shape)
+            noise = surprise + (expected - averaged).reshape(surprise.shape)
         held = site.peaks.state_below(time, states[time]) * site.switch.states + states[time, SWITCH].astype(
             int
         )
-        on_own_path = luck[own, held, nodes[:, time]] * weights[:, time]
+        on_own_path = noise[own, held, nodes[:, time]] * weights[:, time]
         costs -= np.add.accumulate(on_own_path)[-1]
         surprise = relaxation.on_its_states(surprise, site.peaks.shape)
         for sweep, value, stencil in zip(sweeps, to_come, stencils, strict=True):
@@ -141,7 +153,7 @@ def solve_paths(
             _subtract_at(
                 *stencil, surprise.reshape(-1, len(grid.charge)), value.reshape(-1, len(sweep.charge))
             )
-        crew.tick(index)
+        parallelism.tick(index)
     penalty = np.add.accumulate(multiplier[:, None] * (violated - site.scenario.qos.epsilon))[-1] * site.hours
     least = np.reshape(
         [at_the_start(relaxed, *pair, linear) for pair in zip(axes, to_come, strict=True)],

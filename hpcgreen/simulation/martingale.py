@@ -11,14 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
-from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pieces_of, rule_for
+from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pieces_of, three_points_of
 from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
 from hpcgreen.model.choice import COMPLYING, FAILED, FREE, MOVE, option_totals
 from hpcgreen.parallel.ranks import Ranks
 from hpcgreen.simulation.control.lookahead import sharing
 from hpcgreen.simulation.control.values import Slabs, Values
-from hpcgreen.simulation.paths import Crew, Paths
+from hpcgreen.simulation.paths import Parallelism, Paths
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
 _MOST_NODES = 33
@@ -70,7 +70,7 @@ class AxisWeights:
             return self._on_pieces(drawn), self._mixture.mix(before, self._of_laws)
         if self._driver.is_discrete:
             return self._basis(drawn), expected_weights(self._driver, self._basis, times[:, None] - 1, before)
-        rule = rule_for(self._driver.transition(times[:, None] - 1, before), self._driver.support)
+        rule = three_points_of(self._driver.transition(times[:, None] - 1, before), self._driver.support)
         of_points = self._basis(rule.points)
         return mixed(rule.parabola_at(drawn), of_points), mixed(rule.weights, of_points)
 
@@ -85,15 +85,15 @@ def _used_values(slabs: Slabs, grid: Grid, ranks: Ranks, readings: list[AxisWeig
 
 
 def surprises(
-    values: Values, grid: Grid, states: Floats, crew: Crew
+    values: Values, grid: Grid, states: Floats, parallelism: Parallelism
 ) -> Iterator[tuple[Floats, Floats | None]]:
     """By path, state of the switch and node of the charge, from the last time to the first.
 
     `states` are by time, row and path. Where the switch is random, E[û | X] comes with each. Ranks that share
     the grid call it together, even with no paths.
     """
-    ranks, paths = sharing(grid, crew.ranks), states.shape[2]
-    slabs = Slabs(values, grid, ranks, crew.threads)
+    ranks, paths = sharing(grid, parallelism.ranks), states.shape[2]
+    slabs = Slabs(values, grid, ranks, parallelism.threads)
     readings = [AxisWeights(axis, grid.is_monotone or axis.driver.is_discrete) for axis in grid.axes]
     if not paths:
         for time in reversed(range(len(states))):
@@ -116,17 +116,17 @@ def surprises(
             yield along(products[0] - products[1], value, 0).reshape(shape), expected
 
 
-def luck_of_moves(time: int, paths: Paths, multiplier: float) -> Floats:
+def surprise_of_moves(time: int, paths: Paths, multiplier: float) -> Floats:
     """By path, what a move's failing or working has cost beyond its expectation. Its mean is zero."""
     tables, count = paths.site.tables, paths.count
     totals = option_totals(paths.options, len(tables.limits))[..., :count]
     by_setting = np.minimum(totals[:, COMPLYING], totals[:, FREE] + multiplier * paths.site.hours)
     by_move = by_setting[tables.moves["setting"]]
-    has_failed, luck = paths.choice[FAILED, :count] >= 0, np.zeros(count)
+    has_failed, noise = paths.choice[FAILED, :count] >= 0, np.zeros(count)
     tried = np.where(has_failed, paths.choice[FAILED, :count], paths.choice[MOVE, :count])
     for index in np.flatnonzero(tables.moves["failure"]):
         move, own = tables.moves[index], tried == index
         instead = tables.moves["origin"] == move["fails_to"]
         failed = (by_move[instead][:, own] + tables.move_costs[time, instead, None]).min(axis=0)
-        luck[own] = (has_failed[own] - move["failure"]) * (failed - by_move[index, own])
-    return luck
+        noise[own] = (has_failed[own] - move["failure"]) * (failed - by_move[index, own])
+    return noise

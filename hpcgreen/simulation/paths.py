@@ -1,8 +1,7 @@
-"""The one loop that steps paths through time.
+"""The one loop that steps paths: draw X, choose the flows, record them, and move (a, m) on.
 
-A march has a source of states, a controller and recorders. At each step the source draws the drivers, the
-controller chooses, the recorders take note, and the source moves the charge and the switch on. Each of these
-is compiled and releases the interpreter's lock, so threads can run several marches at once.
+A forward march has a source of states, a controller and recorders. Each stage is a compiled loop over the
+paths that releases the interpreter's lock, so threads can run several marches at once.
 """
 
 import math
@@ -22,11 +21,11 @@ from hpcgreen.model.choice import (
     CAP,
     CAPS,
     CHOICE_ROWS,
-    MOVE_LUCK,
+    MOVE_UNIFORM,
     OPTIONS,
     RATE,
     SETTING,
-    STATE_LUCK,
+    STATE_UNIFORM,
     VIOLATED,
     advance,
     settle,
@@ -38,21 +37,21 @@ from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.parallel.threads import for_each
 from hpcgreen.simulation.control.lookahead import Lookahead
 
-# The marches run through a stretch of times before their threads meet. W is held for all of them.
+# Threads synchronise only after a stretch of times, for all of which W is held in memory.
 _NODES_A_STRETCH, _LONGEST_STRETCH = 1 << 17, 16
 
 
 @kernel
-def _draw_luck(key: np.uint64, first_path: int, choice: Floats) -> None:
+def _draw_uniforms(key: np.uint64, first_path: int, choice: Floats) -> None:
     for path in range(0, choice.shape[1], WIDTH):
-        for draw, row in enumerate((MOVE_LUCK, STATE_LUCK)):
+        for draw, row in enumerate((MOVE_UNIFORM, STATE_UNIFORM)):
             store(choice, row * choice.shape[1] + path, uniform(streams(key, first_path + path), draw))
 
 
 class Paths:
     """`count` paths from the number `first` on, which follow the drivers' true laws.
 
-    `keys` are their random numbers. Without, the caller sets the states, and no move fails.
+    `keys` select their random streams. Without keys the caller sets the states, and no move fails.
     """
 
     def __init__(
@@ -62,10 +61,10 @@ class Paths:
         self.make_room(count)
 
     def make_room(self, count: int) -> None:
-        """For so many paths, all at the start."""
+        """Allocate the tables for `count` paths, all in the initial state."""
         self.count, self.states = count, self.site.new_states(count)
         self.choice, self.weights = aligned_table(CHOICE_ROWS, count), aligned_table(1, count)[0]
-        self.choice[[MOVE_LUCK, STATE_LUCK]], self.weights[:count] = [[1.0], [0.5]], 1.0
+        self.choice[[MOVE_UNIFORM, STATE_UNIFORM]], self.weights[:count] = [[1.0], [0.5]], 1.0
         self.options = new_records(OPTIONS, self.states.shape[1] // WIDTH * len(self.site.switch.settings))
         for name in CAPS if self.site.peaks else ():
             self.options[name] = UNLIMITED
@@ -73,11 +72,11 @@ class Paths:
     def arrive(self, time: int) -> None:
         assert self.keys is not None
         self.site.draw(time, self.keys, self.first, self.states, self._exactly)
-        self.draw_luck(time)
+        self.draw_uniforms(time)
 
-    def draw_luck(self, time: int) -> None:
+    def draw_uniforms(self, time: int) -> None:
         if self.site.switch_is_random and self.keys is not None:
-            _draw_luck(self.keys[time, SWITCH], self.first, self.choice)
+            _draw_uniforms(self.keys[time, SWITCH], self.first, self.choice)
 
     def settle(
         self, time: int, multiplier: float, hours: float | None = None, part: slice | None = None
@@ -121,29 +120,32 @@ class Paths:
 Stage = Callable[[int, Paths], object]
 
 
-class March(NamedTuple):
+class ForwardMarch(NamedTuple):
     paths: Paths
     controller: Stage
     recorders: Sequence[Stage] = ()
 
 
-class Crew(NamedTuple):
-    """Who shares a forward march. Each rank calls `tick` for each step, even if it has no paths."""
+class Parallelism(NamedTuple):
+    """The ranks and threads of a forward march. Each rank calls `tick` at each step, even with no paths."""
 
     ranks: Ranks = SERIAL
     threads: int = 1
     tick: Callable[[int], None] = lambda step: None
 
 
-ALONE = Crew()
+SEQUENTIAL = Parallelism()
 
 
 def run(
-    marches: Sequence[March], times: Sequence[int], lookahead: Lookahead | None = None, crew: Crew = ALONE
+    marches: Sequence[ForwardMarch],
+    times: Sequence[int],
+    lookahead: Lookahead | None = None,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> None:
     """One step for each of `times`, the decision time at which it looks ahead."""
 
-    def through_the_stretch(march: March) -> None:
+    def through_the_stretch(march: ForwardMarch) -> None:
         paths, controller, recorders = march
         for step in stretch:
             paths.arrive(step)
@@ -158,6 +160,6 @@ def run(
         stretch = range(len(times))[first : first + length]
         if lookahead and marches:
             lookahead.prepare(times[first : first + length])
-        for_each(through_the_stretch, marches, crew.threads)
+        for_each(through_the_stretch, marches, parallelism.threads)
         for step in stretch:
-            crew.tick(step)
+            parallelism.tick(step)

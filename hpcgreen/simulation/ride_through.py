@@ -1,8 +1,8 @@
-"""If the mains goes off now for so long, how likely is it that the site is never dark?
+"""P(the site is never dark in [t, t + d] | the mains goes off at t), for each decision time t and length d.
 
 Each cut starts from the state of one of the plan's paths, and meets that path's weather and load. The
 generator is started at once and runs until it fails or its tank is empty; from then on the battery is alone.
-The chances of those failures are summed exactly, against the charge that the battery alone would need.
+The probabilities of those failures are summed exactly, against the charge that the battery alone would need.
 """
 
 import math
@@ -22,7 +22,7 @@ from hpcgreen.scenario.keys.lengths import hours_of, whole_steps
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import follow, paths_of, shares_of
-from hpcgreen.simulation.paths import ALONE, Crew, Paths
+from hpcgreen.simulation.paths import SEQUENTIAL, Parallelism, Paths
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 
 # Long horizons and long cuts get fewer paths, so that all cuts together have about so many steps.
@@ -138,13 +138,13 @@ class _Starts:
 
 
 def ride_through(
-    values: Values, grid: Grid, multiplier: Floats, blocks: range, crew: Crew = ALONE
+    values: Values, grid: Grid, multiplier: Floats, blocks: range, parallelism: Parallelism = SEQUENTIAL
 ) -> list[Floats]:
     """By time and length of `qos.ride_through`. All paths are in the block 0: the others give nothing."""
     site = grid.site
     count = int(np.clip(_MOST_STEPS / (len(site.times) * sum(_cut_steps(site))), _FEWEST_PATHS, BLOCK))
     sample = Sample(Purpose.COSTS, 0, count if site.is_random else 1)
-    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
+    with Lookahead(values, grid, parallelism.ranks, parallelism.threads) as lookahead:
         groups = [paths_of(site, sample, share) for share in shares_of(blocks, lookahead, 1)]
-        recorded = follow(lookahead, multiplier, groups, _Starts, crew)
+        recorded = follow(lookahead, multiplier, groups, _Starts, parallelism)
     return [starts.chances() for starts in recorded if len(starts.table)]

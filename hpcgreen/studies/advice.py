@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcgreen.dual.problem import USUAL_GAP
+from hpcgreen.dual.problem import GAP_AIM
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.model.feasibility import watts, when
 from hpcgreen.model.site import Site
@@ -31,7 +31,7 @@ def _on_the_gap(grid: Grid, data: Mapping[str, Any], held_up: str) -> str:
     scenario, money = grid.site.scenario, grid.site.scenario.currency
     wanted, share = gap_wanted(grid) or DEFAULT_GAP, data["gap_share"]
     slack = 0.0 if scenario.solver.method == "fixed" else slack_cost(data)
-    is_lottery = grid.site.can_fall_short and slack > max(data["gap"] / 2, USUAL_GAP * data["stake"])
+    is_lottery = grid.site.can_fall_short and slack > max(data["gap"] / 2, GAP_AIM * data["stake"])
     lottery = (
         f"{slack:,.2g} {money} of the gap cannot be closed by any one policy: the reserve moves in "
         "jumps, so the "

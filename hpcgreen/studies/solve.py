@@ -16,7 +16,7 @@ from hpcgreen.dual.certificate import assess
 from hpcgreen.dual.given import solve_given
 from hpcgreen.dual.paper.method import solve_by_paper
 from hpcgreen.dual.pointwise import solve_pointwise
-from hpcgreen.dual.problem import Resources, Workbench
+from hpcgreen.dual.problem import DualProblem, Resources
 from hpcgreen.dual.verification import Solution
 from hpcgreen.errors import HpcgreenError, InfeasibleError, InputError, Stopped
 from hpcgreen.hjb.grid import Grid
@@ -49,13 +49,13 @@ if TYPE_CHECKING:
 KIND = "solve"
 
 
-def by_method(bench: Workbench, first_multiplier: Floats) -> Solution:
-    method = bench.scenario.solver.method
+def by_method(problem: DualProblem, first_multiplier: Floats) -> Solution:
+    method = problem.scenario.solver.method
     if method == "pointwise":
-        return solve_pointwise(bench, first_multiplier)
+        return solve_pointwise(problem, first_multiplier)
     if method == "paper":
-        return solve_by_paper(bench, first_multiplier)
-    return solve_given(bench)
+        return solve_by_paper(problem, first_multiplier)
+    return solve_given(problem)
 
 
 class _Computed(NamedTuple):
@@ -65,17 +65,17 @@ class _Computed(NamedTuple):
     grid: Grid
 
 
-def _riding_through(bench: Workbench, solution: Solution) -> dict[str, Floats]:
-    if not (lengths := bench.scenario.qos.ride_through):
+def _riding_through(problem: DualProblem, solution: Solution) -> dict[str, Floats]:
+    if not (lengths := problem.scenario.qos.ride_through):
         return {}
-    arguments, times = (bench.grid, solution.multiplier), len(bench.site.times)
-    ((chances,),) = bench.spread_blocks(ride_through, arguments, 1, "Riding through cuts", times)
+    arguments, times = (problem.grid, solution.multiplier), len(problem.site.times)
+    ((chances,),) = problem.map_blocks(ride_through, arguments, 1, "Riding through cuts", times)
     return {"cut_length": np.array([hours_of(length) for length in lengths]), "ride_through": chances}
 
 
 def _on_one_grid(
     grid: Grid, out: Path | None, resources: Resources, start: Entry, seconds: dict[str, float]
-) -> tuple[Workbench, dict[str, Any], dict[str, str]]:
+) -> tuple[DualProblem, dict[str, Any], dict[str, str]]:
     """Gives the result's data, and the attributes that come of its assessment."""
     started, ranks, shape = time.perf_counter(), resources.ranks, (len(grid.site.times), *grid.shape)
     store = (
@@ -84,22 +84,22 @@ def _on_one_grid(
         else StoredValues(out, shape, ranks, grid.site.scenario.run.keep_every or 1)
     )
     with March(grid, ranks, resources.threads) as march:
-        bench = Workbench(march, store, Journal(out, ranks), resources, len(start["gaps"]), seconds)
-        bench.on_rough_gap = partial(give_up_if_coarse, bench, start, out)
+        problem = DualProblem(march, store, Journal(out, ranks), resources, len(start["gaps"]), seconds)
+        problem.on_rough_gap = partial(give_up_if_coarse, problem, start, out)
         seconds["hjb"] += time.perf_counter() - started
         try:
-            solution = by_method(bench, start["start"])
-            assessment = assess(bench, solution)
-            of_cuts = _riding_through(bench, solution)
+            solution = by_method(problem, start["start"])
+            assessment = assess(problem, solution)
+            of_cuts = _riding_through(problem, solution)
         except Stopped:
-            bench.save_seconds()
+            problem.save_seconds()
             raise
     if not np.isfinite([assessment.cost, solution.grid_value]).all():
         raise HpcgreenError(
             "the cost is not a finite number: the scenario's magnitudes overflow. Check its units."
         )
     texts = {"no_bound": assessment.certificate.reason, "better_rule": assessment.saving.better_rule}
-    return bench, result_data(grid, solution, assessment) | of_cuts, texts
+    return problem, result_data(grid, solution, assessment) | of_cuts, texts
 
 
 def _compute(
@@ -116,9 +116,9 @@ def _compute(
     while True:
         grid = Grid(site, dict(zip(Grid(site).cells, start["cells"].tolist(), strict=True)))
         try:
-            bench, data, texts = _on_one_grid(grid, out, resources, start, seconds)
+            problem, data, texts = _on_one_grid(grid, out, resources, start, seconds)
             data["hjb_solves"] += int(start["solves"])
-            cells, held_up = next_cells(bench, data, start["gaps"].tolist(), out)
+            cells, held_up = next_cells(problem, data, start["gaps"].tolist(), out)
         except TooCoarse as early:
             cells, data = early.cells, dict(early.data)
         if cells is None:
@@ -148,7 +148,7 @@ def _compute(
         "seconds_total": earlier + time.perf_counter() - started,
     }
     variables = {name: variable(name, values, scenario.currency) for name, values in data.items()}
-    return _Computed(variables, attributes, bench.stored, grid)
+    return _Computed(variables, attributes, problem.stored, grid)
 
 
 def _store(out: Path, computed: _Computed, values: ValueFiles) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid, grid_sizes
 from hpcgreen.hjb.march import March
@@ -32,15 +32,15 @@ def slack_cost(data: Mapping[str, Any]) -> float:
     return max(data["cost"] - data["lagrangian"], 0.0)
 
 
-def _errors_by_axis(bench: Workbench, data: Mapping[str, Any]) -> dict[str, float]:
+def _errors_by_axis(problem: DualProblem, data: Mapping[str, Any]) -> dict[str, float]:
     """How far the dual value moves when one axis has half its cells."""
-    grid, multiplier = bench.grid, data["grid_multiplier"]
+    grid, multiplier = problem.grid, data["grid_multiplier"]
 
     def dual_value(cells: Mapping[str, int]) -> float:
         probe = Grid(grid.site, cells)
-        ranks = bench.ranks if probe.planes >= bench.ranks.size else SERIAL
-        with March(probe, ranks, bench.threads) as march, bench.timing("hjb"):
-            return march.dual_value(multiplier, bench.ranks.raise_if_stopped)
+        ranks = problem.ranks if probe.planes >= problem.ranks.size else SERIAL
+        with March(probe, ranks, problem.threads) as march, problem.timing("hjb"):
+            return march.dual_value(multiplier, problem.ranks.raise_if_stopped)
 
     if len(grid.cells) == 1:
         return dict.fromkeys(grid.cells, 1.0)
@@ -60,28 +60,28 @@ class TooCoarse(Exception):
 
 
 def give_up_if_coarse(
-    bench: Workbench, start: Mapping[str, Any], out: Path | None, gap: float, stake: float, solves: int
+    problem: DualProblem, start: Mapping[str, Any], out: Path | None, gap: float, stake: float, solves: int
 ) -> None:
     """`gap` is the grid's own part, and `start` is where this round started from."""
     gap *= 2  # the margins for sampling and the aim below ε usually add as much again
     data = dict.fromkeys(("cost", "lagrangian", "sampling_margin"), 0.0) | {"gap": gap, "stake": stake}
     data |= {"gap_share": gap / stake if stake else 0.0, "hjb_solves": solves + int(start["solves"])}
-    multipliers = dict.fromkeys(("multiplier", "grid_multiplier"), bench.multiplier)
-    if cells := next_cells(bench, data | multipliers, start["gaps"].tolist(), out)[0]:
+    multipliers = dict.fromkeys(("multiplier", "grid_multiplier"), problem.multiplier)
+    if cells := next_cells(problem, data | multipliers, start["gaps"].tolist(), out)[0]:
         raise TooCoarse(cells, data | multipliers)
 
 
 def next_cells(
-    bench: Workbench, data: Mapping[str, Any], earlier_gaps: Sequence[float], out: Path | None
+    problem: DualProblem, data: Mapping[str, Any], earlier_gaps: Sequence[float], out: Path | None
 ) -> tuple[dict[str, int] | None, str]:
     """The cells of the next round; or None, and what holds the gap up if it is wider than wanted."""
-    grid, wanted, share = bench.grid, gap_wanted(bench.grid), data["gap_share"]
+    grid, wanted, share = problem.grid, gap_wanted(problem.grid), data["gap_share"]
     if wanted is None or not share > wanted:
         return None, ""
-    is_asked = bench.scenario.solver.gap is not None
+    is_asked = problem.scenario.solver.gap is not None
     if grid.site.peaks.shape and grid.site.random and not is_asked:
         return None, "the bound allows for the levels of the peaks, which a finer grid would not change"
-    slack = 0.0 if bench.scenario.solver.method == "fixed" else slack_cost(data)
+    slack = 0.0 if problem.scenario.solver.method == "fixed" else slack_cost(data)
     # A finer grid also makes a better control variate, so it takes off a part of the sampling margin.
     beside_the_grid = slack + data["sampling_margin"] / 2
     if not grid.cells or (beside_the_grid > wanted * data["stake"] and beside_the_grid > data["gap"] / 2):
@@ -90,8 +90,8 @@ def next_cells(
         return None, f"the grid was refined {len(earlier_gaps)} times, which is the limit"
     if len(earlier_gaps) > 1 and share > _PROGRESS**2 * earlier_gaps[-2]:
         return None, "the last two refinements of the grid did not narrow it"
-    bench.progress.begin("Finding the axis that is at fault", 1)
-    errors = _errors_by_axis(bench, data)
+    problem.progress.begin("Finding the axis that is at fault", 1)
+    errors = _errors_by_axis(problem, data)
     finer = {
         axis: 2 * grid.cells[axis]
         for axis, error in errors.items()
@@ -103,7 +103,7 @@ def next_cells(
 
     def obstacle() -> str:
         try:
-            check_solvable(bench.scenario, bench.ranks.size, out=out, cells=grid.cells | finer)
+            check_solvable(problem.scenario, problem.ranks.size, out=out, cells=grid.cells | finer)
         except InputError as error:
             return f"{wish}, and {str(error).partition('. ')[0]}"
         finest = math.prod(grid_sizes(grid.site, grid.cells | finer).values())
@@ -111,7 +111,7 @@ def next_cells(
         is_long = not is_asked and finest * len(grid.site.times) * solves > _DEFAULT_DECISIONS
         return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
 
-    if held_up := bench.ranks.on_root(obstacle):
+    if held_up := problem.ranks.on_root(obstacle):
         return None, held_up
-    bench.progress.say(f"The gap is {100 * share:.2g} % of the stake: {wish.replace('would need', 'has')}")
+    problem.progress.say(f"The gap is {100 * share:.2g} % of the stake: {wish.replace('would need', 'has')}")
     return grid.cells | finer, ""

@@ -5,7 +5,7 @@ from hpcgreen import InputError, calibrate, load_scenario
 from hpcgreen.studies.calibrate.periods import Pair, split_periods
 from hpcgreen.studies.calibrate.sources import Reading, read_rows
 from hpcgreen.studies.calibrate.weather.ceilings import default_ceilings, panels_at
-from hpcgreen.studies.calibrate.weather.shares import fit_sun, fit_wind, history_of
+from hpcgreen.studies.calibrate.weather.shares import fit_shares, history_of
 from tests.calibrate.histories import pasted, series, sunny_days
 from tests.calibrate.simulated_wind import simulate, write_series
 from tests.support import PROVIDER_DATA, needs_provider_data, run_json
@@ -32,7 +32,7 @@ def test_the_wind_is_recovered_from_arrays_around_a_flat_forecast():
     forecast = np.full((300, 48), 0.5)
     actual = simulate(forecast, 0.5, 0.05, 6, 1, np.random.default_rng(0))[:, 12:]
     actual[:, :2] = np.nan  # The paths do not join.
-    law = fit_wind(np.full(actual.size, 0.5), actual.ravel(), 1)
+    law = fit_shares(np.full(actual.size, 0.5), actual.ravel(), np.ones(actual.size), 1)
     assert law[:2] == pytest.approx((0.05, 0.25), rel=0.2)
     assert 2 * law.alpha * law.reversion * law.lead_time == pytest.approx(np.nanvar(actual) / 0.25, rel=0.2)
 
@@ -92,10 +92,10 @@ def test_little_or_degenerate_data_give_keys_that_load(month):
         (0 * forecast, 0 * actual, 0 * ceiling),
         (forecast[40:43], actual[40:43], ceiling[40:43]),
     ]
-    assert [fit_sun(*arrays, 0.25).alpha for arrays in nothing] == [0] * 5
+    assert [fit_shares(*arrays, 0.25).alpha for arrays in nothing] == [0] * 5
     for wild in 0 * actual, 5 * actual, np.where(np.arange(192) % 7, np.nan, actual):
-        law = fit_sun(forecast, wild, ceiling, 0.25)
-        assert law == fit_sun(forecast, wild, ceiling, 0.25)
+        law = fit_shares(forecast, wild, ceiling, 0.25)
+        assert law == fit_shares(forecast, wild, ceiling, 0.25)
         assert 0 < 2 * law.alpha * law.reversion * law.lead_time < 1
 
 

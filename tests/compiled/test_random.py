@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hpcgreen.compiled.lanes import WIDTH, spread, store
+from hpcgreen.compiled.lanes import WIDTH, broadcast, store
 from hpcgreen.compiled.random import Purpose, gamma, normal_pair, stream_keys, streams, uniform
 
 pytestmark = pytest.mark.xdist_group("random")
@@ -23,7 +23,7 @@ def _fill(key, first_path, shape, exact_below, rows):
         store(rows[1], path, uniform(stream, 1))
         store(rows[2], path, first)
         store(rows[3], path, second)
-        store(rows[4], path, gamma(stream, 6, spread(shape), normal_pair(stream, 4)[0], exact_below))
+        store(rows[4], path, gamma(stream, 6, broadcast(shape), normal_pair(stream, 4)[0], exact_below))
 
 
 def draws(key=KEYS[0], first_path=0, shape=3.0, exact_below=np.inf):

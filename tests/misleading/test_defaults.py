@@ -24,7 +24,7 @@ def test_the_battery_that_was_not_described_is_named_everywhere(tmp_path):
     out, weighted = tmp_path / "run.zarr", "--set=objective.weight=1"
     texts = [invoke("check", BARE).stdout, invoke("solve", BARE, "--out", out).stdout]
     assert invoke("report", out).status == 0
-    for text in [*texts, " ".join(Parsed(out.with_suffix(".html")).texts["answer"])]:
+    for text in [*texts, " ".join(Parsed(out.with_suffix(".html")).texts["warning"])]:
         assert "default battery of 10 kWh" in words(text) and "battery.initial_charge = 0.5" in words(text)
     summary = invoke("solve", BARE, weighted, "--out", out, "--json").json
     assert summary["cost_parts"]["purchase_cost"] - summary["cost_parts"]["sales_revenue"] == pytest.approx(

@@ -45,19 +45,19 @@ def station(draw, exponents):
     }
 
 
-def supply(draw, is_rough):
+def supply(draw, value_may_jump):
     """The cost to come is read as straight lines only where a generator or the dark can make it jump."""
     sell = draw(between(-300, 300, 0))
     keys = {
         "market.sell": f"{sell} EUR/MWh",
         "market.buy": f"{sell + draw(between(0, 500))} EUR/MWh",
         "mains.charges_battery": draw(st.booleans()),
-        "mains.import_limit": draw(st.none() | kilowatts(0 if is_rough else 6, 8)),
+        "mains.import_limit": draw(st.none() | kilowatts(0 if value_may_jump else 6, 8)),
         "mains.export_limit": draw(st.none() | kilowatts(0, 5)),
     }
-    if is_rough:
+    if value_may_jump:
         keys |= {"mains.failure_rate": "1 / day", "mains.repair_time": "1 h"}
-    if is_rough and draw(st.integers(0, 2)):
+    if value_may_jump and draw(st.integers(0, 2)):
         keys |= {
             "generator.capacity": draw(kilowatts(0.5, 12)),
             "generator.min_load": draw(between(0, 1)),
@@ -71,7 +71,7 @@ def supply(draw, is_rough):
 
 
 @st.composite
-def scenarios(draw, exponents, is_rough, is_simple=False):
+def scenarios(draw, exponents, value_may_jump, is_simple=False):
     keys = {
         "horizon.start": "2024-04-09 12:00",
         "horizon.length": "15 min",
@@ -97,7 +97,7 @@ def scenarios(draw, exponents, is_rough, is_simple=False):
         "battery.discharge_efficiency": draw(between(0.7, 1)),
         "battery.wear_cost": f"{draw(between(0, 100))} EUR/MWh",
     }
-    keys |= station(draw, exponents) | supply(draw, is_rough)
+    keys |= station(draw, exponents) | supply(draw, value_may_jump)
     if is_simple:
         sell = draw(between(0, 300))
         keys.pop("mains.import_limit", None)
@@ -111,7 +111,9 @@ def cost_to_come(grid, kind, random):
     """A function of the generator's state and the charge, and the most by which its slope turns in a cell."""
     capacity, cells = grid.site.scenario.battery.capacity, len(grid.charge) - 1
     worth = capacity * random.choice([random.uniform(-2e-4, 6e-4), 10 ** random.uniform(-5, -2)])
-    if kind == "jumping" and grid.site.is_rough:  # which it is not if wind and sun always carry the station
+    if (
+        kind == "jumping" and grid.site.value_may_jump
+    ):  # which it is not if wind and sun always carry the station
         drops = worth / cells * random.uniform(0.5, 1.5, (2, cells + 1))
         drops += random.exponential(0.3, drops.shape) * (random.random(drops.shape) < 0.2) * bool(capacity)
         values = random.uniform(0, 0.3, (2, 1)) - drops.cumsum(axis=1)
@@ -158,13 +160,13 @@ KINDS = [(False, "linear"), (False, "curved"), (True, "linear"), (True, "jumping
 
 
 @on_each_station
-@pytest.mark.parametrize(("is_rough", "kind"), KINDS)
+@pytest.mark.parametrize(("value_may_jump", "kind"), KINDS)
 @EXAMPLES
 @given(data=st.data(), multiplier=st.just(0.0) | decades(-3, 2), seed=SEEDS)
 def test_the_policy_keeps_every_limit_and_no_plan_is_cheaper(
-    exponents, is_rough, kind, data, multiplier, seed
+    exponents, value_may_jump, kind, data, multiplier, seed
 ):
-    assert_none_is_cheaper(data.draw(scenarios(exponents, is_rough)), kind, multiplier, seed)
+    assert_none_is_cheaper(data.draw(scenarios(exponents, value_may_jump)), kind, multiplier, seed)
 
 
 def assert_none_is_cheaper(scenario, kind, multiplier, seed, **known):
@@ -182,11 +184,13 @@ def assert_none_is_cheaper(scenario, kind, multiplier, seed, **known):
 
 
 @on_each_station
-@pytest.mark.parametrize(("is_rough", "kind"), KINDS[1::2])
+@pytest.mark.parametrize(("value_may_jump", "kind"), KINDS[1::2])
 @settings(EXAMPLES, max_examples=6)
 @given(data=st.data(), multiplier=decades(-3, 2), seed=SEEDS)
-def test_the_backward_solve_books_what_the_policy_does(exponents, is_rough, kind, data, multiplier, seed):
-    assert_booked_as_done(data.draw(scenarios(exponents, is_rough)), kind, multiplier, seed)
+def test_the_backward_solve_books_what_the_policy_does(
+    exponents, value_may_jump, kind, data, multiplier, seed
+):
+    assert_booked_as_done(data.draw(scenarios(exponents, value_may_jump)), kind, multiplier, seed)
 
 
 @pytest.mark.parametrize("exponents", ["η = 2", "η above 2"])

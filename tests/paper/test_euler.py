@@ -10,7 +10,7 @@ from hpcgreen.dual.paper.euler_route import build_route, euler_steps
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
-from hpcgreen.simulation.paths import Crew, March, run
+from hpcgreen.simulation.paths import ForwardMarch, Parallelism, run
 from tests.model.plain import forecast
 from tests.support import SHORT
 
@@ -30,7 +30,7 @@ def walk(route, paths, worth=1.0):
     lookahead, visited = Lookahead([value_of(route, worth)] * 2, route.grid), []
     decider = Decider(lookahead, np.zeros(1), hours=route.step_hours)
     rows = [route.grid.site.rows.index(name) for name in ("charge", "renewable", "fading")]
-    march = March(
+    march = ForwardMarch(
         EulerPaths(route, range(paths)),
         lambda _, group: decider(0, group),
         [lambda _, group: visited.append(group.states[rows, :paths])],
@@ -133,4 +133,6 @@ def test_blocks_and_threads_change_no_count():
     assert len(set(whole)) > 20 and whole.max() <= 2500
     parts = [count_violations(*arguments, blocks) for blocks in (range(0), range(1), range(1, 3))]
     np.testing.assert_array_equal(sum(parts), whole)
-    np.testing.assert_array_equal(count_violations(*arguments, range(3), crew=Crew(threads=2)), whole)
+    np.testing.assert_array_equal(
+        count_violations(*arguments, range(3), parallelism=Parallelism(threads=2)), whole
+    )

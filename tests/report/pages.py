@@ -84,6 +84,9 @@ def text_of(page):
     texts = [page.kind, *page.warnings, *page.answer]
     texts += [text for each in page.headlines for text in (each.label, each.value, each.detail)]
     for each in filter(None, (each for items in page.sections.values() for each in items)):
+        if hasattr(each, "paragraphs"):
+            texts += each.paragraphs
+            continue
         cells = words(each.figure) if hasattr(each, "figure") else [*each.header, *chain(*each.rows)]
         texts += [each.title, each.caption, *cells]
     return typewritten("\n".join(texts))

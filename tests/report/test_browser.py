@@ -101,3 +101,11 @@ def test_on_a_desk_a_solves_figures_are_large(seen):
     figures = seen[f"solve {DESK}"]["figures"]
     assert "schedule" in figures
     assert all(width > 900 and height > 200 for _, width, height in figures.values())
+
+
+@pytest.mark.filterwarnings("ignore::hpcgreen.InputWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_first_screen_needs_no_manual_and_answers_before_it_warns(pages, kind):
+    opening = pages[kind].read_text("utf-8").partition("<header>")[2].partition("</header>")[0]
+    assert not re.search("pointwise|stake|ε", opening)
+    assert 'class="answer"' in opening and 'class="answer"' not in opening.partition('class="warning"')[2]

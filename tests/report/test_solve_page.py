@@ -14,7 +14,7 @@ from hpcgreen.report.solve.page import build_page
 from hpcgreen.report.solve.slices import take_slices
 from hpcgreen.report.solve.solved import Solved
 from hpcgreen.report.wording import money, typewritten
-from tests.report.pages import Parsed, amount, charts, drawn, item, table, words
+from tests.report.pages import Parsed, amount, charts, drawn, item, table, text_of, words
 from tests.stored.make import TINY
 
 pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("error")]
@@ -35,18 +35,11 @@ def test_it_opens_with_the_bill_and_needs_no_other_file(solve_page, dataset):
     page = Parsed(solve_page)
     bill = money(dataset["purchase_cost"] - dataset["sales_revenue"])
     assert f"9 April 2024, 07:00 CEST. The bill is {bill} EUR" in page.texts["answer"][0]
-    assert page.texts["dt"] == [
-        "Bill",
-        "Emissions",
-        "Saving",
-        "Chance of outage",
-        "From the best possible",
-    ]
-    figures = [amount(page.texts["value"][index]) for index in (1, 2, 4)]
-    assert figures == pytest.approx(
-        [dataset[name].item() for name in ("emission_cost", "saving", "gap")], 0.05
-    )
-    assert page.texts["answer"][2].startswith("The constraint holds at every decision time.")
+    assert page.texts["dt"] == ["Bill", "Saving", "Emissions", "Chance of outage"]
+    figures = [amount(page.texts["value"][index]) for index in (1, 2)]
+    assert figures == pytest.approx([dataset[name].item() for name in ("saving", "emission_cost")], 0.05)
+    assert f"could save more than {money(dataset['gap'])} EUR" in page.texts["answer"][1]
+    assert "The constraint holds at every decision time." in " ".join(page.texts["detail"])
     assert set(page.figures) == COMMON | {"ranges", "multiplier", "passes"}
     assert {"Wind", "Mains", "Local time (Europe/Berlin)", "09:00"} <= set(page.figures["schedule"])
     assert all(link.startswith(("#", "data:")) for link in page.links)
@@ -100,7 +93,7 @@ def test_the_papers_method_shows_its_search(results):
     dataset, page = xr.open_zarr(results / "paper.zarr").load(), build_page(results / "paper.zarr")
     figures = charts(page)
     assert set(figures) == COMMON | {"ranges", "multiplier", "search", "levels", "multipliers"}
-    assert "promises nothing at single times" in page.answer[2]
+    assert "promises nothing at single times" in text_of(page)
     assert drawn(figures["search"].axes[1], "Chosen")[1] == dataset["residual"].item()
     assert sum(int(row[2]) for row in table(page, "The stages")) == dataset.sizes["iteration"]
     *levels, _ = figures["multipliers"].axes[0].patches

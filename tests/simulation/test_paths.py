@@ -15,7 +15,7 @@ from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.policy import Policy
 from hpcgreen.simulation.forward import paths_of, simulate
-from hpcgreen.simulation.paths import Crew, March, run
+from hpcgreen.simulation.paths import ForwardMarch, Parallelism, run
 from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.simulation.statistics.tally import Counter, joined
 from hpcgreen.studies.solve import run_solve
@@ -69,7 +69,7 @@ def paths(request):
         records.append({name: found[own] for name, own in COLUMNS.items()})
 
     decider, counter = Decider(lookahead, np.full(len(values), MULTIPLIER)), Counter(group)
-    run([March(group, decider, [counter, record])], range(len(values)), lookahead)
+    run([ForwardMarch(group, decider, [counter, record])], range(len(values)), lookahead)
     columns = {name: np.array([record[name] for record in records]) for name in COLUMNS}
     return SimpleNamespace(
         scenario=scenario,
@@ -157,7 +157,7 @@ def test_splitting_the_paths_over_workers_or_threads_changes_no_bit(paths):
     sample, multiplier = SAMPLE._replace(paths=6001), np.full(len(paths.values), MULTIPLIER)
 
     def part(blocks, threads=1):
-        return simulate(paths.values, paths.grid, multiplier, sample, blocks, Crew(threads=threads))
+        return simulate(paths.values, paths.grid, multiplier, sample, blocks, Parallelism(threads=threads))
 
     whole, split = (
         part(range(sample.blocks)),

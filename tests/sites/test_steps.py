@@ -9,7 +9,7 @@ from hpcgreen import load_policy, solve
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.model.accounts import Accounts
 from hpcgreen.simulation.control.decision import Decider
-from hpcgreen.simulation.paths import March, Paths, run
+from hpcgreen.simulation.paths import ForwardMarch, Paths, run
 from hpcgreen.simulation.statistics.tally import Counter
 from tests.model.brute_force import landing, moment_of, running_cost
 from tests.model.limits import assert_admissible
@@ -45,7 +45,7 @@ def solved_steps(seed, *changes, generator=None):
 
     counter = Counter(paths := Paths(site, PATHS, site.keys(Purpose.COSTS)))
     run(
-        [March(paths, Decider(policy.lookahead, policy.multiplier), [counter, record])],
+        [ForwardMarch(paths, Decider(policy.lookahead, policy.multiplier), [counter, record])],
         range(len(site.times)),
     )
     return policy, steps, counter.tally().costs

@@ -242,10 +242,10 @@ class PlainSite:
     def cost_to_come(self, time, states, value):
         """As a function of the controls. `value` is the value function at all times."""
         nodes, paths = self.result["charge"].values, np.arange(len(states["charge"]))
-        is_rough = self.has_generator or "mains" in self.axes
+        value_may_jump = self.has_generator or "mains" in self.axes
         is_spline = self.key("grid.scheme") == "spline"
         here = {name: self._hats(name, states[name]) for name in self.axes}
-        if not is_spline and not is_rough:
+        if not is_spline and not value_may_jump:
             # The explicit schemes price the charge by the slope of u where the step begins.
             rows = self._by_charge(value[time], here)[:, 0]
             slopes, middles = np.diff(rows) / np.diff(nodes), (nodes[1:] + nodes[:-1]) / 2
@@ -253,7 +253,7 @@ class PlainSite:
                 [np.interp(at, middles, row) for at, row in zip(states["charge"], slopes, strict=True)]
             )
             return lambda controls: slope * self._landing(states, controls)
-        later = {name: here[name] @ self._transition(name, time, not is_rough) for name in self.axes}
+        later = {name: here[name] @ self._transition(name, time, not value_may_jump) for name in self.axes}
         rows = self._by_charge(value[time + 1], later)
         rows = np.broadcast_to(rows, (len(paths), *rows.shape[1:]))
 
@@ -263,7 +263,7 @@ class PlainSite:
             cell = position.astype(int).clip(0, len(nodes) - 2)
             share, rise = position - cell, np.diff(own)[paths, cell]
             straight = own[paths, cell] + share * rise
-            if is_rough or len(nodes) < 3:
+            if value_may_jump or len(nodes) < 3:
                 return straight
             slopes = np.gradient(own, axis=1, edge_order=2)
             left, right = slopes[paths, cell] - rise, slopes[paths, cell + 1] - rise

@@ -40,7 +40,7 @@ def command(
     from hpcgreen.studies.backtest.results import summarize
     from hpcgreen.studies.backtest.study import run_backtest
 
-    out = out or options.default_out(source, options.OUT_SUFFIXES["backtest"])
+    out = out or options.default_out(source, "backtest")
     with launched_ranks() as ranks, show_progress(quiet) as progress:
         scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))
         for note in scenario.notes():

@@ -37,7 +37,7 @@ def command(
     from hpcgreen.studies.refine.results import summarize
     from hpcgreen.studies.refine.study import run_refine
 
-    out = out or options.default_out(source, options.OUT_SUFFIXES["refine"])
+    out = out or options.default_out(source, "refine")
     dask = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
     with launched_ranks() as ranks, show_progress(quiet) as progress:
         scenario = ranks.on_root(lambda: load_scenario(source, parse_settings(settings)))

@@ -8,15 +8,8 @@ from typing import Any
 from hpcgreen.cli import options
 from hpcgreen.cli.output import print_json, print_table
 from hpcgreen.errors import InputError
+from hpcgreen.registry import STUDIES
 
-# Each has `describe_status(path)`.
-_DESCRIBERS = {
-    "solve": "hpcgreen.studies.summary",
-    "campaign": "hpcgreen.studies.campaign.results",
-    "refine": "hpcgreen.studies.refine.results",
-    "tune": "hpcgreen.studies.tune.results",
-    "backtest": "hpcgreen.studies.backtest.results",
-}
 _SAID = ("kind", "status", "running", "result", "advice")
 
 
@@ -30,9 +23,9 @@ def _described(result: Path) -> dict[str, Any]:
     from hpcgreen.store.directory import read_attributes, state
 
     attributes = read_attributes(result)
-    if attributes["kind"] not in _DESCRIBERS:
+    if attributes["kind"] not in STUDIES:
         return state(result, attributes)
-    return importlib.import_module(_DESCRIBERS[attributes["kind"]]).describe_status(result)
+    return importlib.import_module(f"hpcgreen.{STUDIES[attributes['kind']].status}").describe_status(result)
 
 
 def _with_successor(result: Path) -> dict[str, Any]:

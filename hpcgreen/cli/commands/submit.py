@@ -38,7 +38,7 @@ def _parse(root: Any, words: list[str]) -> tuple[dict[str, Any], list[str]]:
         for each in queued.params
     }
     if (source := given.get("SCENARIO") or given.get("FILE")) and "--out" in given:
-        given["--out"] = given["--out"] or options.default_out(source, options.OUT_SUFFIXES.get(words[0], ""))
+        given["--out"] = given["--out"] or options.default_out(source, words[0])
     return given, [
         values[each.name] for each in queued.params if each.metavar == "FILE" and values[each.name]
     ]

@@ -23,7 +23,7 @@ def command(
     from hpcgreen.studies.tune.results import summarize
     from hpcgreen.studies.tune.study import run_tune
 
-    out = out or options.default_out(source, options.OUT_SUFFIXES["tune"])
+    out = out or options.default_out(source, "tune")
     with show_progress(quiet) as progress:
         scenario = load_scenario(source, parse_settings(settings))
         for note in scenario.notes():

@@ -24,7 +24,7 @@ class Conventions(NamedTuple):
     """Whether a value is the amount since the row before, however long ago that was."""
 
 
-class Site(NamedTuple):
+class Location(NamedTuple):
     """Angles are in degrees, the azimuth clockwise from north; `installed` is in W, the height in m."""
 
     latitude: float | None = None
@@ -110,7 +110,7 @@ def _nasa_zone(said: Metadata) -> str | None:
     return f"UTC{round(longitude / 15):+d}"
 
 
-def find_site(table: Table) -> Site:
+def find_site(table: Table) -> Location:
     said = table.metadata
     longitude, latitude = said.number("longitude|long|lon"), said.number("latitude|lat")
     if (west := said.number(r"long\w* \(deg W\)")) is not None:
@@ -128,4 +128,4 @@ def find_site(table: Table) -> Site:
             azimuth = (azimuth + 180) % 360
     tilt = said.number("array tilt|slope|tilt")
     wind_height = 10 if said.search(r"^(?:EPW|TMY3)\b") else 2 if said.search("^Source: NSRDB") else None
-    return Site(latitude, longitude, tilt, azimuth, kilowatts and 1000 * kilowatts, wind_height)
+    return Location(latitude, longitude, tilt, azimuth, kilowatts and 1000 * kilowatts, wind_height)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.providers.conventions import Site
+from hpcgreen.data.providers.conventions import Location
 from hpcgreen.data.reader import DataFile
 from hpcgreen.data.series import laying
 from hpcgreen.data.series.file_series import FileSeries
@@ -63,7 +63,7 @@ def default_columns(file: DataFile) -> list[str] | None:
     return output or find_columns(file.names, "ghi")[:1] or plane or None
 
 
-def check_same_plane(file: Site, wanted: Site) -> None:
+def check_same_plane(file: Location, wanted: Location) -> None:
     """What was computed for one plane cannot be turned."""
     flat = file.tilt == 0
     for name, own, other in (("tilt", file.tilt, wanted.tilt), ("azimuth", file.azimuth, wanted.azimuth)):
@@ -76,8 +76,8 @@ def check_same_plane(file: Site, wanted: Site) -> None:
 
 
 def panel_shares(
-    file: DataFile, sunlight: FileSeries, wanted: Site, losses: float, plane: str | None
-) -> tuple[FileSeries, Site | None]:
+    file: DataFile, sunlight: FileSeries, wanted: Location, losses: float, plane: str | None
+) -> tuple[FileSeries, Location | None]:
     """Each row's share, and the place and angles that it is for where the sun's position was needed.
 
     `plane` is where the user says that the sunlight was measured.
@@ -168,7 +168,7 @@ def _watts(series: FileSeries) -> np.ndarray:
     return watts.clip(0)
 
 
-def _completed(file: Site, wanted: Site) -> Site:
+def _completed(file: Location, wanted: Location) -> Location:
     """The sunlight is that of the file's place. Unset angles face the equator, tilted by the latitude."""
     place = file if file.latitude is not None and file.longitude is not None else wanted
     if place.latitude is None or place.longitude is None:
@@ -177,11 +177,11 @@ def _completed(file: Site, wanted: Site) -> Site:
         raise InputError(f"the file's place, {place.latitude:g} and {place.longitude:g}, is not on Earth")
     tilt = min(round(abs(place.latitude)), 40) if wanted.tilt is None else wanted.tilt
     azimuth = (180 if place.latitude >= 0 else 0) if wanted.azimuth is None else wanted.azimuth
-    return Site(place.latitude, (place.longitude + 180) % 360 - 180, float(tilt), float(azimuth))
+    return Location(place.latitude, (place.longitude + 180) % 360 - 180, float(tilt), float(azimuth))
 
 
 def _on_plane(
-    series: FileSeries, total: np.ndarray, beam: np.ndarray | None, diffuse: np.ndarray | None, site: Site
+    series: FileSeries, total: np.ndarray, beam: np.ndarray | None, diffuse: np.ndarray | None, site: Location
 ) -> np.ndarray:
     import pvlib
 

@@ -18,7 +18,7 @@ from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import shares_of
-from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
+from hpcgreen.simulation.paths import SEQUENTIAL, ForwardMarch, Parallelism, Paths, run
 from hpcgreen.simulation.statistics.sample import BLOCK
 
 
@@ -112,12 +112,17 @@ class EulerPaths(Paths):
 
 
 def count_violations(
-    values: Values, route: Route, amplitudes: Floats, paths: int, blocks: range, crew: Crew = ALONE
+    values: Values,
+    route: Route,
+    amplitudes: Floats,
+    paths: int,
+    blocks: range,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> NDArray[np.int64]:
     """How many of these blocks' paths violate at each stop: whole numbers, whose sum no split can change."""
     times, multipliers = route.stops["decision"].tolist(), amplitudes[route.stops["interval"]]
 
-    def march_of(share: range, violations: np.ndarray) -> March:
+    def march_of(share: range, violations: np.ndarray) -> ForwardMarch:
         decider = Decider(lookahead, multipliers, hours=route.step_hours)
 
         def decide(stop: int, group: Paths) -> None:
@@ -125,10 +130,10 @@ def count_violations(
             group.settle(times[stop], multipliers[stop], route.step_hours)
             violations[stop] = np.count_nonzero(group.choice[VIOLATED, : group.count])
 
-        return March(EulerPaths(route, range(paths)[share.start * BLOCK : share.stop * BLOCK]), decide)
+        return ForwardMarch(EulerPaths(route, range(paths)[share.start * BLOCK : share.stop * BLOCK]), decide)
 
-    with Lookahead(values, route.grid, crew.ranks, crew.threads) as lookahead:
-        shares = shares_of(blocks, lookahead, crew.threads)
+    with Lookahead(values, route.grid, parallelism.ranks, parallelism.threads) as lookahead:
+        shares = shares_of(blocks, lookahead, parallelism.threads)
         counts = np.zeros((len(shares), len(times)), np.int64)
-        run(list(map(march_of, shares, counts)), times, lookahead, crew)
+        run(list(map(march_of, shares, counts)), times, lookahead, parallelism)
     return counts.sum(axis=0)

@@ -1,4 +1,4 @@
-"""The evaluations of the dual function that the search has asked for, in order."""
+"""The iterates (λ_k, Θ(λ_k), subgradient) that the search has evaluated, in order."""
 
 import math
 from collections.abc import Callable

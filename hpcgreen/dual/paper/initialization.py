@@ -1,4 +1,4 @@
-"""A first multiplier of the right order of magnitude."""
+"""A first constant λ: it is multiplied or divided by β_F until the mean violation probability is near ε."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -8,7 +8,7 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.dual.paper.euler_route import euler_steps
 from hpcgreen.dual.paper.oracle import DualFunction, intervals_of_steps
 from hpcgreen.dual.paper.search import Search, search_multiplier
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.dual.verification import Solution, verify
 
 
@@ -32,14 +32,14 @@ def _history(search: Search) -> dict[str, Any]:
     }
 
 
-def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
+def solve_by_paper(problem: DualProblem, first_multiplier: Floats) -> Solution:
     """The mean of `first_multiplier`, unless it is zero, takes the place of the initialization's start."""
-    scenario, times, oracle = bench.scenario, bench.site.times, DualFunction(bench)
+    scenario, times, oracle = problem.scenario, problem.site.times, DualFunction(problem)
     settings = scenario.solver.paper
     if np.any(first_multiplier):
         settings = settings.model_copy(update={"initial_multiplier": float(np.mean(first_multiplier))})
     if oracle.paths * scenario.solver.tolerance * scenario.qos.epsilon < 1:
-        bench.progress.say(
+        problem.progress.say(
             f"One of {oracle.paths:,} paths weighs more than the tolerance on ε, so the test may fail "
             "or pass by chance. Raise solver.paths, or use the method pointwise."
         )
@@ -54,9 +54,9 @@ def solve_by_paper(bench: Workbench, first_multiplier: Floats) -> Solution:
     )
     chosen, level = search.chosen, search.chosen.level
     on_steps = oracle.on_steps(chosen.amplitudes)
-    grid_value = bench.solve_backward(on_steps)
+    grid_value = problem.solve_backward(on_steps)
     threshold = np.append(on_steps[:-1], on_steps[-2])
-    verification = verify(bench, threshold)
+    verification = verify(problem, threshold)
     members = intervals_of_steps(level, len(times) - 1)
     averages = np.bincount(members, verification.violations.probability[:-1]) / np.bincount(members)
     data = _history(search) | {

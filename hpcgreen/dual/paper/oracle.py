@@ -9,7 +9,7 @@ from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.paper.euler import count_violations
 from hpcgreen.dual.paper.euler_route import Route, build_route
-from hpcgreen.dual.problem import Workbench
+from hpcgreen.dual.problem import DualProblem
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 
 _PAPER_PATHS = 1000
@@ -23,9 +23,9 @@ def intervals_of_steps(level: int, steps: int) -> NDArray[np.int64]:
 class DualFunction:
     """The oracle. All calls share their random numbers, so an answer depends on the amplitudes alone."""
 
-    def __init__(self, bench: Workbench) -> None:
-        self._bench, self._routes = bench, dict[int, Route]()
-        self.paths = bench.scenario.solver.paths or _PAPER_PATHS
+    def __init__(self, problem: DualProblem) -> None:
+        self._bench, self._routes = problem, dict[int, Route]()
+        self.paths = problem.scenario.solver.paths or _PAPER_PATHS
         self.calls = 0
 
     def on_steps(self, amplitudes: Floats) -> Floats:
@@ -40,20 +40,20 @@ class DualFunction:
         return float(entry["dual_value"]), entry["subgradient"]
 
     def _evaluate(self, amplitudes: Floats) -> dict[str, Any]:
-        bench, level = self._bench, len(amplitudes)
+        problem, level = self._bench, len(amplitudes)
         label = f"Iteration {self.calls}, level {level}"
-        dual_value = bench.solve_backward(self.on_steps(amplitudes), f"{label}: backward solve")
-        averages = self._by_euler if bench.site.is_the_papers_kind else self._by_exact_steps
+        dual_value = problem.solve_backward(self.on_steps(amplitudes), f"{label}: backward solve")
+        averages = self._by_euler if problem.site.is_the_papers_kind else self._by_exact_steps
         violations = averages(amplitudes, f"{label}: subgradient")
-        return {"dual_value": dual_value, "subgradient": violations / self.paths - bench.epsilon}
+        return {"dual_value": dual_value, "subgradient": violations / self.paths - problem.epsilon}
 
     def _by_euler(self, amplitudes: Floats, label: str) -> Floats:
-        bench, level = self._bench, len(amplitudes)
+        problem, level = self._bench, len(amplitudes)
         if level not in self._routes:
-            self._routes = {level: build_route(bench.grid, level)}
+            self._routes = {level: build_route(problem.grid, level)}
         route = self._routes[level]
         arguments, blocks = (route, amplitudes, self.paths), -(-self.paths // BLOCK)
-        parts = bench.spread_blocks(count_violations, arguments, blocks, label, len(route.stops))
+        parts = problem.map_blocks(count_violations, arguments, blocks, label, len(route.stops))
         return np.sum(parts, axis=0)[route.stops["counted"]].reshape(level, -1).mean(axis=1)
 
     def _by_exact_steps(self, amplitudes: Floats, label: str) -> Floats:

@@ -1,4 +1,4 @@
-"""The projected stochastic subgradient method on one level."""
+"""The projected subgradient method on one level: λ ← max(0, λ + step·(violation probability − ε))."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The battery: its curve, its losses, its wear, and the worth of what is left in it."""
+"""The battery: a' = a − Δt·(f / η_out if f > 0, else f·η_in) / capacity.
+
+Its power limits fall to 0 next to full and empty, and a must stay between `min_charge` and 1. Each Wh that
+it gives costs wear, and the charge that is left at the end has a worth.
+"""
 
 from typing import Any
 

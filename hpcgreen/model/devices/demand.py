@@ -1,7 +1,8 @@
-"""The station's answer to a price, compiled. A metered load is a radio that cannot vary its draw.
+"""The station's demand curve D(p): the draw d that maximises revenue(d) − p·d at the price p.
 
-All powers here are the station's whole draw. The answers lie where revenue is concave in it, which is
-everywhere unless the path-loss exponent is below 2; the caller clips them to what is allowed.
+revenue(d) is the users' payments times 1 − φ, and φ falls with the reach y = gain·(d − offset). The answers
+hold where revenue is concave in d, which is everywhere unless the path-loss exponent is below 2. The caller
+clips them to the allowed range. A metered load is the case in which that range is one point.
 """
 
 import math
@@ -9,7 +10,17 @@ from typing import Any
 
 from hpcgreen.compiled.elementary import clip, exp, log, log_omega
 from hpcgreen.compiled.jit import inline, outline
-from hpcgreen.compiled.lanes import Floats, Lanes, absolute, any_lane, load, maximum, minimum, spread, where
+from hpcgreen.compiled.lanes import (
+    Floats,
+    Lanes,
+    absolute,
+    any_lane,
+    broadcast,
+    load,
+    maximum,
+    minimum,
+    where,
+)
 from hpcgreen.compiled.records import Record, lane_record
 
 TINY_PRICE = 1e-150
@@ -39,7 +50,7 @@ def set_demand(now: Any, states: Floats, path: int, demand: Record) -> None:
     fading = maximum(load(states, now.fading_row * states.shape[1] + path) + now.floor, 1e-30)
     inverse_gain = traffic / (fading * now.gain)
     needed = inverse_gain * now.threshold_reach
-    demand.least, demand.most = spread(now.least_draw), spread(now.least_draw + now.most_extra_draw)
+    demand.least, demand.most = broadcast(now.least_draw), broadcast(now.least_draw + now.most_extra_draw)
     demand.worst = minimum(inverse_gain * now.worst_reach, now.most_extra_draw) + now.least_draw
     demand.threshold = where(needed > now.most_extra_draw, _INFINITY, needed + now.least_draw)
     demand.revenue, demand.gain, demand.inverse_gain = traffic * now.revenue, 1.0 / inverse_gain, inverse_gain
@@ -56,7 +67,7 @@ def _raised(base: Lanes, exponent: float) -> Lanes:
 def outage(now: Any, demand: Record, draw: Lanes) -> Lanes:
     """The share of the users that a station with a radio leaves unserved."""
     if not now.has_users:
-        return spread(0.0)
+        return broadcast(0.0)
     covered = demand.gain * maximum(draw - demand.least, 0.0)
     if now.exponent != 1.0:
         covered = _raised(covered, now.exponent)
@@ -67,7 +78,7 @@ def outage(now: Any, demand: Record, draw: Lanes) -> Lanes:
 
 @inline
 def revenue_at(now: Any, demand: Record, draw: Lanes) -> Lanes:
-    return demand.revenue * (1.0 - outage(now, demand, draw)) if now.revenue else spread(0.0)
+    return demand.revenue * (1.0 - outage(now, demand, draw)) if now.revenue else broadcast(0.0)
 
 
 @outline
@@ -77,14 +88,14 @@ def _search_reach(now: Any, log_marginal: Lanes, most: Lanes, price: Lanes, slop
     Newton's method on the logarithms, inside a bracket that is halved whenever a step would leave it.
     """
     exponent = now.exponent
-    low = maximum(log(spread(now.concave_reach + 1e-300)), _LOWEST_LOG_REACH)
-    high = spread(0.0) if now.uniform else maximum(log(most + 1e-300), low)
+    low = maximum(log(broadcast(now.concave_reach + 1e-300)), _LOWEST_LOG_REACH)
+    high = broadcast(0.0) if now.uniform else maximum(log(most + 1e-300), low)
     level = log_marginal + math.log(exponent)
-    at = clip(spread(0.0), low, high)
+    at = clip(broadcast(0.0), low, high)
     moving = at <= high
     for iteration in range(100):
         reach = exp(at)
-        decay = spread(0.0) if now.uniform else exp(exponent * at)
+        decay = broadcast(0.0) if now.uniform else exp(exponent * at)
         paid = maximum(price + slope * reach, 1e-300)
         surplus = level + (exponent - 1.0) * at - decay - log(paid)
         low, high = where(surplus > 0.0, at, low), where(surplus > 0.0, high, at)
@@ -120,7 +131,9 @@ def _reach_at_price(now: Any, demand: Record, price: Lanes) -> Lanes:
     if now.revenue == 0.0:  # where energy is free, users are served as well as can be
         return where((price > 0.0) | (now.tie_break_price == 0.0), 0.0, 1.0 if now.uniform else 1e30)
     if now.exponent > 1.0:
-        return _search_reach(now, demand.log_marginal, demand.gain * now.most_extra_draw, price, spread(0.0))
+        return _search_reach(
+            now, demand.log_marginal, demand.gain * now.most_extra_draw, price, broadcast(0.0)
+        )
     if now.exponent == 1.0:
         return where(price < demand.marginal, 1.0, 0.0)
     return _reach_when_concave(
@@ -148,15 +161,15 @@ def draw_at_log_price(now: Any, demand: Record, log_price: Lanes) -> Lanes:
 
 
 @inline
-def draw_give_way(now: Any, demand: Record, draw: Lanes, price: Lanes) -> Lanes:
-    """By how much `draw_at_price` falls for each unit that the price rises, where it is this draw."""
+def draw_response(now: Any, demand: Record, draw: Lanes, price: Lanes) -> Lanes:
+    """−dD/dp, at a price whose best draw is `draw`."""
     if now.revenue == 0.0 or (now.uniform and now.exponent == 1.0):
-        return spread(0.0)
+        return broadcast(0.0)
     per_price = 1.0 / maximum(price, TINY_PRICE)
     if now.exponent == 1.0:
         return demand.inverse_gain * per_price
     extra = draw - demand.least
-    decay = spread(0.0) if now.uniform else _raised(extra * demand.gain, now.exponent) * now.exponent
+    decay = broadcast(0.0) if now.uniform else _raised(extra * demand.gain, now.exponent) * now.exponent
     return extra * per_price / maximum(decay + (1.0 - now.exponent), 0.05)
 
 

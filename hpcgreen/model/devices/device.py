@@ -1,4 +1,7 @@
-"""What every device declares. Numbers may change from one decision time to the next."""
+"""What a device declares: offers of power to the bus, bills on flows, and perhaps a switch.
+
+Together they define the step's cost c(f). Any number may be an array with one value for each decision time.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -7,7 +10,7 @@ from typing import Any, NamedTuple
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.model.switch import NO_SWITCH, Switch
 
-# Stands for no limit, where infinity times a mains that is down would have no value.
+# No limit. It is finite, since a limit is multiplied by 0 while the mains is down.
 UNLIMITED = 1e15
 
 

@@ -1,6 +1,7 @@
-"""The generator: its least load is produced whenever it runs, and the rest is for sale to the bus.
+"""The generator: while it runs, min_load·capacity ≤ g ≤ capacity, and it burns idle fuel plus a rate times g.
 
-Its states are `OFF`, `ON`, `ON` + k while it must run for k more steps, and last, if it can fail, broken.
+The least load is produced in any case, and the rest is an offer to the bus. Its part of the switch's state m
+is `OFF`, `ON`, `ON` + k while it must run for k more steps, and last, if it can fail, broken.
 """
 
 import math
@@ -18,7 +19,7 @@ _POWER = "generator_power"
 
 
 def least_run_steps(keys: Generator, step: float) -> int:
-    """Also the last of the states in which it runs."""
+    """The least run time in steps, which is also the number of the last state in which it runs."""
     return max(whole_steps(keys.min_run_time, step), 1)
 
 

@@ -1,4 +1,4 @@
-"""The station as a consumer: a metered load if it has no radio, and what being dark costs."""
+"""The metered load: d is a series times the traffic's factor. Being dark and shedding have a price."""
 
 from hpcgreen.model.devices.device import Bill, Device, Offer
 from hpcgreen.model.timeline import Timeline

@@ -1,4 +1,4 @@
-"""The mains: power is bought and sold while it is up."""
+"""The mains: while it is up, b is bought and s is sold. It emits linear·b + quadratic·b²."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The solar panels."""
+"""The panels: they offer capacity × ceiling(t) × S for free, where S is the share of a clear sky's power."""
 
 import numpy as np
 

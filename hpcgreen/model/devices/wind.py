@@ -1,4 +1,4 @@
-"""The wind turbine."""
+"""The turbine: it offers capacity × R for free."""
 
 from hpcgreen.model.devices.device import Device, Offer
 from hpcgreen.model.timeline import Timeline

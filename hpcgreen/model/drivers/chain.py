@@ -1,9 +1,9 @@
-"""A driver that jumps among a few states, by a transition matrix of its own."""
+"""A Markov chain on a few values: P(X' = j | X = i) is a matrix for each step."""
 
 import numpy as np
 
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, broadcast, load, store, where
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.model.drivers.driver import Law, RandomDriver, Times
 
@@ -14,10 +14,10 @@ def _draw(values: Floats, matrix: Floats, key: np.uint64, first_path: int, state
         state, left, drawn = (
             load(states, path),
             uniform(streams(key, first_path + path), 0),
-            spread(values[-1]),
+            broadcast(values[-1]),
         )
         for target in range(len(values) - 1, 0, -1):
-            chance = spread(matrix[0, target])
+            chance = broadcast(matrix[0, target])
             for origin in range(1, len(values)):
                 chance = where(state >= values[origin], matrix[origin, target], chance)
             left -= chance

@@ -1,4 +1,7 @@
-"""Cuts whose lengths follow a table. The state is 1 while the mains is up, and in a cut minus its age."""
+"""Cuts whose lengths follow a table: one of age τ lasts another step with probability S(τ + Δt) / S(τ).
+
+S is the share of the cuts that outlast an age. The state is 1 while the mains is up, and −τ in a cut.
+"""
 
 from collections.abc import Mapping
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip, exp
 from hpcgreen.compiled.jit import kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, load, spread, store, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, broadcast, load, store, where
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.model.drivers.driver import Law, RandomDriver, Times
 from hpcgreen.scenario.keys.lengths import hours_of, whole_steps
@@ -37,7 +40,11 @@ def _draw(
 ) -> None:
     step, failing = terms
     for path in range(0, len(states), WIDTH):
-        state, luck, exposure = load(states, path), uniform(streams(key, first_path + path), 0), spread(0.0)
+        state, luck, exposure = (
+            load(states, path),
+            uniform(streams(key, first_path + path), 0),
+            broadcast(0.0),
+        )
         for piece in range(len(hazards)):
             start, end = ages[piece], ages[piece + 1] if piece < len(hazards) - 1 else 1e300
             exposure += (clip(step - state, start, end) - clip(0.0 - state, start, end)) * hazards[piece]

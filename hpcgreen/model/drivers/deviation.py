@@ -1,4 +1,7 @@
-"""Ornstein–Uhlenbeck processes: the deviation of the price, and the logarithm of the traffic's factor."""
+"""Ornstein–Uhlenbeck processes, dZ = −θ·Z dt + σ·√(2θ) dW, with σ the scenario's `spread`.
+
+Z is added to the prices. Y is another such process, and the traffic is multiplied by exp(Y − σ²/2).
+"""
 
 import math
 

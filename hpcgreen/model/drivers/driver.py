@@ -1,4 +1,7 @@
-"""What every driver declares."""
+"""What a driver, one component of X, declares: its nodes, its transition law, and a sampler of that law.
+
+It also says what a controller can observe of it.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +17,7 @@ _CERTAIN = 1e-10  # a standard deviation, relative to the mean
 
 
 class Law(NamedTuple):
-    """The first two are exact for what `draw` gives; the certificate rests on that."""
+    """The mean and variance must be exactly those of `draw`, or the certificate's martingale is biased."""
 
     mean: Floats
     variance: Floats
@@ -51,7 +54,7 @@ class Driver:
         return observed / scale - self.offset if scale else np.full_like(observed, self.assumed[time])
 
     def visible(self, states: Floats) -> Floats:
-        """Before the scale."""
+        """What is observed of these states, before it is multiplied by `scale`."""
         return states + self.offset
 
     def draw(self, time: int, key: np.uint64, first_path: int, states: Floats, exactly: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Fading: z = ξ − floor is a square-root process whose stationary law is Gamma(shape, 1)."""
+"""The fading ξ = floor + z, with dz = θ·(shape − z) dt + √(2θz) dW. Its long-run law is Gamma(shape, 1)."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import WIDTH, Bits, Floats, Lanes, load, spread, sqrt, store
+from hpcgreen.compiled.lanes import WIDTH, Bits, Floats, Lanes, broadcast, load, sqrt, store
 from hpcgreen.compiled.random import gamma, normal_pair, streams
 from hpcgreen.model.devices.radio import fading_floor
 from hpcgreen.model.drivers.driver import Driver, Law, Mixture, RandomDriver, Times
@@ -18,7 +18,7 @@ _TOP_QUANTILES = {"spline": 0.999, "central": 0.999, "upwind": 0.95}
 _MOST_BELOW_THE_GRID = 1e-4
 # A fading that reverts more slowly than this, an hour, stays in a deep fade so long that u bends sharply.
 _SLOW, _CELLS, _CELLS_IF_SLOW = 0.25, 12, 20
-# More would be needed only where a step hardly moves the fading.
+# The Poisson mixture needs more terms than this only if a step hardly moves the fading.
 _MOST_LAWS, _NEGLIGIBLE = 1500, 1e-16
 
 
@@ -30,14 +30,14 @@ def next_excess(shape: float, remembered: Lanes, scale: Lanes, stream: Bits) -> 
     """
     first, second = normal_pair(stream, 0)
     shifted = sqrt(remembered) + first * sqrt(0.5 * scale)
-    return shifted * shifted + scale * gamma(stream, 2, spread(shape - 0.5), second, _ALWAYS)
+    return shifted * shifted + scale * gamma(stream, 2, broadcast(shape - 0.5), second, _ALWAYS)
 
 
 @kernel
 def _draw(shape: float, memory: float, key: np.uint64, first_path: int, states: Floats) -> None:
     for path in range(0, len(states), WIDTH):
         remembered, stream = load(states, path) * memory, streams(key, first_path + path)
-        store(states, path, next_excess(shape, remembered, spread(1.0 - memory), stream))
+        store(states, path, next_excess(shape, remembered, broadcast(1.0 - memory), stream))
 
 
 @kernel
@@ -79,8 +79,8 @@ class Fading(RandomDriver):
         )
         if scheme != "spline":
             return top * (evenly if scheme == "upwind" else evenly**2)
-        # Evenly in √z every node is left at one rate, but for those within `shape` cells of 0. These alone
-        # would set the number of explicit steps, and hold next to no probability, so they are left out.
+        # On nodes that are even in √z the jump rates are nearly equal, except within `shape` cells of 0.
+        # Those nodes would force short explicit steps and hold almost no probability, so they are omitted.
         skipped = max(self.shape - 0.5, 0.5)
         first = min(skipped / (cells + skipped), math.sqrt(self.quantile(_MOST_BELOW_THE_GRID) / top))
         return top * (first + (1 - first) * evenly) ** 2

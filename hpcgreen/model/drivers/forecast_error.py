@@ -1,4 +1,9 @@
-"""The wind, and the sun's share of a clear sky: diffusions on [0, 1] whose mean is the forecast p."""
+"""The wind R and the sun's share S: diffusions on [0, 1] whose mean is the forecast p.
+
+    dR = (ṗ − θ(t)·(R − p)) dt + √(2·α·θ0·R·(1 − R)) dW
+
+A step is drawn from the Beta law that has this transition's exact mean and variance.
+"""
 
 import math
 

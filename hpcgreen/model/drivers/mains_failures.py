@@ -1,4 +1,7 @@
-"""Unannounced cuts. Without a table of their lengths, a Markov chain that is 1 while the mains is up."""
+"""The mains' state M. While up, it fails within a step with probability 1 − exp(−rate·Δt).
+
+Without a table of the cuts' lengths it returns at a constant rate, so M is a Markov chain on 0 and 1.
+"""
 
 import numpy as np
 

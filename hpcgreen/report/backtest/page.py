@@ -11,6 +11,7 @@ from hpcgreen.model.feasibility import PROMISING_METHODS
 from hpcgreen.report.backtest import charts
 from hpcgreen.report.backtest.replayed import Replayed, horizon_of
 from hpcgreen.report.content import Headline, Page, Table
+from hpcgreen.report.headlines import Period, operating_headlines
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve.findings import bill_of, rule_text
 from hpcgreen.report.spreadsheet import columns_along, time_columns
@@ -64,8 +65,8 @@ def _saving_text(test: Replayed) -> str:
     rival = "the better of the usual rules" if test.has.generator else "the usual rule"
     text = (
         f"Over {counted(totals.sizes['day'], 'day')} from {day_text(test.scenario.horizon.start)}, the plans "
-        f"{'save' if saving >= 0 else 'lose'} {with_error(abs(saving), error, test.currency)} of the "
-        f"objective against {rival}, {rule_text(test.rule, test.scenario)}."
+        f"{'save' if saving >= 0 else 'lose'} {with_error(abs(saving), error, test.currency)} "
+        f"against {rival}, {rule_text(test.rule, test.scenario)}."
     )
     text = f"{text} {test.saving_note}".strip()
     if "score" not in totals:
@@ -88,32 +89,22 @@ def _service_text(test: Replayed) -> str:
     return (
         f"The bill is {test.money(bill_of(own))}, and emissions cost "
         f"{test.money(own['emission_cost'])}. The site is {test.failing} for {number(hours * often)} h, or "
-        f"{probability(often)} of the time, where ε allows {number(hours * epsilon)} h; under the rule it is "
-        f"{number(hours * by_rule)} h."
+        f"{probability(often)} of the time, where {number(hours * epsilon)} h are allowed; under the "
+        f"rule it is {number(hours * by_rule)} h."
     )
 
 
 def _headlines(test: Replayed) -> list[Headline]:
-    totals, own, hours = test.dataset, test.own, float(test.dataset["day_hours"].sum())
-    weighted = "weighted, " * (test.scenario.objective.weight < 1)
-    rule = f"{weighted}against {rule_text(test.rule, test.scenario)}"
-    rule += UNLIKE_SERVICE * bool(test.saving_note)
-    headlines = [Headline("Bill", test.money(bill_of(own)), f"over {counted(totals.sizes['day'], 'day')}")]
-    if "carbon_kg" in own:
-        headlines.append(Headline("CO₂", f"{number(own['carbon_kg'])} kg"))
-    headlines.append(Headline("Saving", test.money(_saving(test)[0]), rule))
-    if "score" in totals:
-        headlines.append(Headline("Score", fixed(totals["score"]), "0 is the rule, and 1 is hindsight"))
-    if test.has.generator:
-        saved = float(totals["saving_fuel_litres"])
-        detail = f"{quantity(abs(saved), 'L')} {'less' if saved >= 0 else 'more'} than under the rule"
-        headlines.append(Headline("Fuel", quantity(own["fuel_litres"], "L"), detail))
-    allowed = f"{number(hours * test.scenario.qos.epsilon)} h allowed"
-    return [
-        *headlines,
-        Headline("Emissions", test.money(own["emission_cost"]), "at the scenario's price"),
-        Headline(f"Time {test.failing}", f"{number(hours * own['violation_frequency'])} h", allowed),
-    ]
+    own, hours = test.own, float(test.dataset["day_hours"].sum())
+    rival = f"{'counting emissions, ' * (test.scenario.objective.weight < 1)}against "
+    rival += rule_text(test.rule, test.scenario) + UNLIKE_SERVICE * bool(test.saving_note)
+    names = ("uptime", "carbon_kg", "emission_cost", *["fuel_litres"] * test.has.generator)
+    totals = {name: float(own[name]) for name in names if name in own}
+    totals |= {"bill": float(bill_of(own)), "saving": _saving(test)[0]}
+    headlines = operating_headlines(totals, Period(hours), test.currency, rival)
+    if "score" in test.dataset and np.isfinite(score := test.dataset["score"]):
+        headlines.append(Headline("Score", fixed(score), "of what knowing the future would save"))
+    return headlines
 
 
 def _meaning(test: Replayed, name: str) -> str:
@@ -221,8 +212,12 @@ def build_page(path: Path) -> Page:
     defaults = about_defaults(json.loads(dataset.attrs.get("defaults", "{}")), test.currency)
     return Page(
         kind="Backtest",
-        warnings=[*_unmet_plans(dataset), *json.loads(dataset.attrs.get("warnings", "[]"))],
-        answer=[_saving_text(test), _service_text(test), *[" ".join(defaults)] * bool(defaults)],
+        warnings=[
+            *_unmet_plans(dataset),
+            *json.loads(dataset.attrs.get("warnings", "[]")),
+            *[" ".join(defaults)] * bool(defaults),
+        ],
+        answer=[_saving_text(test), _service_text(test)],
         headlines=_headlines(test),
         sections={
             "Baselines": [charts.saving_chart(test), charts.totals_chart(test), _policies_table(test)],

@@ -7,7 +7,8 @@ from hpcgreen.report import style
 from hpcgreen.report.campaign.runs import Runs
 from hpcgreen.report.campaign.tables import cut_text, variants_table
 from hpcgreen.report.content import Chart, Headline, Page, Table
-from hpcgreen.report.wording import counted, met_text, money, number, percent, quantity
+from hpcgreen.report.headlines import Period, operating_headlines
+from hpcgreen.report.wording import counted, met_text, money, number, percent
 
 _LEADERS = 25
 _MOST_SITES = 2000
@@ -98,17 +99,15 @@ def _answer(runs: Runs, sites: pd.DataFrame) -> str:
 
 
 def _headlines(runs: Runs, sites: pd.DataFrame) -> list[Headline]:
-    span = f"over {sites['hours'].iloc[0]:,g} h" if sites["hours"].nunique() == 1 else "over their runs"
+    period = Period(float(sites["hours"].iloc[0])) if sites["hours"].nunique() == 1 else None
+    names = ("bill", "saving", "fuel_litres", "carbon_kg", "emission_cost")
+    totals = {name: sites[name].sum() for name in names if runs.has(name) and sites[name].notna().all()}
+    totals |= {name: sites[name].sum() for name in ("bill", "saving", "emission_cost")}
+    if runs.has("uptime") and sites["uptime"].min() < 1:
+        totals["uptime"] = sites["uptime"].mean()
     met = f"{int(sites['constraint_met'].sum()):,} meet the constraint"
-    headlines = [
-        Headline("Saving", runs.money(sites["saving"].sum()), f"of all sites, {span}"),
-        Headline("Bill", runs.money(sites["bill"].sum())),
-        *[Headline("Fuel", quantity(sites["fuel_litres"].sum(), "L"))] * runs.has("fuel_litres"),
-        Headline("Emissions", runs.money(sites["emission_cost"].sum())),
-        Headline("Sites", f"{len(sites):,} of {runs.every['sample'].nunique():,}", met),
-    ]
-    if runs.has("carbon_kg") and sites["carbon_kg"].notna().all():
-        headlines.append(Headline("CO₂", f"{number(sites['carbon_kg'].sum())} kg"))
+    headlines = operating_headlines(totals, period, runs.currency, "of all sites")
+    headlines.append(Headline("Sites", f"{len(sites):,} of {runs.every['sample'].nunique():,}", met))
     if runs.has("score"):
         headlines.append(Headline("Median score", percent(sites["score"].median()), "of the possible saving"))
     if runs.has("gap"):

@@ -52,7 +52,7 @@ def _warnings(runs: Runs, counts: dict, path: Path) -> list[str]:
 def _plan(runs: Runs) -> str:
     variants, methods = runs.every["variant"].nunique(), runs.every["method"].unique()
     parts = [counted(variants, "variant")] * (variants > 1)
-    parts.append(f"the {methods[0]} method" if len(methods) == 1 else counted(len(methods), "method"))
+    parts += [counted(len(methods), "method")] * (len(methods) > 1)
     if runs.is_fleet:
         parts.append(f"a table of {counted(runs.every['sample'].nunique(), 'site')}")
     elif runs.parameters:
@@ -60,7 +60,9 @@ def _plan(runs: Runs) -> str:
         design = runs.dataset.attrs["design"].replace("sobol", "Sobol").replace("latin-", "Latin ")
         parts.append(f"a {design} design over {varied}")
     each = f" Each is a backtest of {counted(runs.dataset.attrs['days'], 'day')}." if runs.is_backtest else ""
-    return f"The campaign has {counted(len(runs.every), 'run')}, with {listed(parts)}.{each}"
+    return (
+        f"The campaign has {counted(len(runs.every), 'run')}{', with ' * bool(parts)}{listed(parts)}.{each}"
+    )
 
 
 def _range(runs: Runs, name: str) -> str:
@@ -119,7 +121,7 @@ def _headlines(runs: Runs, counts: dict) -> list[Headline]:
             Headline("Median saving", runs.money(complete["saving"].median()), "against the usual rules")
         )
     if runs.has("gap"):
-        headlines.append(Headline("Largest gap", percent(complete["gap_share"].max(), 2), "of a run's stake"))
+        headlines.append(Headline("Largest gap", percent(complete["gap_share"].max(), 2), "of the stake"))
     return headlines
 
 

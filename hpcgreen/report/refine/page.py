@@ -103,8 +103,7 @@ def build_page(path: Path) -> Page:
     answer = (
         f"Refining {'every axis' if axis == 'all' else f'the {axis} axis'} over "
         f"{counted(len(levels), 'grid')}, from {_cells(levels[0])} to {_cells(levels[-1])} cells, moves the "
-        f"value from {money(levels[0]['grid_value'])} to {money(levels[-1]['grid_value'], unit)} with the "
-        f"{study.attrs['method']} method."
+        f"value from {money(levels[0]['grid_value'])} to {money(levels[-1]['grid_value'], unit)}."
     )
     if np.isfinite(study["error_estimate"]):
         answer += f" The finest value's error is estimated at {money(study['error_estimate'], unit)}."

@@ -173,18 +173,21 @@ class Findings:
         subject = "the dual value's" if summary["method"] == "fixed" else "its"
         return f"{text}, and {subject} lower bound {self.money(summary['lower_bound'])}."
 
-    def gap(self) -> str:
+    def best_possible(self) -> str:
         summary = self.summary
         if summary.get("gap") is None:
             return f"How much another policy could save is not known: {summary['no_bound']}."
         rivals = {"fixed": "At this multiplier no other policy", "unconstrained": "No other policy"}
         rival = rivals.get(summary["method"], "No other policy that keeps the constraint")
+        return f"{rival} could save more than {self.money(summary['gap'])}."
+
+    def gap(self) -> str:
+        summary = self.summary
+        if summary.get("gap") is None:
+            return self.best_possible()
         share = summary["gap_share"]
-        of_stake = "" if share is None else f" That gap is {percent(share, 2)} of the"
-        return (
-            f"{rival} could save more than {self.money(summary['gap'])}."
-            f"{of_stake or ' There is'} {self.money(summary['stake'])} at stake."
-        )
+        of_stake = "There is" if share is None else f"That gap is {percent(share, 2)} of the"
+        return f"{self.best_possible()} {of_stake} {self.money(summary['stake'])} at stake."
 
     def energy(self) -> str:
         energy = self.summary["energy_wh"]

@@ -91,7 +91,13 @@ def hourly_columns(solved: Solved, plan: Columns) -> Columns:
 
 def _caption(solved: Solved, plan: Columns, is_cut: bool) -> str:
     texts = {
-        "start": "Powers are means over the hour" + " and over the paths" * bool(solved.random) + ".",
+        "start": (
+            "These are means over the hour and over all that may happen, not a schedule to follow. A "
+            "device that runs in one case of four shows a quarter of its power. For controls, use hpcgreen "
+            "act or tune."
+            if solved.random
+            else "Powers are means over the hour."
+        ),
         "battery_outflow": "The battery's is negative while it charges.",
         "reserve": "While the mains is up, the battery is drawn down to the reserve and no further.",
         "generator_start_below": (
@@ -123,4 +129,6 @@ def hourly_table(solved: Solved) -> Table:
     rows = list(zip(*shown.values(), strict=True))[:count]
     download = "hourly.csv", csv_text(hourly_columns(solved, plan))
     caption = _caption(solved, plan, count < len(times))
-    return Table("Hour by hour", list(shown), rows, caption, 2, folded=count > 48, download=download)
+    return Table(
+        "Hour by hour, on average", list(shown), rows, caption, 2, folded=count > 48, download=download
+    )

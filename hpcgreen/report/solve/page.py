@@ -4,13 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcgreen.report.content import Headline, Page
+from hpcgreen.report.content import Headline, Page, Text
+from hpcgreen.report.headlines import Period, operating_headlines
 from hpcgreen.report.provenance import scenario_table, versions_table
 from hpcgreen.report.solve import accounts, convergence, hourly, inputs, search, service, slices, thresholds
 from hpcgreen.report.solve.riding import ride_through_chart
 from hpcgreen.report.solve.schedule import ranges_chart, schedule_chart, schedule_columns
 from hpcgreen.report.solve.solved import Solved
-from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, number, percent, probability, quantity
+from hpcgreen.report.wording import UNLIKE_SERVICE, day_text, probability
+
+_STAKE = "The stake is the sum of the costs and incomes that decisions can move."
 
 
 def _answer(solved: Solved) -> list[str]:
@@ -18,68 +21,55 @@ def _answer(solved: Solved) -> list[str]:
     start = f"{day_text(horizon.start)}, {horizon.start:%H:%M %Z}"
     span = f"This is a plan for the {horizon.length:g} h from {start}."
     paragraphs = (
-        (span, found.bill(), found.months(), found.other_money(), found.fuel(), found.emissions()),
-        (found.saving(), found.gap()),
-        (found.verdict(), found.darkness(), found.violations(), found.depth(), found.uptime()),
-        found.defaults(),
+        (span, found.bill(), found.fuel(), found.emissions()),
+        (found.saving(), found.best_possible()),
+        (found.darkness(), found.violations(), found.uptime()),
     )
-    return [" ".join(filter(None, sentences)) for sentences in paragraphs if sentences]
+    return [" ".join(filter(None, sentences)) for sentences in paragraphs]
 
 
 def _warnings(solved: Solved) -> list[str]:
     found = solved.found
-    texts = [found.verdict() * found.is_broken, *found.summary.get("warnings", []), found.summary["advice"]]
+    texts = [
+        found.verdict() * found.is_broken,
+        *found.summary.get("warnings", []),
+        " ".join(found.defaults()),
+    ]
     return list(filter(None, texts))
-
-
-def _service_headlines(solved: Solved) -> list[Headline]:
-    summary, has_radio = solved.found.summary, solved.has.radio
-    allowed = f"at the worst time; {probability(solved.scenario.qos.epsilon)} allowed"
-    headlines = [Headline("Chance of outage", probability(summary["max_violation"]), allowed)] * has_radio
-    if solved.found.may_go_dark and "max_dark_probability" in summary:
-        detail = "at the worst time" if has_radio else allowed
-        headlines.insert(
-            0, Headline("Chance of going dark", probability(summary["max_dark_probability"]), detail)
-        )
-    if solved.found.may_go_dark and "uptime" in summary:
-        headlines.append(Headline("Uptime", percent(summary["uptime"], 5), "of the time not dark"))
-    return headlines
 
 
 def _headlines(solved: Solved) -> list[Headline]:
     found, summary, scenario = solved.found, solved.found.summary, solved.scenario
-    bill = found.money(found.billed)
-    headlines = [Headline("Bill", bill, f"expected over {scenario.horizon.length:g} h")]
-    if "carbon_kg" in summary:
-        headlines.append(Headline("CO₂", f"{number(summary['carbon_kg'])} kg"))
-    if solved.has.generator:
-        headlines.append(
-            Headline("Fuel", quantity(summary["fuel_litres"], "L"), found.money(found.part("fuel_cost")))
-        )
-    headlines.append(
-        Headline("Emissions", found.money(found.part("emission_cost")), "at the scenario's price")
-    )
+    totals = {
+        "bill": found.billed,
+        "saving": summary.get("saving"),
+        "uptime": summary.get("uptime") if found.may_go_dark else None,
+        "fuel_litres": summary["fuel_litres"] if solved.has.generator else None,
+        "carbon_kg": summary.get("carbon_kg"),
+        "emission_cost": found.part("emission_cost"),
+    }
+    rival = ""
     if "saving" in summary:
-        headlines.append(
-            Headline(
-                "Saving",
-                found.money(summary["saving"]),
-                f"{'weighted, ' * (scenario.objective.weight < 1)}against {found.rule}"
-                + UNLIKE_SERVICE * bool(summary["saving_note"]),
-            )
-        )
-    headlines += _service_headlines(solved)
-    if summary.get("gap") is None:
-        return [*headlines, Headline("From the best possible", "not known")]
-    share = "" if summary["gap_share"] is None else f": {percent(summary['gap_share'], 2)} of the stake"
-    return [*headlines, Headline("From the best possible", found.money(summary["gap"]), f"at most{share}")]
+        rival = f"{'counting emissions, ' * (scenario.objective.weight < 1)}against {found.rule}"
+        rival += UNLIKE_SERVICE * bool(summary["saving_note"])
+    headlines = operating_headlines(totals, Period(scenario.horizon.length), scenario.currency, rival)
+    allowed = f"at the worst time; {probability(scenario.qos.epsilon)} allowed"
+    label = "Chance of outage" if solved.has.radio else "Chance of going dark"
+    return [*headlines, Headline(label, probability(summary["max_violation"]), allowed)]
+
+
+def _details(solved: Solved) -> Text:
+    found = solved.found
+    money = " ".join(filter(None, (found.months(), found.other_money())))
+    method = f"The method is {solved.method}. {found.verdict()} {found.depth()}"
+    return Text("In more detail", [money, f"{found.gap()} {_STAKE}", method, found.summary["advice"]])
 
 
 def build_page(path: Path) -> Page:
     solved = Solved.at(path)
     sliced, levels = slices.take_slices(solved), thresholds.through_the_horizon(solved)
     return Page(
-        kind=f"Solve, {solved.method} method",
+        kind="Plan",
         warnings=_warnings(solved),
         answer=_answer(solved),
         headlines=_headlines(solved),
@@ -90,6 +80,7 @@ def build_page(path: Path) -> Page:
                 thresholds.reserve_chart(solved, levels),
                 hourly.hourly_table(solved),
                 ranges_chart(solved),
+                _details(solved),
             ],
             "Service": [
                 service.violation_chart(solved),

@@ -153,7 +153,7 @@ class Run(Section):
     threads: int | None = setting(None, "Threads of each process. Unset: chosen from the free cores.", ge=1)
     keep_every: int | None = setting(
         None,
-        "Store the value function at every n-th time only; the solve and its policy recompute the rest, which takes longer.",
+        "Store the value function at every n-th time only. The rest is recomputed, which takes longer.",
         ge=1,
     )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcgreen.data.providers.conventions import Site
+from hpcgreen.data.providers.conventions import Location
 from hpcgreen.data.reader import DataFile
 from hpcgreen.data.series import laying
 from hpcgreen.data.series.extraction import Purpose
@@ -52,7 +52,7 @@ class _Content(NamedTuple):
     series: FileSeries
     settings: ReadSettings
     installed: float | None = None
-    place: Site | None = None
+    place: Location | None = None
     is_weather: bool = False
 
 
@@ -138,14 +138,19 @@ def _content(key: str, table: SeriesTable, settings: dict[str, Any], zone: str, 
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot read {table.file}: {getattr(error, 'strerror', error)}") from None
     device = key.partition(".")[0]
-    wanted = Site(*(getattr(solar, name) for name in _PLACE)) if device == "solar" else Site()
+    wanted = Location(*(getattr(solar, name) for name in _PLACE)) if device == "solar" else Location()
     own = table.model_dump(include=table.model_fields_set - _LATER_KEYS)
     return _read(source, version, device, zone, wanted, json.dumps([own, settings], sort_keys=True))
 
 
 @lru_cache(maxsize=16)
 def _read(
-    source: Path | GivenSeries, version: tuple[int, int], device: str, zone: str, wanted: Site, options: str
+    source: Path | GivenSeries,
+    version: tuple[int, int],
+    device: str,
+    zone: str,
+    wanted: Location,
+    options: str,
 ) -> _Content:
     own, settings = json.loads(options)
     table = SeriesTable.model_construct(**own)
@@ -190,7 +195,7 @@ def _read(
     return _Content(series, file.settings)
 
 
-def _whole(site: Site) -> Site | None:
+def _whole(site: Location) -> Location | None:
     """The file's own panels, where it describes them fully."""
     if any(getattr(site, name) is None for name in _PLACE):
         return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import WIDTH, Floats
 from hpcgreen.compiled.records import new_records
-from hpcgreen.hjb.bellman import Starts
+from hpcgreen.hjb.bellman import Origins
 from hpcgreen.hjb.continuation import AXIS, ContinuationValue
 from hpcgreen.model.choice import CAPS, OPTIONS, PLAN
 from hpcgreen.model.devices.device import UNLIMITED
@@ -59,17 +59,17 @@ def weigh_caps(
     site: Site,
     peaks: Peaks,
     time: int,
-    starts: Starts,
-    weigh: Callable[[Starts, np.ndarray], None],
+    origins: Origins,
+    weigh: Callable[[Origins, np.ndarray], None],
     options: np.ndarray,
 ) -> None:
     """Set the `options` from those that `weigh` finds for each cap. `peaks` are those of the plan."""
-    tried, caps = _caps_to_try(site, peaks, time, starts.states)
-    states, seen, rows = (np.tile(each, len(tried)) for each in (starts.states, starts.seen, starts.rows))
+    tried, caps = _caps_to_try(site, peaks, time, origins.states)
+    states, seen, rows = (np.tile(each, len(tried)) for each in (origins.states, origins.seen, origins.rows))
     after, paid = peaks.raised(time, states[peaks.rows], tried.ravel())
     states[peaks.cap_row], seen[peaks.rows] = caps.ravel(), 0.0 if peaks.resets[time] else after
     found = new_records(OPTIONS, len(tried) * len(options))
-    weigh(starts._replace(states=states, seen=seen, rows=rows * peaks.states), found)
+    weigh(origins._replace(states=states, seen=seen, rows=rows * peaks.states), found)
     # By try, vector, setting, plan and lane.
     by_path, plans = (
         (len(tried), -1, 1, 1, WIDTH),

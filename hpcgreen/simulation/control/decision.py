@@ -1,11 +1,11 @@
-"""The policy as a controller: the Bellman step at each path's own state, as far as that can be observed."""
+"""The policy: at each path's observed state, the f that minimises c(f)·Δt + W, violating only if Δ > λ."""
 
 from functools import partial
 
 import numpy as np
 
 from hpcgreen.compiled.lanes import WIDTH, Floats, padded
-from hpcgreen.hjb.bellman import NO_VALUES, Starts, bellman_step, workspace_for
+from hpcgreen.hjb.bellman import NO_VALUES, Origins, bellman_step, workspace_for
 from hpcgreen.hjb.continuation import ContinuationValue
 from hpcgreen.hjb.tile import Workspace
 from hpcgreen.model.peaks import Peaks
@@ -19,7 +19,7 @@ from hpcgreen.simulation.paths import Paths
 _PATHS_A_THREAD = 1000
 
 
-class Weigher:
+class OptionFinder:
     """Finds the options of paths on one site, for flows that last `hours`: by default a decision step."""
 
     def __init__(
@@ -40,21 +40,21 @@ class Weigher:
     ) -> None:
         """W is read at what is `seen`, or in these `rows`. By default that is what the paths' states show."""
         site, peaks, states = self._site, self._peaks, self._site.observable(time, paths.states)
-        starts = Starts(states, states if seen is None else seen, rows, NO_VALUES, 1)
+        origins = Origins(states, states if seen is None else seen, rows, NO_VALUES, 1)
         if not peaks.shape:
-            return self._weigh(time, to_come, starts, paths.options, paths.count)
+            return self._weigh(time, to_come, origins, paths.options, paths.count)
         weigh = partial(self._weigh, time, with_peak_axes(site, peaks, time, to_come))
-        return weigh_caps(site, peaks, time, starts, weigh, paths.options)
+        return weigh_caps(site, peaks, time, origins, weigh, paths.options)
 
     def _weigh(
         self,
         time: int,
         to_come: ContinuationValue,
-        starts: Starts,
+        origins: Origins,
         options: np.ndarray,
         count: int | None = None,
     ) -> None:
-        count = starts.states.shape[1] if count is None else count
+        count = origins.states.shape[1] if count is None else count
         site, vectors = self._site, padded(count) // WIDTH
         threads = max(min(self._threads, count // _PATHS_A_THREAD), 1)
         while len(self._workspaces) < threads:
@@ -65,7 +65,7 @@ class Weigher:
         def weigh(part: int) -> None:
             share = even_share(vectors, threads, part)
             lanes, work = (share.start * WIDTH, share.stop * WIDTH), self._workspaces[part]
-            bellman_step(site.tables, time, terms, to_come, starts, lanes, work, NO_VALUES, options)
+            bellman_step(site.tables, time, terms, to_come, origins, lanes, work, NO_VALUES, options)
 
         for_each(weigh, range(threads), threads)
 
@@ -82,7 +82,7 @@ class Decider:
         self, lookahead: Lookahead, multiplier: Floats, threads: int = 1, hours: float | None = None
     ) -> None:
         self._lookahead, self.multiplier = lookahead, multiplier
-        self._weigh = Weigher(lookahead.grid.site, threads, hours)
+        self._weigh = OptionFinder(lookahead.grid.site, threads, hours)
 
     def weigh(self, time: int, paths: Paths) -> None:
         """Where the ranks share W, each path is weighed by the rank whose planes it reads."""

@@ -1,4 +1,8 @@
-"""Fixed settings as a controller. Each path may have its own, so one march tries many."""
+"""A controller with fixed thresholds: f charges up to `charge_to`, and discharges down to `discharge_to`.
+
+In a cut the generator runs from one level of a to another. Each path may have its own settings, so one march
+tries many.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,7 +29,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series.calendars import LocalTimes
 from hpcgreen.simulation.control.rules import RULES, Rule, Saving, supplies
 from hpcgreen.simulation.forward import paths_of
-from hpcgreen.simulation.paths import March, Paths, Stage, run
+from hpcgreen.simulation.paths import ForwardMarch, Paths, Stage, run
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 from hpcgreen.simulation.statistics.tally import Counter, Tally, joined
 
@@ -128,7 +132,7 @@ def _tally(
 ) -> Tally:
     def tally(first: int) -> Tally:
         counter = Counter(paths := paths_of(site, sample, range(first, first + _BLOCKS_A_MARCH)))
-        run([March(paths, controller_for(paths.count), [counter, *recorders])], range(len(site.times)))
+        run([ForwardMarch(paths, controller_for(paths.count), [counter, *recorders])], range(len(site.times)))
         return counter.tally()
 
     return joined(map(tally, range(0, sample.blocks, _BLOCKS_A_MARCH)))

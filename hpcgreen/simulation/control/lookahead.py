@@ -1,4 +1,4 @@
-"""What a policy knows of the future: W, the expectation of the value function one decision time later."""
+"""W(a, m, X) = E[u(t + Δt, a, m', X') | X] on the grid, which is all that the policy knows of the future."""
 
 import math
 from collections.abc import Iterable, Sequence

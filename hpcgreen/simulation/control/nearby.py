@@ -1,4 +1,4 @@
-"""W around a few states alone, from only that part of a large value function which they can reach."""
+"""W = E[u(t + Δt) | X] around a few states X, from only the nodes of u that they can reach in a step."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The stored policy as a function: the very code and inputs that the simulation verified."""
+"""The stored policy as a function (t, a, m, X) → flows. It runs the code that the solve verified."""
 
 import threading
 import warnings
@@ -16,7 +16,7 @@ from hpcgreen.model.accounts import Accounts
 from hpcgreen.model.devices.generator import OFF, ON, least_run_steps
 from hpcgreen.model.drivers.cut_age import UP, CutAge
 from hpcgreen.model.tables import CHARGE, SWITCH
-from hpcgreen.simulation.control.decision import Decider, Weigher
+from hpcgreen.simulation.control.decision import Decider, OptionFinder
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.nearby import nearby
 from hpcgreen.simulation.control.values import Stored
@@ -203,7 +203,7 @@ class Policy:
         is_few = self._mapped and paths.count <= _FEW_STATES and time < len(self._times) - 1
         if is_few and self._mapped and (later := self._mapped(time + 1)) is not None:
             seen = paths.site.observable(time, paths.states)[:, : paths.count]
-            Weigher(paths.site)(time, nearby(self.grid, time, later, seen), paths)
+            OptionFinder(paths.site)(time, nearby(self.grid, time, later, seen), paths)
             paths.settle(time, self.multiplier[time])
         else:
             self._decide(time, paths)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, load, maximum, minimum, spread, store, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, broadcast, load, maximum, minimum, store, where
 from hpcgreen.compiled.records import new_records, nth
 from hpcgreen.model.choice import DARK, VIOLATED, is_equal
 from hpcgreen.model.confining import WISHED_DRAW, WISHED_OUTFLOW, WISHED_RUNNING, confine
@@ -23,7 +23,7 @@ from hpcgreen.model.site import Site
 from hpcgreen.model.step_cost import ENOUGH, SLACK
 from hpcgreen.model.tables import CHARGE, SWITCH, Tables
 from hpcgreen.scenario.schema import Scenario
-from hpcgreen.simulation.paths import Crew, March, Paths, run
+from hpcgreen.simulation.paths import ForwardMarch, Parallelism, Paths, run
 from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.simulation.statistics.tally import Counter
 
@@ -43,7 +43,7 @@ def mains_can_be_off(scenario: Scenario) -> bool:
 @inline
 def supplies(offers: np.ndarray, of_generator: np.ndarray, states: Floats, path: int) -> tuple[Lanes, ...]:
     """The most from the weather, the mains and other sources; then the generator's least and most."""
-    free = bought = other = least = most = spread(0.0)
+    free = bought = other = least = most = broadcast(0.0)
     for index, offer in enumerate(offers):
         high = maximum(load(states, offer.scaled_by * states.shape[1] + path), 0.0) * offer.high
         if of_generator[index]:
@@ -142,8 +142,8 @@ def saving_over_rules(site: Site, sample: Sample, costs: Floats, threads: int = 
     costs, keys = costs[:_MOST_PATHS], site.keys(sample.purpose, sample.repeat)
     groups = {name: Paths(site, len(costs), keys) for name in RULES[: 1 + site.has_generator]}
     services = {name: _Service(paths) for name, paths in groups.items()}
-    marches = [March(paths, Rule(name, site), [services[name]]) for name, paths in groups.items()]
-    run(marches, range(len(site.times)), crew=Crew(threads=threads))
+    marches = [ForwardMarch(paths, Rule(name, site), [services[name]]) for name, paths in groups.items()]
+    run(marches, range(len(site.times)), parallelism=Parallelism(threads=threads))
     name = min(services, key=lambda name: services[name].tally().costs.mean())
     saved = services[name].tally().costs - costs
     error = saved.std(ddof=1) / math.sqrt(len(saved)) if len(saved) > 1 else 0.0

@@ -1,4 +1,7 @@
-"""Reading the value function one time at a time, also where only some of its times were kept."""
+"""u(t) at any decision time, also where only every k-th time was stored.
+
+A missing time is recomputed by the backward march from the next stored one, as in checkpointed adjoints.
+"""
 
 import math
 from bisect import bisect
@@ -14,7 +17,7 @@ from hpcgreen.hjb.slab import own_planes
 from hpcgreen.parallel.ranks import SERIAL, Ranks
 from hpcgreen.store.values import kept_times
 
-# Of the values' range. Another kind of processor rounds differently.
+# The share of u's range by which a recomputation may differ, as another processor rounds differently.
 _MOST_DRIFT = 1e-6
 # Where the times between two kept ones would take more, they are recomputed in two levels.
 _MOST_SPAN_BYTES = 256 << 20
@@ -30,7 +33,7 @@ class Thinned(NamedTuple):
     stored: Stored
     every: int
     multiplier: Floats  # the λ that the values belong to
-    mean_drift: float = 0.0  # that is allowed too, where another minimiser made them
+    mean_drift: float = 0.0  # a mean difference that also passes, for a result of an earlier release
 
 
 Values = Stored | Thinned

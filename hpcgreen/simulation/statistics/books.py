@@ -1,4 +1,4 @@
-"""A policy's flows and bills through the horizon: their means over the paths, and their bands."""
+"""The weighted mean Σ w_i·x_i(t) over the paths of every flow and bill x, and the quantiles of the flows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from hpcgreen.model.accounts import Accounts
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
 from hpcgreen.simulation.forward import follow, paths_of, shares_of
-from hpcgreen.simulation.paths import ALONE, Crew, Paths
+from hpcgreen.simulation.paths import SEQUENTIAL, Parallelism, Paths
 from hpcgreen.simulation.statistics.sample import BLOCK, Sample
 from hpcgreen.store.variables import PROFILES
 
@@ -68,13 +68,18 @@ def keep_books(
     sample: Sample,
     weights: Floats,
     blocks: range,
-    crew: Crew = ALONE,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> list[Pages]:
     """On the sample's first paths, one for each of the `weights`, which sum to 1."""
-    with Lookahead(values, grid, crew.ranks, crew.threads) as lookahead:
-        shares, booked = shares_of(blocks, lookahead, crew.threads), sample._replace(paths=len(weights))
+    with Lookahead(values, grid, parallelism.ranks, parallelism.threads) as lookahead:
+        shares, booked = (
+            shares_of(blocks, lookahead, parallelism.threads),
+            sample._replace(paths=len(weights)),
+        )
         groups = [paths_of(grid.site, booked, share) for share in shares]
-        keepers = follow(lookahead, multiplier, groups, lambda paths: _Bookkeeper(paths, weights), crew)
+        keepers = follow(
+            lookahead, multiplier, groups, lambda paths: _Bookkeeper(paths, weights), parallelism
+        )
     return [keeper.pages() for keeper in keepers]
 
 

@@ -15,10 +15,10 @@ from hpcgreen.model.tables import CHARGE, SWITCH
 from hpcgreen.simulation.control.decision import Decider
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.values import Values
-from hpcgreen.simulation.paths import ALONE, Crew, March, Paths, run
+from hpcgreen.simulation.paths import SEQUENTIAL, ForwardMarch, Parallelism, Paths, run
 from hpcgreen.simulation.statistics.sample import Sample
 
-# Charges that differ by less than one over this are the same: by rounding alone, or by next to nothing.
+# Groups merge if their charges round to the same of so many levels: with a sample, and without one.
 _DRAWN_LEVELS, _EXPECTED_LEVELS = 2.0**40, 2.0**12
 # The ages of a cut multiply the groups. So those less likely than this share of ε merge more coarsely.
 _LIGHT, _LIGHT_LEVELS = 2e-3, 2.0**8
@@ -27,7 +27,7 @@ _ROOM, _ROUNDING = 1024, 1e-9
 
 @kernel
 def _merge(order: np.ndarray, labels: Floats, groups: Floats, sizes: Floats, merged: Floats) -> int:
-    """The largest of each run of equal labels stands for all. The last row of `merged` gets their sizes."""
+    """Merge groups with equal labels into the state of the largest. Row 3 of `merged` gets the total size."""
     count, largest, earlier = -1, 0.0, np.nan
     for index in order:
         if sizes[index] > 0.0:
@@ -91,7 +91,11 @@ class _Groups(Paths):
 
 
 def costed_census(
-    values: Values, grid: Grid, multiplier: Floats, sample: Sample | None, crew: Crew = ALONE
+    values: Values,
+    grid: Grid,
+    multiplier: Floats,
+    sample: Sample | None,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> tuple[Floats, float]:
     """How many of the sample's paths violate at each time, and the sum of their costs; or else means."""
     site, groups = grid.site, _Groups(grid.site, sample)
@@ -102,13 +106,17 @@ def costed_census(
         rates[time] = (groups.sizes * paths.choice[RATE, : paths.count]).sum()
 
     with Lookahead(values, grid) as lookahead:
-        march = March(groups, Decider(lookahead, multiplier, crew.threads), [count])
-        run([march], range(len(multiplier)), lookahead, crew)
+        march = ForwardMarch(groups, Decider(lookahead, multiplier, parallelism.threads), [count])
+        run([march], range(len(multiplier)), lookahead, parallelism)
     left = site.full_battery_worth * (groups.sizes * groups.states[CHARGE, : groups.count]).sum()
     return site.within_the_horizon(violations), float(rates[:-1].sum() * site.hours - left)
 
 
 def census(
-    values: Values, grid: Grid, multiplier: Floats, sample: Sample | None, crew: Crew = ALONE
+    values: Values,
+    grid: Grid,
+    multiplier: Floats,
+    sample: Sample | None,
+    parallelism: Parallelism = SEQUENTIAL,
 ) -> Floats:
-    return costed_census(values, grid, multiplier, sample, crew)[0]
+    return costed_census(values, grid, multiplier, sample, parallelism)[0]

@@ -1,4 +1,8 @@
-"""Which paths are simulated, and how a site's violations are best counted."""
+"""Which paths estimate the violation probability P(φ > φ* or dark) at each time.
+
+Plain paths follow the true law. A rare ε takes importance sampling, and a site whose only driver is discrete
+takes a census.
+"""
 
 from enum import Enum
 from typing import NamedTuple
@@ -41,7 +45,7 @@ def only_fading_causes_violations(site: Site) -> bool:
     steps, names = site.tables.steps, {driver.name for driver in site.random}
     if "fading" not in names or not names <= {"fading", "renewable", "solar"}:
         return False
-    if site.can_fall_short or site.is_rough or not site.inputs["mains_available"].all():
+    if site.can_fall_short or site.value_may_jump or not site.inputs["mains_available"].all():
         return False
     # Charging from the mains raises its price, if that rises or has a limit.
     most = steps["least_draw"] + steps["most_extra_draw"] + steps["max_charge_power"]

@@ -1,4 +1,7 @@
-"""Weighted sums over each block of paths, which add up to the same bits however the blocks were spread."""
+"""The sums behind the estimates: Σ w_i·violated_i(t) over each block of paths, and each path's cost.
+
+Blocks are fixed, so the sums have the same bits however the blocks are shared among processes.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,9 +14,9 @@ from hpcgreen.compiled.lanes import (
     Floats,
     absolute,
     aligned_table,
+    broadcast,
     lane_sum,
     load,
-    spread,
     store,
     where,
 )
@@ -52,7 +55,7 @@ def _count(
 ) -> None:
     (hours, deep_fade, paths), now, stride = terms, steps[time], states.shape[1]
     for block, row in enumerate(sums[time]):
-        total = violated = faded = discordant = spread(0.0)
+        total = violated = faded = discordant = broadcast(0.0)
         for path in range(block * BLOCK, min((block + 1) * BLOCK, paths), WIDTH):
             weight, rate = load(weights, path), load(choice, RATE * stride + path)
             violation = weight * load(choice, VIOLATED * stride + path)

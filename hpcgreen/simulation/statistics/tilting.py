@@ -1,4 +1,4 @@
-"""Paths that live in deep fades, for rare violations.
+"""Importance sampling of deep fades, for a rare ε.
 
 The paths of a block follow the true law times h(z) = Σ massⱼ·(1 + βⱼ)^shape·exp(−βⱼ·z), and weigh 1 / h(z).
 Each term alone shrinks the fading's gamma law by 1 + βⱼ, so a geometric ladder of them fills logarithmic
@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcgreen.compiled.elementary import exp
 from hpcgreen.compiled.jit import inline, kernel
-from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, lane_sum, load, spread, store, where
+from hpcgreen.compiled.lanes import WIDTH, Floats, Lanes, broadcast, lane_sum, load, store, where
 from hpcgreen.compiled.random import streams, uniform
 from hpcgreen.model.drivers.fading import Fading, next_excess
 from hpcgreen.model.site import Site
@@ -50,7 +50,7 @@ def weight_at(ladder: Ladder, excess: Floats) -> Floats:
 
 @inline
 def _height(ladder: Ladder, excess: Lanes) -> Lanes:
-    total = spread(ladder.heights[0])
+    total = broadcast(ladder.heights[0])
     for rung in range(1, len(ladder.rates)):
         total += exp(excess * -ladder.rates[rung]) * ladder.heights[rung]
     return total
@@ -68,7 +68,7 @@ def _resample(
 ) -> None:
     """Systematic resampling within each block, by the fading in this row. It uses up `weights`."""
     for start in range(0, len(weights), BLOCK):
-        total = spread(0.0)
+        total = broadcast(0.0)
         for path in range(start, start + BLOCK, WIDTH):
             offspring = load(weights, path) * _height(ahead, load(parents[row], path))
             store(weights, path, offspring)
@@ -100,7 +100,7 @@ def _move(
     for path in range(0, len(weights), WIDTH):
         excess, stream = load(states, path), streams(key, first_path + path)
         left = uniform(stream, _RUNG_DRAW) * _height(ahead, excess) - ahead.heights[0]
-        kept = spread(1.0)
+        kept = broadcast(1.0)
         for rung in range(1, len(ladder.rates)):
             kept = where(left > 0.0, 1.0 / (1.0 + ladder.rates[rung] * scale), kept)
             left -= exp(excess * -ahead.rates[rung]) * ahead.heights[rung]
@@ -110,7 +110,7 @@ def _move(
 
 
 class TiltedPaths(Paths):
-    """Whole blocks of them. Their costs mean nothing, as they trade places."""
+    """They come in whole blocks. Resampling mixes their histories, so their costs mean nothing."""
 
     def __init__(self, site: Site, count: int, keys: np.ndarray, first: int, deep_fade: float) -> None:
         super().__init__(site, count, keys, first)

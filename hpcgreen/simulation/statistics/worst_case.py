@@ -15,7 +15,7 @@ from hpcgreen.model.choice import EXTRA_COST
 from hpcgreen.model.drivers.fading import Fading
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
-from hpcgreen.simulation.control.decision import Weigher
+from hpcgreen.simulation.control.decision import OptionFinder
 from hpcgreen.simulation.paths import Paths
 from hpcgreen.simulation.statistics.bounds import Ceiling
 from hpcgreen.simulation.statistics.sample import deep_fade
@@ -48,7 +48,7 @@ def worst_case(site: Site) -> WorstCase:
     assert isinstance(fading, Fading)
     above = math.ceil(-math.log2(epsilon) * _LEVELS_AN_OCTAVE - 0.5)
     probability = epsilon * 2.0 ** (np.arange(-_LEVELS_BELOW_EPSILON, above) / _LEVELS_AN_OCTAVE)
-    excess, paths, weigh = fading.quantile(probability), Paths(site, len(probability)), Weigher(site)
+    excess, paths, weigh = fading.quantile(probability), Paths(site, len(probability)), OptionFinder(site)
     worthless = by_row(np.zeros(2 + COPIED_AT_ONCE), np.array([site.lowest_charge, 1.0]), True)
     paths.states[CHARGE] = site.lowest_charge
     paths.states[[site.rows.index("renewable"), site.rows.index("solar")]] = 0.0

@@ -36,7 +36,7 @@ class CarriedPaths(Paths):
         return [(self.site.rows.index(driver.name), driver.expected[time]) for driver in shares]
 
     def arrive(self, time: int) -> None:
-        return super().arrive(time) if time else self.draw_luck(0)
+        return super().arrive(time) if time else self.draw_uniforms(0)
 
     def carried(self, time: int) -> Floats:
         """What the next plan starts from, if that is at `time`, where the paths stand."""

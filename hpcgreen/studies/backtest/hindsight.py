@@ -13,12 +13,12 @@ from hpcgreen.hjb.continuation import by_row, by_setting
 from hpcgreen.hjb.grid import charge_nodes, default_charge_cells
 from hpcgreen.hjb.sweep import Sweep
 from hpcgreen.model.objective import COST_PARTS
-from hpcgreen.model.peak_levels import Outlook, levels_for, outlook_of
+from hpcgreen.model.peak_levels import ExpectedInputs, levels_for, outlook_of
 from hpcgreen.model.peaks import shape_for, slots_of
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.parallel.ranks import SERIAL
-from hpcgreen.simulation.control.decision import Weigher
+from hpcgreen.simulation.control.decision import OptionFinder
 from hpcgreen.simulation.control.rules import mains_can_be_off
 from hpcgreen.simulation.paths import Paths
 from hpcgreen.store.journal import Entry, Journal
@@ -37,7 +37,7 @@ def _is_rough(schedule: Schedule, site: Site) -> bool:
     """For all days alike. A metered load's cost to come has kinks at least, which no cubic follows."""
     scenario = schedule.scenario
     is_limited = mains_can_be_off(scenario) or scenario.mains.import_limit is not None
-    return is_limited or site.is_rough or not scenario.has_radio
+    return is_limited or site.value_may_jump or not scenario.has_radio
 
 
 def hindsight_paths(schedule: Schedule, site: Site, paths: int) -> int:
@@ -52,7 +52,10 @@ def _peak_levels(schedule: Schedule, first: Site) -> dict[int, np.ndarray]:
         site = Site(schedule.stretch(number).truth)
         site.peaks.bill_whole()
         parts.append(outlook_of(site).within(slice(steps)))
-    ahead, levels = Outlook._make(map(np.concatenate, zip(*parts, strict=True))), dict[int, np.ndarray]()
+    ahead, levels = (
+        ExpectedInputs._make(map(np.concatenate, zip(*parts, strict=True))),
+        dict[int, np.ndarray](),
+    )
     months, slots = np.unique(ahead.months), slots_of(schedule.scenario)
     shape = shape_for(max(len(slots[month % 12]) for month in months))
     for month in months:
@@ -145,7 +148,7 @@ class Hindsight:
     def apply(self, number: int, before: Standing, weights: np.ndarray) -> tuple[Entry, Standing]:
         stretch = self._schedule.stretch(number)
         site, allowed = self._site(stretch), self._books[number]["first_violations"]
-        values, paths, weigh = self._values(stretch, site), before.paths(site, number), Weigher(site)
+        values, paths, weigh = self._values(stretch, site), before.paths(site, number), OptionFinder(site)
         own_rows, matrix = (
             np.arange(paths.states.shape[1]).clip(max=self.paths - 1).astype(float),
             site.switch.matrix,

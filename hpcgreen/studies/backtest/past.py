@@ -7,7 +7,7 @@ import numpy as np
 from hpcgreen.studies.backtest.record import DAYS_REMEMBERED, Record
 from hpcgreen.studies.calibrate.deviations import fit_price, fit_traffic
 from hpcgreen.studies.calibrate.mains.chain import fit_mains
-from hpcgreen.studies.calibrate.weather.shares import fit_sun, fit_wind
+from hpcgreen.studies.calibrate.weather.shares import fit_shares
 
 # A day this many days off counts half. The one that would have forecast the past best is taken.
 _HALF_LIVES = (14.0, 4.0, 1.5)
@@ -123,9 +123,9 @@ def fitted_noise(
     if key == "mains.available":
         table, law = "mains", fit_mains(came, step)
     elif key == "renewable.forecast":
-        table, law = "renewable", fit_wind(expected, came, step)
+        table, law = "renewable", fit_shares(expected, came, np.ones(len(came)), step)
     elif ceiling is not None:
-        table, law = "solar", fit_sun(expected, came, ceiling, step)
+        table, law = "solar", fit_shares(expected, came, ceiling, step)
     elif key.startswith("market."):
         table, law = "market.noise", fit_price(expected, came, step)
     else:

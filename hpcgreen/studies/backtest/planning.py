@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgreen.dual.given import given_multiplier
-from hpcgreen.dual.problem import Resources, Workbench
+from hpcgreen.dual.problem import DualProblem, Resources
 from hpcgreen.dual.reserve import ReserveSearch
 from hpcgreen.errors import InfeasibleError
 from hpcgreen.hjb.grid import Grid
@@ -82,20 +82,20 @@ def _most_likely_dark(site: Site) -> float:
     return float((too_much * chances).sum(axis=1).max())
 
 
-def _solved(bench: Workbench, first_multiplier: np.ndarray, verify: bool) -> Planned:
-    site, method, given = bench.site, bench.scenario.solver.method, given_multiplier(bench.site)
+def _solved(problem: DualProblem, first_multiplier: np.ndarray, verify: bool) -> Planned:
+    site, method, given = problem.site, problem.scenario.solver.method, given_multiplier(problem.site)
     bound = math.nan if site.scenario.has_radio else _most_likely_dark(site)
-    if bound <= bench.epsilon or not (verify or method in ("pointwise", "paper")):
-        bench.solve_backward(np.append(given[:-1], 0.0))
-        return Planned(Policy(bench.grid, bench.stored, given), 1, bound, bound <= bench.epsilon)
+    if bound <= problem.epsilon or not (verify or method in ("pointwise", "paper")):
+        problem.solve_backward(np.append(given[:-1], 0.0))
+        return Planned(Policy(problem.grid, problem.stored, given), 1, bound, bound <= problem.epsilon)
     try:
-        found = by_method(bench, first_multiplier)
+        found = by_method(problem, first_multiplier)
     except InfeasibleError:
         # As when a day starts in a cut with the battery low. The site must go on all the same.
-        bench.solve_backward(safest := ReserveSearch(bench, given).safest())
-        return Planned(Policy(bench.grid, bench.stored, safest), 1, math.nan, False)
+        problem.solve_backward(safest := ReserveSearch(problem, given).safest())
+        return Planned(Policy(problem.grid, problem.stored, safest), 1, math.nan, False)
     policy, bound = (
-        Policy(bench.grid, bench.stored, found.multiplier),
+        Policy(problem.grid, problem.stored, found.multiplier),
         found.verification.violations.upper.max(),
     )
     return Planned(policy, found.hjb_solves, bound, found.constraint_met)
@@ -116,7 +116,7 @@ def make_plan(
         ranks.on_root(lambda: _make(folder))
         store, journal = StoredValues(folder, shape, ranks), Journal(folder, ranks)
     with March(grid, ranks, resources.threads) as march:
-        return _solved(Workbench(march, store, journal, resources), first_multiplier, verify)
+        return _solved(DualProblem(march, store, journal, resources), first_multiplier, verify)
 
 
 def _make(folder: Path) -> None:

@@ -13,10 +13,10 @@ from hpcgreen.model.invoice import invoiced_flows
 from hpcgreen.model.objective import COST_PARTS, COUNTED
 from hpcgreen.model.site import Site
 from hpcgreen.parallel.in_process import raise_if_stopped
-from hpcgreen.simulation.control.decision import Weigher
+from hpcgreen.simulation.control.decision import OptionFinder
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.control.policy import Policy
-from hpcgreen.simulation.paths import Crew, March, Paths, Stage, run
+from hpcgreen.simulation.paths import ForwardMarch, Parallelism, Paths, Stage, run
 from hpcgreen.store.journal import Entry
 from hpcgreen.store.variables import ENERGIES
 from hpcgreen.studies.backtest.chance import CarriedPaths
@@ -67,7 +67,7 @@ def following(
     With `keeps_full`, true or false, ties are broken as a rule would break them.
     """
     weigh, lookahead = (
-        Weigher(site, peaks=policy.grid.site.peaks),
+        OptionFinder(site, peaks=policy.grid.site.peaks),
         Lookahead(policy.values, policy.grid, site=site),
     )
 
@@ -115,7 +115,11 @@ def replay(
         means[:, time] = first = rows[:, 0].copy()
         means[:, time] += np.einsum("ij,j", np.subtract(rows, first[:, None], out=rows), weights)
 
-    run([March(paths, decide, [book])], range(steps), crew=Crew(tick=lambda _: raise_if_stopped()))
+    run(
+        [ForwardMarch(paths, decide, [book])],
+        range(steps),
+        parallelism=Parallelism(tick=lambda _: raise_if_stopped()),
+    )
     paths.arrive(steps)
     for slot in range(len(site.peaks.numbers(0))) if site.peaks and not stretch.number else ():
         owed = site.peaks.cost(0, slot, site.peaks.initial[slot])  # the month is billed whole

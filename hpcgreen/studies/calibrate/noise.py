@@ -21,7 +21,7 @@ from hpcgreen.studies.calibrate.deviations import (
 )
 from hpcgreen.studies.calibrate.periods import Periods
 from hpcgreen.studies.calibrate.sources import Rows
-from hpcgreen.studies.calibrate.weather.shares import TAIL
+from hpcgreen.studies.calibrate.weather.moments import TAIL
 
 _LAG_HOURS = (1, 4, 24)
 _FAR = 4  # spreads

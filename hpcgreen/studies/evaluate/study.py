@@ -16,7 +16,7 @@ from hpcgreen.errors import InputError, InputWarning
 from hpcgreen.model.site import Site
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.forward import paths_of, simulate
-from hpcgreen.simulation.paths import March, run
+from hpcgreen.simulation.paths import ForwardMarch, run
 from hpcgreen.simulation.statistics.bounds import Violations, plain_bounds
 from hpcgreen.simulation.statistics.sample import Counting, Sample, counting_for
 from hpcgreen.simulation.statistics.tally import Counter, Tally
@@ -39,7 +39,7 @@ _DECLARATIONS = of_solve.DECLARATIONS | of_solve.declared({(): _OWN})
 
 def _run(site: Site, controller: Controller, sample: Sample) -> Tally:
     counter = Counter(paths := paths_of(site, sample, range(sample.blocks)))
-    run([March(paths, controller, [counter])], range(len(site.times)))
+    run([ForwardMarch(paths, controller, [counter])], range(len(site.times)))
     return counter.tally()
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgreen.dual.back_off import MOST_PATHS, Promise
+from hpcgreen.dual.back_off import MOST_PATHS, Guarantee
 from hpcgreen.dual.certificate import most_hindsight_paths
 from hpcgreen.dual.verification import BOOKED_PATHS, DEFAULT_PATHS, RISK
 from hpcgreen.simulation.statistics.sample import Counting, counting_for
@@ -35,9 +35,9 @@ class Effort(NamedTuple):
 
 def _threshold_paths(size: Size, is_tilted: bool) -> int:
     epsilon = size.scenario.qos.epsilon
-    promise = Promise(epsilon, size.scenario.solver.tolerance, size.times, RISK, is_tilted)
+    guarantee = Guarantee(epsilon, size.scenario.solver.tolerance, size.times, RISK, is_tilted)
     scatter = _SCATTER * math.sqrt(1 / epsilon - 1)
-    return promise.paths_needed(np.array([scatter]), np.array([_PRICE_OF_EPSILON]), budget=1.0)
+    return guarantee.paths_needed(np.array([scatter]), np.array([_PRICE_OF_EPSILON]), budget=1.0)
 
 
 def _pointwise(size: Size, counting: Counting) -> tuple[int, list[int], int]:

@@ -45,14 +45,16 @@ def decision_work(size: Size, cells: float) -> float:
     """At a node, in every setting."""
     site, has_radio = size.site, size.scenario.has_radio
     each = (
-        (1.3 + 0.005 * _reach(size, cells)) * (1 + 2 * has_radio) if site.is_rough else 2.5 + 1.5 * has_radio
+        (1.3 + 0.005 * _reach(size, cells)) * (1 + 2 * has_radio)
+        if site.value_may_jump
+        else 2.5 + 1.5 * has_radio
     )
     return each * len(site.switch.settings)
 
 
 def path_work(size: Size, cells: float) -> float:
     site, has_radio = size.site, size.scenario.has_radio
-    each = (4 + 0.1 * _reach(size, cells)) * (1 + has_radio) if site.is_rough else 4.5 + 3 * has_radio
+    each = (4 + 0.1 * _reach(size, cells)) * (1 + has_radio) if site.value_may_jump else 4.5 + 3 * has_radio
     return each * len(site.switch.settings) + 0.5 * 2 ** sum(not driver.is_discrete for driver in site.random)
 
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.compiled.random import Purpose
-from hpcgreen.model.choice import MOVE_LUCK, RATE, STATE_LUCK, VIOLATED
+from hpcgreen.model.choice import MOVE_UNIFORM, RATE, STATE_UNIFORM, VIOLATED
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE
 from hpcgreen.parallel.in_process import raise_if_stopped
 from hpcgreen.scenario.keys.controller import Settings
 from hpcgreen.simulation.control.fixed_settings import FixedSettings
-from hpcgreen.simulation.paths import March, Paths, run
+from hpcgreen.simulation.paths import ForwardMarch, Paths, run
 
 _WARM_UP_HOURS, _COUNTED_HOURS, _MOST_LAPS = 48, 96, 8
 # What one candidate may take of all paths' steps, and the paths that are marched at once.
@@ -26,7 +26,7 @@ _PATH_STEPS, _FEWEST_PATHS, _MOST_PATHS, _LANES = 400_000, 32, 2048, 8192
 # Where the site can go dark, a probability of ε should show as this many paths.
 _DARK_PATHS = 20
 _MONTH = 730.5  # hours
-_LUCK = [MOVE_LUCK, STATE_LUCK]
+_LUCK = [MOVE_UNIFORM, STATE_UNIFORM]
 
 
 class Trial(NamedTuple):
@@ -125,7 +125,7 @@ class Laps:
             paths.states[site.peaks.rows] = 0.0
             if lap == self._warm_ups:
                 before = charges.copy()
-            run([March(paths, controller, [book] * (lap >= self._warm_ups))], range(len(paths.drawn)))
+            run([ForwardMarch(paths, controller, [book] * (lap >= self._warm_ups))], range(len(paths.drawn)))
         costs = rates * site.hours + self.worth * (before - charges)
         return Trial(costs.reshape(-1, each) / self._counted, dark / (each * self._counted))
 

@@ -108,22 +108,33 @@ def _lead_time(days: Days, noise: float, noise_influence: np.ndarray) -> Estimat
     return _estimate(ages.mean(), ages / ages.sum() - noise_influence)
 
 
-def minimise(days: Days, loss: Loss, guess: Rates) -> Rates:
-    start = np.clip(np.log(guess), _BOUNDS[:, 0] + 0.5, _BOUNDS[:, 1] - 0.5)
-    found = optimize.minimize(
-        lambda logs: loss(days, Rates(*np.exp(logs))).mean(),
-        start,
-        method="Nelder-Mead",
-        bounds=_BOUNDS,
-        options={"initial_simplex": [start, *(start + 0.4 * np.eye(2))], "xatol": 0.01, "fatol": np.inf},
-    )
-    if not (found.success and np.isfinite(found.fun)):
+def minimise(
+    loss: Callable[[np.ndarray], float],
+    start: np.ndarray,
+    bounds: np.ndarray,
+    first_step: float,
+    tolerance: float,
+) -> np.ndarray:
+    """The one search for the wind's and the sun's law, over the logarithms of its two parameters."""
+    options = {
+        "initial_simplex": [start, *(start + first_step * np.eye(2))],
+        "xatol": tolerance,
+        "fatol": np.inf,
+    }
+    found = optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options)
+    if not np.isfinite(found.fun):
         raise InputError("the fit does not settle on these data: look at both files with `hpcgreen series`")
-    return Rates(*map(float, np.exp(found.x)))
+    return found.x
+
+
+def best_rates(days: Days, loss: Loss, guess: Rates) -> Rates:
+    start = np.clip(np.log(guess), _BOUNDS[:, 0] + 0.5, _BOUNDS[:, 1] - 0.5)
+    logs = minimise(lambda logs: loss(days, Rates(*np.exp(logs))).mean(), start, _BOUNDS, 0.4, 0.01)
+    return Rates(*map(float, np.exp(logs)))
 
 
 def fit(days: Days, loss: Loss) -> Fit:
-    rates = minimise(days, loss, first_guess(days))
+    rates = best_rates(days, loss, first_guess(days))
     on_reversion, on_noise = _influences(lambda logs: loss(days, Rates(*np.exp(logs))), np.log(rates))
     return Fit(
         alpha=_estimate(rates.alpha, on_noise - on_reversion),

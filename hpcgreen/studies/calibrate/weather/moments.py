@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from hpcgreen.model.drivers.forecast_error import transition_moments
 from hpcgreen.studies.calibrate.weather.days import Days
 
+LEVEL = 0.95
+TAIL = (1 - LEVEL) / 2
 _TINY_SHARE = 1e-6
 
 
@@ -63,3 +66,22 @@ def nearest_beta(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np
     mean = np.clip(mean, _TINY_SHARE, 1 - _TINY_SHARE)
     concentration = np.maximum(mean * (1 - mean) / variance - 1, _TINY_SHARE)
     return mean * concentration, (1 - mean) * concentration
+
+
+class Interval(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        return (self.lower <= values) & (values <= self.upper)
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        """The width plus 40 times the distance by which it misses. The true quantiles minimise its mean."""
+        missed = np.maximum(self.lower - values, 0) + np.maximum(values - self.upper, 0)
+        return self.upper - self.lower + missed / TAIL
+
+
+def central_interval(mean: np.ndarray, variance: np.ndarray) -> Interval:
+    """The central 95 % of the Beta law with these moments."""
+    shapes = nearest_beta(mean, np.maximum(variance, _TINY_SHARE**2))
+    return Interval(special.betaincinv(*shapes, TAIL), special.betaincinv(*shapes, 1 - TAIL))

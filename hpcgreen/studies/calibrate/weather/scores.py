@@ -3,18 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from hpcgreen.studies.calibrate.sources import CLIP
 from hpcgreen.studies.calibrate.weather.days import Days
 from hpcgreen.studies.calibrate.weather.moments import (
+    Interval,
     Moments,
     Rates,
+    central_interval,
     nearest_beta,
     one_step_ahead,
     through_the_day,
 )
-from hpcgreen.studies.calibrate.weather.shares import TAIL
 
 
 class Band(NamedTuple):
@@ -44,19 +45,14 @@ class Band(NamedTuple):
 def day_ahead_band(days: Days, rates: Rates, start: Moments | None = None, every: int = 1) -> Band:
     """The band through each day, from the Beta law with the model's moments, at every `every`-th time."""
     mean, variance = through_the_day(days, rates, start)
-    shapes = nearest_beta((days.forecast[:, 1:] + mean)[:, ::every], variance[:, ::every])
-    lower, upper = (special.betaincinv(*shapes, level) for level in (TAIL, 1 - TAIL))
-    return Band(lower, upper, days.actual[:, 1::every])
+    interval = central_interval((days.forecast[:, 1:] + mean)[:, ::every], variance[:, ::every])
+    return Band(*interval, days.actual[:, 1::every])
 
 
 def interval_score(days: Days, rates: Rates) -> np.ndarray:
-    """The band's width plus 40 times the distance by which it misses, about once an hour.
-
-    The true quantiles minimise its expectation, so neither a wide nor a narrow band can gain.
-    """
+    """Of the band, about once an hour."""
     lower, upper, actual = day_ahead_band(days, rates, every=max(1, round(1 / days.step)))
-    missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
-    return np.nansum(upper - lower + missed / TAIL, axis=1)
+    return np.nansum(Interval(lower, upper).score(actual), axis=1)
 
 
 def transition_loss(days: Days, moments: Moments) -> np.ndarray:

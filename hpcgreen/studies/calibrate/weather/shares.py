@@ -7,14 +7,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg
 
 from hpcgreen.model.drivers.forecast_error import transition_moments
 from hpcgreen.studies.calibrate.sources import CLIP
-from hpcgreen.studies.calibrate.weather.moments import Moments, Rates, advance, nearest_beta
+from hpcgreen.studies.calibrate.weather.fitting import minimise
+from hpcgreen.studies.calibrate.weather.moments import (
+    LEVEL,
+    Interval,
+    Moments,
+    Rates,
+    advance,
+    central_interval,
+)
 
-LEVEL = 0.95
-TAIL = (1 - LEVEL) / 2
 # Of the highest ceiling. Below it p and S are ratios of tiny numbers, which no keys describe.
 DAYLIGHT = 0.05
 _HOURS_AHEAD = 2.0
@@ -32,14 +38,6 @@ class ShareLaw(NamedTuple):
     alpha: float
     reversion: float
     lead_time: float
-
-
-class Interval(NamedTuple):
-    lower: np.ndarray
-    upper: np.ndarray
-
-    def holds(self, values: np.ndarray) -> np.ndarray:
-        return (self.lower <= values) & (values <= self.upper)
 
 
 @dataclass(frozen=True)
@@ -106,19 +104,14 @@ def _from_observation(history: History, steps: np.ndarray, rows: np.ndarray) -> 
     return moments
 
 
-def _central(mean: np.ndarray, variance: np.ndarray) -> Interval:
-    shapes = nearest_beta(mean, np.maximum(variance, 1e-12))
-    return Interval(special.betaincinv(*shapes, TAIL), special.betaincinv(*shapes, 1 - TAIL))
-
-
 def bands(history: History, rates: Rates, rows: np.ndarray, later: np.ndarray) -> tuple[Interval, Interval]:
     """The central 95 % at `rows` from the forecast alone, and at `later` from an earlier observation."""
     forecast = history.forecast
     steps = transition_moments(forecast[:-1], forecast[1:], history.step, rates.alpha, rates.reversion)
     mean, variance = _from_observation(history, steps, later)
     return (
-        _central(forecast[rows], _from_forecast(history, rates, steps)[rows]),
-        _central(forecast[later] + mean, variance),
+        central_interval(forecast[rows], _from_forecast(history, rates, steps)[rows]),
+        central_interval(forecast[later] + mean, variance),
     )
 
 
@@ -126,12 +119,11 @@ def _interval_score(history: History, rates: Rates) -> float:
     """In power. The band from the forecast tells the error's size, and the other how long it lasts."""
     rows = history.hourly()
     both = rows, history.seen_before(rows)
-    score = 0.0
-    for at, (lower, upper) in zip(both, bands(history, rates, *both), strict=True):
-        actual = history.actual[at].clip(0, 1)
-        missed = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
-        score += np.sum(history.ceiling[at] * (upper - lower + missed / TAIL))
-    return score
+    scores = (
+        band.score(history.actual[at].clip(0, 1)) * history.ceiling[at]
+        for at, band in zip(both, bands(history, rates, *both), strict=True)
+    )
+    return float(sum(map(np.sum, scores)))
 
 
 def _fading_rate(history: History) -> float:
@@ -159,14 +151,9 @@ def _best_score(history: History, tolerance: float) -> Rates:
     alpha = variance / np.sum(weights * forecast * (1 - forecast))
     bounds = np.log([[_SMALLEST_ALPHA, _LARGEST_ALPHA], [min(_SLOWEST, fastest / 10), fastest]])
     start = np.clip(np.log([alpha, fastest]), bounds[:, 0] + 0.5, bounds[:, 1] - 0.2)
-    best = optimize.minimize(
-        lambda logs: _interval_score(history, rates_at(logs)),
-        start,
-        method="Nelder-Mead",
-        bounds=bounds,
-        options={"initial_simplex": [start, *(start - 0.3 * np.eye(2))], "xatol": tolerance, "fatol": np.inf},
+    return rates_at(
+        minimise(lambda logs: _interval_score(history, rates_at(logs)), start, bounds, -0.3, tolerance)
     )
-    return rates_at(best.x)
 
 
 def _widened(history: History, rates: Rates, tolerance: float) -> Rates:
@@ -196,13 +183,8 @@ def fit_history(history: History, tolerance: float = 0.05) -> ShareLaw:
     return ShareLaw(rates.alpha, rates.reversion, settled_lead_time(rates))
 
 
-def fit_sun(
+def fit_shares(
     forecast: np.ndarray, actual: np.ndarray, ceiling: np.ndarray, step: float, clip: float = CLIP
 ) -> ShareLaw:
-    """From means over steps of `step` hours, all in one unit, with NaN for what is missing."""
+    """From means over `step` hours in one unit, with NaN for what is missing. The wind's ceiling is 1."""
     return fit_history(history_of(forecast, actual, ceiling, step, clip))
-
-
-def fit_wind(forecast: np.ndarray, actual: np.ndarray, step: float, clip: float = CLIP) -> ShareLaw:
-    """From shares of the capacity, `step` hours apart, with NaN for what is missing."""
-    return fit_sun(forecast, actual, np.ones(len(forecast)), step, clip)

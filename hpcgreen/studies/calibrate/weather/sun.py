@@ -12,16 +12,8 @@ from hpcgreen.studies.calibrate import wording
 from hpcgreen.studies.calibrate.periods import Periods
 from hpcgreen.studies.calibrate.sources import Rows, as_power
 from hpcgreen.studies.calibrate.weather.ceilings import default_ceilings
-from hpcgreen.studies.calibrate.weather.moments import Rates
-from hpcgreen.studies.calibrate.weather.shares import (
-    DAYLIGHT,
-    LEVEL,
-    TAIL,
-    History,
-    bands,
-    fit_history,
-    history_of,
-)
+from hpcgreen.studies.calibrate.weather.moments import LEVEL, TAIL, Rates
+from hpcgreen.studies.calibrate.weather.shares import DAYLIGHT, History, bands, fit_history, history_of
 
 _LARGEST_BIAS = 0.1
 

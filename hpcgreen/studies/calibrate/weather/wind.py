@@ -10,6 +10,7 @@ from hpcgreen.progress import SILENT, Progress
 from hpcgreen.studies.calibrate.periods import HOLD_OUT_EVERY, require_days
 from hpcgreen.studies.calibrate.weather.days import Days
 from hpcgreen.studies.calibrate.weather.fitting import Estimate, Fit, fit, standard_error
+from hpcgreen.studies.calibrate.weather.moments import LEVEL
 from hpcgreen.studies.calibrate.weather.scores import (
     Band,
     day_ahead_band,
@@ -17,7 +18,6 @@ from hpcgreen.studies.calibrate.weather.scores import (
     negative_log_likelihood,
     step_correlation,
 )
-from hpcgreen.studies.calibrate.weather.shares import LEVEL
 from hpcgreen.studies.calibrate.wording import coverage_doubts
 
 LOSSES = {"likelihood": negative_log_likelihood, "band": interval_score}
