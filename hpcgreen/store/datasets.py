@@ -78,7 +78,9 @@ def _publish(path: Path, write: Callable[[Path, dict], object], attributes: Mapp
 
 def write_dataset(path: Path, dataset: "xr.Dataset", status: str = COMPLETE) -> None:
     def write(draft: Path, attributes: dict) -> None:
-        dataset.assign_attrs(attributes).to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
+        # Given a path, xarray passes on text, which zarr reads as a URL and cuts off at `#`, `?` or `;`.
+        store = zarr.storage.LocalStore(draft)
+        dataset.assign_attrs(attributes).to_zarr(store, mode="w", zarr_format=3, consolidated=False)
 
     with write_errors(path):
         _publish(path, write, dataset.attrs, status)

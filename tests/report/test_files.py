@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from zarr.storage import LocalStore
 
 from hpcgreen import InputError
 from hpcgreen.report.spreadsheet import csv_text
@@ -39,7 +40,17 @@ def test_names_and_paths_stay_text(named):
 def test_the_runs_table_holds_no_formula(named):
     rows = list(csv.DictReader(io.StringIO(command("report", named, "--csv"))))
     assert [row["variant"] for row in rows] == [name.replace("=", "'=") for name in NAMES]
-    assert [float(row["cost (EUR)"]) for row in rows] == xr.open_zarr(named)["cost"].values.tolist()
+    costs = xr.open_zarr(LocalStore(named))["cost"]
+    assert [float(row["cost (EUR)"]) for row in rows] == costs.values.tolist()
+
+
+@pytest.mark.parametrize("mark", "#?;")
+def test_a_name_is_no_url_so_the_folder_before_its_mark_stays(mark, tmp_path):
+    (tmp_path / "sites").mkdir()
+    (notes := tmp_path / "sites" / "notes.txt").write_text("mine")
+    out = make_campaign(tmp_path / f"sites{mark}2.zarr", methods=["unconstrained"])
+    assert list(notes.parent.iterdir()) == [notes]
+    assert "cost (EUR)" in command("report", out, "--csv")
 
 
 @pytest.mark.parametrize(
