@@ -1,13 +1,13 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test test-long test-oldest lint
+.PHONY: install demo test test-long lint
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+$(INSTALLED): pyproject.toml .python-version
+	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[mpi,dev]"
 	touch $@
 
@@ -18,16 +18,6 @@ demo: install
 test test-long: install
 	$(BIN)/python -m compileall -q hpcgreen
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "$(if $(filter test,$@),not )long" $(ARGS)
-
-# In an environment of its own, with each dependency at its lower bound.
-.venv-oldest/installed: pyproject.toml .ci/oldest.py
-	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/python .ci/oldest.py > $(@D)/oldest.txt
-	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/oldest.txt --editable ".[mpi,dev]"
-	touch $@
-
-test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -40,7 +40,7 @@ def _values(block: int, size: Any = _BLOCK) -> list[Any]:
 
 
 def _rows(row: str, *columns: Any) -> str:
-    return "".join(map(row.format, *columns))
+    return "".join(map(row.format, *columns, strict=True))
 
 
 def _days(block: int, row: str, days: str = "-") -> str:

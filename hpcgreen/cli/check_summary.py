@@ -24,7 +24,7 @@ _DRIVERS = {
 
 
 def _span(values: ArrayLike, unit: str) -> str:
-    low, high = (quantity(each, unit) for each in (np.min(values), np.max(values)))
+    low, high = (quantity(each, unit) for each in np.quantile(np.asarray(values, float), [0, 1]))
     return low if low == high else f"{low} to {high}"
 
 

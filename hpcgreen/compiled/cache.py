@@ -100,7 +100,7 @@ class KernelCache(NullCache):
                 if hashlib.sha256(content).digest() == checksum:
                     try:
                         return CompileResult._rebuild(target_context, *pickle.loads(content))
-                    except (TypeError, AttributeError):
+                    except TypeError, AttributeError:
                         warn_of_fallback("each run compiles anew")
         return None
 

@@ -19,7 +19,7 @@ def _has(name: str) -> bool:
     module, _, attributes = name.partition(":")
     try:
         functools.reduce(getattr, attributes.split("."), importlib.import_module(f"numba.core.{module}"))
-    except (ImportError, AttributeError):
+    except ImportError, AttributeError:
         return False
     return True
 

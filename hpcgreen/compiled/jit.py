@@ -2,13 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 
 from hpcgreen.compiled.internals import available, require
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 require("cgutils:get_or_insert_function", "cgutils:voidptr_t", "types:unliteral", "types:NestedArray")
 # Compiled code never allocates, so it can do without reference counts.
@@ -38,7 +36,7 @@ _HAS_CACHE = available(
 )
 
 
-def _part(function: Function, **options: bool) -> Function:
+def _part[Function: Callable[..., Any]](function: Function, **options: bool) -> Function:
     if not _HAS_PARTS:
         return _compiler(**options)(function)
     from hpcgreen.compiled.parts import PartCompiler
@@ -50,17 +48,17 @@ def _part(function: Function, **options: bool) -> Function:
     return compiled
 
 
-def inline(function: Function) -> Function:
+def inline[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile into each caller. Not callable from Python."""
     return _part(function, forceinline=True)
 
 
-def outline(function: Function) -> Function:
+def outline[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile once for all callers: for long or rarely taken code. Not callable from Python."""
     return _part(function)
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile an entry point that releases the GIL, and keep it on disk for the next run."""
     compiled = _compiler(nogil=True)(function)
     if _HAS_CACHE:

@@ -8,7 +8,7 @@ take a flat index into a C-contiguous array and check no bounds, so arrays are p
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 
 WIDTH = 8
 
-Lanes: TypeAlias = Any
-Bits: TypeAlias = Any
-Mask: TypeAlias = Any
-Floats: TypeAlias = NDArray[np.float64]
+type Lanes = Any
+type Bits = Any
+type Mask = Any
+type Floats = NDArray[np.float64]
 # Untyped, because callers do not pass an intrinsic's first argument.
 intrinsic: Any = extending.intrinsic
 

@@ -4,7 +4,7 @@ NumPy sees such a field as `WIDTH` floats. Compiled code that reaches the record
 writes it as `Lanes`.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -13,7 +13,7 @@ from numba.extending import models, register_model
 
 from hpcgreen.compiled.lanes import LANES, WIDTH, aligned_zeros, intrinsic
 
-Record: TypeAlias = Any
+type Record = Any
 _VECTOR_BYTES = 8 * WIDTH
 
 

@@ -49,7 +49,7 @@ class Thresholds(NamedTuple):
     turnover: float
 
 
-def _quantiles(extra_costs: Floats, weights: Floats | None, allowances: ArrayLike) -> Floats:
+def least_thresholds(extra_costs: Floats, weights: Floats | None, allowances: ArrayLike) -> Floats:
     """For each allowance, the least λ ≥ 0 such that the paths with Δ > λ weigh no more. Δ must be falling."""
     if weights is None:
         first_to_comply = np.asarray(allowances).astype(int)
@@ -58,16 +58,6 @@ def _quantiles(extra_costs: Floats, weights: Floats | None, allowances: ArrayLik
     if not len(extra_costs):
         return np.zeros(np.shape(allowances))
     return np.where(first_to_comply < len(extra_costs), extra_costs.take(first_to_comply, mode="clip"), 0.0)
-
-
-def least_threshold(extra_costs: Floats, weights: Floats | None, allowance: float) -> float:
-    """The least λ ≥ 0 such that the paths with Δ > λ weigh at most `allowance`; `weights` None counts them.
-
-    If the paths with infinite Δ already weigh more than that, λ makes all the others comply.
-    """
-    order = np.argsort(-extra_costs, kind="stable")
-    threshold = _quantiles(extra_costs[order], None if weights is None else weights[order], allowance)
-    return float(min(threshold, extra_costs[np.isfinite(extra_costs)].max(initial=0)))
 
 
 def _counted_allowance(epsilon: float, violated: np.ndarray, faded: np.ndarray) -> tuple[float, float]:
@@ -115,7 +105,7 @@ class _Island:
             order, all_weights = np.flatnonzero(extra_costs > lowest), paths.weights[part]
             order = order[np.argsort(-extra_costs[order], kind="stable")]
             falling, weights = extra_costs[order], all_weights[order]
-            first = max(float(_quantiles(falling, weights, all_weights[faded].sum())), lowest)
+            first = max(float(least_thresholds(falling, weights, all_weights[faded].sum())), lowest)
             allowance, noise = _weighted_allowance(
                 epsilon, extra_costs > min(first, 1e300), faded, all_weights
             )
@@ -127,7 +117,7 @@ class _Island:
         self.dearest[time] = falling[forced] if forced < len(falling) else 0.0
         self.allowance[time], self.noise[time] = allowance, noise
         aim = task.back_off.aim(noise / math.sqrt(task.islands))
-        found = _quantiles(falling, weights, np.append(_SHARES, aim) * allowance)
+        found = least_thresholds(falling, weights, np.append(_SHARES, aim) * allowance)
         self.quantiles[time] = found[:-1]
         self.own[time] = min(max(min(found[-1], self.dearest[time]), lowest), task.highest[time])
         return float(self.own[time])
@@ -184,7 +174,7 @@ def _pooled(islands: list[_Island], task: _Task) -> tuple[Floats, Floats, Floats
                 np.argsort(-quantiles, kind="stable"),
                 max(island.dearest[time] for island in islands),
             )
-            found = _quantiles(quantiles[order], weights[order], (aim[time] - _EDGES[0]) * total[time])
+            found = least_thresholds(quantiles[order], weights[order], (aim[time] - _EDGES[0]) * total[time])
             threshold[time] = min(max(min(found, dearest), task.lowest[time]), task.highest[time])
         if task.sample.tilted:  # its limits may have moved the threshold from the aim
             share = _EDGES[0] + weights[quantiles > threshold[time]].sum() / total[time]

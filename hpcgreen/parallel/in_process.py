@@ -1,13 +1,10 @@
 """What an executor does, by the one that runs its tasks in this process."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 from hpcgreen.errors import Stopped
 from hpcgreen.signals import stop_requested
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 
 def raise_if_stopped() -> None:
@@ -25,7 +22,7 @@ class Executor:
         """A handle to pass to the maps. The value reaches each worker once, and goes with the handle."""
         return value
 
-    def map_unordered(
+    def map_unordered[Task, Result](
         self, function: Callable[..., Result], tasks: Iterable[Task], *handles: Any
     ) -> Iterator[tuple[Task, Result | Exception]]:
         """Each task with `function(task, *shared values)` or its error, as they finish; lazy in `tasks`."""
@@ -40,7 +37,9 @@ class Executor:
                 outcome = error
             yield task, outcome
 
-    def map(self, function: Callable[..., Result], tasks: Iterable[Any], *handles: Any) -> Iterator[Result]:
+    def map[Result](
+        self, function: Callable[..., Result], tasks: Iterable[Any], *handles: Any
+    ) -> Iterator[Result]:
         """`function(task, *shared values)` in the tasks' order; a task's error is raised."""
         for task in tasks:
             raise_if_stopped()

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgreen.errors import Stopped
 from hpcgreen.signals import stop_requested
-
-Result = TypeVar("Result")
 
 
 def even_share(count: int, parts: int, part: int) -> range:
@@ -43,15 +41,15 @@ class Ranks:
     def share_of(self, count: int) -> range:
         return even_share(count, self.size, self.index)
 
-    def on_root(self, work: Callable[[], Result]) -> Result:
+    def on_root[Result](self, work: Callable[[], Result]) -> Result:
         """Do `work` once, and give every rank its result, or raise its HpcgreenError on every rank."""
         return work()
 
-    def on_each(self, work: Callable[[], Result]) -> list[Result]:
+    def on_each[Result](self, work: Callable[[], Result]) -> list[Result]:
         """Every rank's result of `work`. If any has an HpcgreenError, all raise the first."""
         return [work()]
 
-    def collect(self, item: Result) -> list[Result]:
+    def collect[Result](self, item: Result) -> list[Result]:
         """Every rank's item, in the ranks' order."""
         return [item]
 

@@ -4,12 +4,10 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
 
 from hpcgreen.parallel.mpi.launcher import launcher_size
 from hpcgreen.parallel.ranks import even_share
 
-Item = TypeVar("Item")
 # Work is handed over at every time step, which more threads than this do not repay.
 _MOST_BY_DEFAULT = 4
 
@@ -41,7 +39,7 @@ def _pool(helpers: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, "hpcgreen")
 
 
-def for_each(work: Callable[[Item], object], items: Sequence[Item], threads: int) -> None:
+def for_each[Item](work: Callable[[Item], object], items: Sequence[Item], threads: int) -> None:
     def run(share: range) -> None:
         for index in share:
             work(items[index])

@@ -43,7 +43,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         return tomllib.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         text = _as_typed(text)
     try:
         return tomllib.loads(text)

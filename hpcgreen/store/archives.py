@@ -76,7 +76,7 @@ class Unpacked(Mapping[str, bytes]):
     def __getitem__(self, name: str) -> bytes:
         try:
             return (self._path / name).read_bytes()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        except FileNotFoundError, NotADirectoryError, IsADirectoryError:
             raise KeyError(name) from None
 
     def __iter__(self) -> Iterator[str]:

@@ -17,7 +17,6 @@ from hpcgreen.store import releases, swapping
 from hpcgreen.store.archives import archive_of, files_of
 from hpcgreen.store.files import (
     METADATA,
-    Found,
     discard,
     draft_of,
     empty_trash,
@@ -68,7 +67,7 @@ def _attributes_if_ours(path: Path) -> dict[str, Any] | None:
         return _attributes_if_ours(path)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError):
+    except ValueError, KeyError, TypeError:
         return None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -95,7 +94,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
     return attributes
 
 
-def read_whole(path: Path, read: Callable[[], Found]) -> Found:
+def read_whole[Found](path: Path, read: Callable[[], Found]) -> Found:
     """Should another result take this one's place meanwhile, `read` is called again."""
     # One that is unfinished is made to be read while it changes.
     return read_steadily([path / METADATA], read) if is_complete(path) else read()

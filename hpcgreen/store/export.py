@@ -57,7 +57,7 @@ def _is_export(target: Path) -> bool:
 
         with target.open("rb") as file, h5netcdf.File(file, "r") as root:
             return root.attrs.get("generator") == "hpcgreen"
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
 
 

@@ -7,13 +7,12 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO
 
 from hpcgreen.errors import HpcgreenError, InputError
 
 METADATA, TRASH = "zarr.json", ".trash"
 _MOST_READINGS = 5
-Found = TypeVar("Found")
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE)
 
 
@@ -25,12 +24,12 @@ def stamp(file: Path) -> tuple[int, ...] | None:
     """It changes whenever the file is written or replaced."""
     try:
         status = file.stat()
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def read_steadily(files: Sequence[Path], read: Callable[[], Found]) -> Found:
+def read_steadily[Found](files: Sequence[Path], read: Callable[[], Found]) -> Found:
     """What `read` gives or raises while none of the files changes."""
     for _ in range(_MOST_READINGS):
         before = {file: stamp(file) for file in files}

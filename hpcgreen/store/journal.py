@@ -19,7 +19,7 @@ def read_entry(file: Path) -> Entry | None:
     try:
         with file.open("rb") as stream, np.load(stream) as archive:
             return dict(archive)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+    except OSError, ValueError, EOFError, zipfile.BadZipFile:
         return None
 
 

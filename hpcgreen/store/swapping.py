@@ -38,7 +38,7 @@ def _entries_to_move(path: Path) -> list[str] | None:
     try:
         attributes = json.loads((path / METADATA).read_bytes())["attributes"]
         return attributes["entries"] if attributes["kind"] == SWAPPING else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except FileNotFoundError, ValueError, KeyError, TypeError:
         return None
 
 

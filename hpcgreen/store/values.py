@@ -98,7 +98,7 @@ class ValueFiles:
         """−1 if the chunk is missing or cut short."""
         try:
             stored = np.memmap(self.file(chunk), _NUMBER, "r", shape=(self.times, *self.shape[1:]))
-        except (FileNotFoundError, ValueError):
+        except FileNotFoundError, ValueError:
             return -1
         return self.checksum(stored[:, planes.start : planes.stop], planes)
 
@@ -194,7 +194,7 @@ def mapper(result: Path, shape: tuple[int, ...], opened: object) -> Callable[[in
                 pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             pages.madvise(mmap.MADV_RANDOM)
             values = np.frombuffer(pages, _NUMBER).reshape(files.times, *shape[1:])
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return None
         return values[time % files.times] if stamp(result / METADATA) == opened else None
 

@@ -55,8 +55,8 @@ def summarize(path: Path) -> dict[str, Any]:
         "energy_wh": energies,
         "cost_parts": parts,
         **scalars,
-        "max_out_of_reach_probability": float(np.max(arrays["out_of_reach_probability"][...])),
-        **({} if dark is None else {"max_dark_probability": float(np.max(dark[...]))}),
+        "max_out_of_reach_probability": float(np.asarray(arrays["out_of_reach_probability"][...]).max()),
+        **({} if dark is None else {"max_dark_probability": float(np.asarray(dark[...]).max())}),
         **_riding_through(arrays, attributes),
         **{
             name: json.loads(str(attributes[name]))

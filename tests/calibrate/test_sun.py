@@ -56,7 +56,9 @@ def test_the_ceiling_is_that_of_a_scenario(month, tmp_path, day, place):
     periods = split_periods([Pair(*rows)], "UTC", 0.25)
     ours = default_ceilings(periods, panels_at(place)).clip(0, 1)
     theirs = load_scenario("site", settings).solar.ceiling.means(np.arange(97) / 4)
-    assert ours[periods.dates == np.datetime64("2023-01-01") + day] == pytest.approx(theirs, abs=1e-9)
+    assert ours[periods.dates == np.datetime64("2023-01-01") + np.timedelta64(day, "D")] == pytest.approx(
+        theirs, abs=1e-9
+    )
 
 
 def test_the_commands_keys_load_and_need_no_installed_power(month, tmp_path):

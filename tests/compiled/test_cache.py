@@ -58,6 +58,7 @@ def write(package, sources):
 def package(tmp_path):
     write(tmp_path / "hpcgreen", SOURCES)
     shutil.copytree(ROOT / "hpcgreen" / "compiled", tmp_path / "hpcgreen" / "compiled")
+    shutil.copy(ROOT / "hpcgreen" / "errors.py", tmp_path / "hpcgreen")
     return tmp_path / "hpcgreen"
 
 

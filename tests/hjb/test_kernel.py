@@ -73,7 +73,7 @@ def _decision_process(scenario, multiplier, hours):
     instant, (excess, shares, charges) = Instant(scenario, 0.0), axes(scenario)
     fading_rates, wind_rates = generators(scenario, 0)
     uncontrolled = sparse.kronsum(
-        sparse.kronsum(np.zeros((len(charges),) * 2), wind_rates), fading_rates
+        sparse.kronsum(sparse.csr_array((len(charges),) * 2), wind_rates), fading_rates
     ).tocsr()
     states = np.stack(
         np.meshgrid(excess + scenario.fading.floor, shares, charges, indexing="ij"), -1

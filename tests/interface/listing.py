@@ -59,7 +59,7 @@ def commands():
     root = typer.main.get_command(build_app())
     for name, command in {"hpcgreen": root, **root.commands}.items():
         yield f"command {name}"
-        hints, required = get_type_hints(command.callback), []
+        hints, required = get_type_hints(inspect.unwrap(command.callback)), []
         for place, parameter in enumerate(command.params):
             is_argument = parameter.param_type_name == "argument"
             labels = [f"argument-{place + 1}"] if is_argument else parameter.opts

@@ -122,7 +122,7 @@ def test_the_hourly_plan_follows_the_clock_and_adds_up(tmp_path):
 
 
 def test_the_page_shows_the_applied_hours_and_offers_the_same_csv(sites, results):
-    table = item(build_page(sites["diesel"]), "Hour by hour")
+    table = item(build_page(sites["diesel"]), "Hour by hour, on average")
     assert [row[0] for row in table.rows] == ["Tue 04:00", "Tue 05:00", "Tue 06:00", "Tue 07:00"]
     assert table.rows[0][1] == "battery" or "generator" in table.rows[0][1]
     assert table.download[1] == command("report", sites["diesel"], "--hourly")

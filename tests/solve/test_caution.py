@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcgreen import load_scenario
-from hpcgreen.dual.threshold import least_threshold
+from hpcgreen.dual.threshold import least_thresholds
 from hpcgreen.studies.solve import run_solve
 from tests.support import CASES, SHORT
 
@@ -34,6 +34,6 @@ def test_the_threshold_is_the_least_that_keeps_to_the_allowance(weighted):
     for _ in range(300):
         extra = random.choice([0.0, 0.5, 1.0, 2.0, 3.0, 7.0, np.inf], size=12)
         weights, allowance = random.exponential(size=12) if weighted else np.ones(12), random.uniform(0, 13)
-        levels = sorted({0.0, *extra[np.isfinite(extra)]})
-        expected = next((level for level in levels if weights[extra > level].sum() <= allowance), levels[-1])
-        assert least_threshold(extra, weights if weighted else None, allowance) == expected
+        expected = next(level for level in sorted({0.0, *extra}) if weights[extra > level].sum() <= allowance)
+        falling = np.argsort(-extra)
+        assert least_thresholds(extra[falling], weights[falling] if weighted else None, allowance) == expected

@@ -62,7 +62,6 @@ def invoke(*arguments):
 
 def unpack(archive, folder):
     with tarfile.open(archive) as packed:
-        packed.extraction_filter = getattr(tarfile, "data_filter", None)  # absent before Python 3.11.4
         packed.extractall(folder)
     recorded = json.loads((folder / "recorded.json").read_text())
     return Case(folder, *(recorded[name] for name in Case._fields[1:]))

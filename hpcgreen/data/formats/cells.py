@@ -124,7 +124,10 @@ def _workbook_cells(content: bytes, sheet: str | None, notes: list[str]) -> Rows
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [name for name in book.sheet_names if sheet is None or name.casefold() == sheet.casefold()]
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+            for name in names
+        }
     except CalamineError as error:
         raise InputError(f"the workbook cannot be read ({error}): save it again as xlsx or CSV") from None
     if not sheets:

@@ -99,7 +99,7 @@ def _column(values: list[Any]) -> Column:
 def _json_lines(text: str, error: ValueError) -> list[Any]:
     try:
         return [json.loads(line) for line in text.splitlines() if line.strip()]
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         raise InputError(f"this is not valid JSON ({error}): download it again") from None
 
 

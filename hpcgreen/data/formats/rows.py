@@ -22,7 +22,7 @@ def _pool_of(cells: Sequence[Cell]) -> Any:
 
     try:
         return pa.array(cells, pa.string())
-    except (pa.ArrowTypeError, UnicodeError):
+    except pa.ArrowTypeError, UnicodeError:
         return np.array(cells, dtype=object)
 
 

@@ -164,7 +164,10 @@ def _evenly_spaced(
     limits.check_made_rows(len(table.lines) * max(1, step / 3600))
     is_typical = bool(yearly) and settings.origin is None
     is_leap = is_typical and step * len(table.lines) == _YEAR_SECONDS[1]
-    times = (np.datetime64(str(LEAP_YEAR), "s") if is_leap else STAND_IN) + step * np.arange(len(table.lines))
+    length = np.timedelta64(step, "s")
+    times = (np.datetime64(str(LEAP_YEAR), "s") if is_leap else STAND_IN) + length * np.arange(
+        len(table.lines)
+    )
     notes.append(f"The {len(times)} rows have no dates, and last {step / 60:g} min each (setting `every`).")
-    table = _added(table, time_column(times)).with_column("end", time_column(times + step))
+    table = _added(table, time_column(times)).with_column("end", time_column(times + length))
     return table, "typical" if is_typical else "undated rows"

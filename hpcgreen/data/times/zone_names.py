@@ -92,7 +92,7 @@ def find_zone(name: str) -> tzinfo:
         return timezone(timedelta(seconds=offset))
     try:
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         if key := zone_keys().get(name.lower()):
             return ZoneInfo(key)
         raise InputError(f"the time zone {name!r} is unknown: write Europe/Berlin, UTC or UTC+1") from None

@@ -135,5 +135,5 @@ def count_violations(
     with Lookahead(values, route.grid, parallelism.ranks, parallelism.threads) as lookahead:
         shares = shares_of(blocks, lookahead, parallelism.threads)
         counts = np.zeros((len(shares), len(times)), np.int64)
-        run(list(map(march_of, shares, counts)), times, lookahead, parallelism)
+        run(list(map(march_of, shares, counts, strict=True)), times, lookahead, parallelism)
     return counts.sum(axis=0)

@@ -72,7 +72,7 @@ def _scheduler_address(scheduler: str) -> str:
         return scheduler
     try:
         return str(json.loads(Path(scheduler).read_bytes())["address"])
-    except (OSError, ValueError, KeyError, TypeError):
+    except OSError, ValueError, KeyError, TypeError:
         raise InputError(
             f"--scheduler {scheduler} is neither an address, such as tcp://10.0.0.5:8786, "
             "nor a file written by `dask scheduler --scheduler-file`"

@@ -16,7 +16,7 @@ from distributed import Client, Future, KilledWorker
 
 from hpcgreen.errors import HpcgreenError
 from hpcgreen.parallel.dask.sealed import Sealed, SharedValue, run_task
-from hpcgreen.parallel.in_process import Executor, Result, Task, raise_if_stopped
+from hpcgreen.parallel.in_process import Executor, raise_if_stopped
 
 _TASKS_PER_WORKER = 2  # one runs, one waits: a worker never idles for a round trip
 _POLL_SECONDS = 0.2
@@ -111,7 +111,7 @@ class DaskExecutor(Executor):
 
     def _stream(
         self, call: Callable[[Any], futures.Future], tasks: Iterator[Any], alone: bool = False
-    ) -> Generator[tuple[Any, Any], None, None]:
+    ) -> Generator[tuple[Any, Any]]:
         running: dict[futures.Future, Any] = {}
         try:
             while True:
@@ -131,7 +131,7 @@ class DaskExecutor(Executor):
 
     def _outcomes(
         self, function: Callable[..., Any], tasks: Iterable[Any], handles: tuple[_Handle, ...]
-    ) -> Generator[tuple[int, Any, Any], None, None]:
+    ) -> Generator[tuple[int, Any, Any]]:
         def call(numbered: tuple[int, Any]) -> futures.Future:
             return self._submit(function, numbered[1], handles)
 
@@ -149,14 +149,16 @@ class DaskExecutor(Executor):
                 )
             yield *numbered, outcome
 
-    def map_unordered(
+    def map_unordered[Task, Result](
         self, function: Callable[..., Result], tasks: Iterable[Task], *handles: Any
     ) -> Iterator[tuple[Task, Result | Exception]]:
         with closing(self._outcomes(function, tasks, handles)) as outcomes:
             for _, task, outcome in outcomes:
                 yield task, outcome
 
-    def map(self, function: Callable[..., Result], tasks: Iterable[Any], *handles: Any) -> Iterator[Result]:
+    def map[Result](
+        self, function: Callable[..., Result], tasks: Iterable[Any], *handles: Any
+    ) -> Iterator[Result]:
         early: dict[int, Any] = {}
         turn = 0
         with closing(self._outcomes(function, tasks, handles)) as outcomes:

@@ -17,7 +17,7 @@ from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.mpi.launcher import launcher_size
 from hpcgreen.parallel.mpi.planes import exchanges
 from hpcgreen.parallel.mpi.pulse import Pulse
-from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks, Result
+from hpcgreen.parallel.ranks import SERIAL, Exchange, Ranks
 from hpcgreen.parallel.slurm.pmi import short_pmi_lines
 
 _GRACE_SECONDS = 2.0
@@ -33,14 +33,14 @@ def _finish(request: Any) -> None:
         time.sleep(_NAP_SECONDS) if time.monotonic() - since > _SPIN_SECONDS else os.sched_yield()
 
 
-def _attempt(work: Callable[[], Result]) -> Result | HpcgreenError:
+def _attempt[Result](work: Callable[[], Result]) -> Result | HpcgreenError:
     try:
         return work()
     except HpcgreenError as error:
         return error
 
 
-def _unless_failed(outcome: Result | HpcgreenError) -> Result:
+def _unless_failed[Result](outcome: Result | HpcgreenError) -> Result:
     if isinstance(outcome, HpcgreenError):
         raise outcome
     return outcome
@@ -61,16 +61,16 @@ class _World(Ranks):
     def _meet(self) -> None:
         _finish(self._world.Ibarrier())
 
-    def on_root(self, work: Callable[[], Result]) -> Result:
+    def on_root[Result](self, work: Callable[[], Result]) -> Result:
         outcome: Any = _attempt(work) if self.is_root else None
         self._meet()
         received = self._objects.bcast(outcome)
         return _unless_failed(outcome if self.is_root else received)
 
-    def on_each(self, work: Callable[[], Result]) -> list[Result]:
+    def on_each[Result](self, work: Callable[[], Result]) -> list[Result]:
         return [_unless_failed(outcome) for outcome in self.collect(_attempt(work))]
 
-    def collect(self, item: Result) -> list[Result]:
+    def collect[Result](self, item: Result) -> list[Result]:
         self._meet()
         return self._world.allgather(item)
 

@@ -115,7 +115,7 @@ def _policies_table(test: Replayed) -> Table:
     totals, unit, has = test.dataset, test.currency, test.has
 
     def with_errors(name: str) -> list[str]:
-        return [*map(with_error, totals[name].values, totals[f"{name}_standard_error"].values)]
+        return [*map(with_error, totals[name].values, totals[f"{name}_standard_error"].values, strict=True)]
 
     columns = {"Policy": test.policies, f"Objective ({unit})": with_errors("cost")}
     columns[f"Above the first ({unit})"] = with_errors("extra_cost")

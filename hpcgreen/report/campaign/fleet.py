@@ -74,7 +74,7 @@ def _sites_table(runs: Runs, sites: pd.DataFrame, title: str, most: int) -> Tabl
     )
     columns = {"Rank": [f"{rank + 1:,}" for rank in range(len(shown))], "Site": [*map(str, shown["name"])]}
     columns |= {text: [*map(written, shown[name])] for name, text, written in figures if runs.has(name)}
-    columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"])]
+    columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"], strict=True)]
     is_whole = most > _LEADERS
     caption = cut_text(len(sites), most) * is_whole
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)), caption, 2, folded=is_whole)

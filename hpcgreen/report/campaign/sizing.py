@@ -105,7 +105,7 @@ def _sizes_table(runs: Runs, case: Case) -> Table:
     columns |= {f"{text} ({unit})": [*map(money, shown[name])] for name, text in amounts.items()}
     columns["Payback (years)"] = [*map(_years, shown["payback_years"])]
     columns |= {"Dark (h)": [*map(number, shown["hours_dark"])]} if runs.has("hours_dark") else {}
-    columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"])]
+    columns["Constraint met"] = [*map(met_text, shown["constraint_met"], shown["method"], strict=True)]
     if "meets_requirements" in shown:
         columns["Uptime"] = [percent(share, 5) for share in shown["uptime"]]
         columns["Meets what is required"] = ["yes" if met else "no" for met in shown["meets_requirements"]]

@@ -83,7 +83,7 @@ class Horizon(Section):
     def _known_zone(cls, name: str) -> str:
         try:
             ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
+        except KeyError, ValueError, OSError:
             if key := zone_keys().get(name.strip().lower()):
                 return key
             raise ValueError(f'"{name}" is not a time zone: write it like "Europe/Berlin" or "UTC"') from None
@@ -102,7 +102,7 @@ class Horizon(Section):
             return code
         try:
             return value if value is None else tuple(str(date.fromisoformat(str(day))) for day in value)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise ValueError(f'{value!r} is not a list of dates: write ["2024-12-25"], or "US"') from None
 
     def are_holidays(self, dates: np.ndarray) -> np.ndarray:

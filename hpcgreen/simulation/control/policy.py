@@ -90,7 +90,7 @@ _BY_NAME = ("consumed_power", "generator_power", "generator_on", "dark", "shed_p
 def _checked(name: str, given: ArrayLike, lowest: float, highest: float, meaning: str) -> Floats:
     try:
         values = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{name} is {given!r}: give {meaning}") from None
     wrong = ~(np.isfinite(values) & (values >= lowest) & (values <= highest))
     if name in ("mains", "generator", "generator_broken"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
@@ -14,8 +14,6 @@ from hpcgreen.scenario.keys.names import ACTUAL_OF, KEYS, SERIES_KEYS
 from hpcgreen.scenario.schema import Scenario
 from hpcgreen.scenario.series.periods import keeps_its_dates
 from hpcgreen.scenario.series.series import Series
-
-Table = TypeVar("Table", bound=BaseModel)
 
 
 def inline_series(scenario: Scenario) -> dict[str, Series]:
@@ -71,7 +69,7 @@ def in_steps(values: np.ndarray, step: float, steps: int) -> Series:
     return Series(tuple(padded.tolist()), every=step, interpolation="step")
 
 
-def changed(table: Table, values: Mapping[str, Any]) -> Table:
+def changed[Table: BaseModel](table: Table, values: Mapping[str, Any]) -> Table:
     """With these dotted keys set to values in the product's own units, which are not checked."""
     own, within = {}, dict[str, dict[str, Any]]()
     for key, value in values.items():

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from hpcgreen.scenario.keys.site_tables import Renewable
 from hpcgreen.scenario.series.given import GivenSeries, has_dates
 from hpcgreen.scenario.units import factor, parse_quantity
 
-Source: TypeAlias = Path | str | pd.Series
+type Source = Path | str | pd.Series
 Column = str | Sequence[str] | None
 CLIP: float = Renewable.model_fields["clip"].default
 _LONGEST_STEP = 6.0

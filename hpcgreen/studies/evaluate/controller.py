@@ -80,7 +80,7 @@ class Controller:
         )  # means over the paths
         try:
             self._ask(0, site.new_states(2)[:, :2])
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             self.takes_arrays = False
 
     def _seen(self, time: int, states: Floats) -> dict[str, np.ndarray]:
@@ -133,7 +133,7 @@ class Controller:
         for name, values in given.items():
             try:
                 found[name] = np.broadcast_to(np.asarray(values, float), paths)
-            except (TypeError, ValueError):
+            except TypeError, ValueError:
                 raise InputError(f"the controller's `{name}` is no number, nor one for each path") from None
             if not np.isfinite(found[name]).all():
                 raise InputError(f"the controller's `{name}` is not finite at {when(self._site, time)}")

@@ -23,7 +23,7 @@ def fingerprint(file: Any) -> str:
         return repr(file)  # that of a pandas Series has its digest
     try:
         return _of_version(Path(file), stamp(Path(file)))
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return "unreadable"
 
 

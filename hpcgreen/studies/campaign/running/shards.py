@@ -57,7 +57,7 @@ def begun_shards(result: Path) -> list[Shard]:
     """Those that have a folder in the result. All have the same total."""
     try:
         matches = [re.fullmatch(r"(\d+)-of-(\d+)", entry.name) for entry in _home(result).iterdir()]
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError, NotADirectoryError:
         return []
     return sorted(Shard(int(match[1]), int(match[2])) for match in matches if match)
 
