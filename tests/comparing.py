@@ -1,10 +1,11 @@
 """Comparing results that were reached in different ways."""
 
 import xarray as xr
+from zarr.storage import LocalStore
 
 
 def _reproducible(result):
-    dataset = result if isinstance(result, xr.Dataset) else xr.open_zarr(result, chunks=None)
+    dataset = result if isinstance(result, xr.Dataset) else xr.open_zarr(LocalStore(result), chunks=None)
     attributes = {
         key: value for key, value in dataset.attrs.items() if not key.startswith(("seconds", "ranks"))
     }

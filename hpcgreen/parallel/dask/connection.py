@@ -9,13 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Security, SpecCluster, Status
+import dask
+from distributed import Client, SpecCluster, Status
 
 from hpcgreen import __version__
 from hpcgreen.errors import HpcgreenError, InputError
 from hpcgreen.parallel.dask import private
 from hpcgreen.parallel.dask.executor import DaskExecutor
 from hpcgreen.parallel.dask.sealed import other_version
+from hpcgreen.parallel.dask.tls import Security
 from hpcgreen.parallel.machine.environment import without_launcher
 
 _CONNECT_SECONDS = 10
@@ -82,8 +84,9 @@ def _scheduler_address(scheduler: str) -> str:
 @contextmanager
 def existing(scheduler: str) -> Iterator[DaskExecutor]:
     address = _scheduler_address(scheduler)
+    security = None if dask.config.get("distributed.client.security-loader") else Security()
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, security=security, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address}: {error}. Check that it runs; "

@@ -33,7 +33,8 @@ async def _outcome(future: Future) -> Any:
     """A client fetches all results in one shared task; cancelling that would fail every later fetch."""
     fetching = asyncio.ensure_future(_fetched(future))
     try:
-        return await asyncio.shield(fetching)
+        await asyncio.wait([fetching])  # unlike `shield`, it logs nothing of a result that nobody wants
+        return fetching.result()
     except asyncio.CancelledError:
         fetching.add_done_callback(lambda task: task.cancelled() or task.exception())  # lest it be logged
         future.release()

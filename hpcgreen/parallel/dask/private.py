@@ -15,9 +15,10 @@ from typing import Any
 
 import dask
 import psutil
-from distributed import Nanny, Scheduler, Security, Worker
+from distributed import Nanny, Scheduler, Worker
 
 from hpcgreen.errors import InputError
+from hpcgreen.parallel.dask.tls import Security
 from hpcgreen.parallel.machine.environment import ONE_THREAD, signals_blocked
 
 LOOPBACK = "127.0.0.1"
