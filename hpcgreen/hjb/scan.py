@@ -27,6 +27,16 @@ from hpcgreen.hjb.tile import MARGIN, Tile, cells_moved, flow_for
 from hpcgreen.model.choice import INFINITY
 from hpcgreen.model.step_cost import cost_at, cost_rise, flow_at, flow_limits
 
+# In cells. A limit often lies exactly on a node, and rounding must not decide whether that node is in reach:
+# it differs with the nodes that share a table, and so with the number of ranks.
+_ROUNDING = 1e-9
+
+
+@inline
+def _moves_between(tile: Tile, low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
+    """The least and the most cells that a flow between these limits moves the charge."""
+    return cells_moved(tile.axis, high) - _ROUNDING, cells_moved(tile.axis, low) + _ROUNDING
+
 
 @inline
 def _ranked_cost(tile: Tile, cost: Record, flow: Lanes, idle: Lanes, tie_break: float) -> Lanes:
@@ -44,15 +54,16 @@ def _tabulate(
     idle: Lanes,
     tie_break: float,
 ) -> None:
-    """Fill the table with c[j], for `entries` moves from `moved` cells on. It is ∞ beyond the limits."""
-    (low, high), now, axis, table = limits, tile.now, tile.axis, tile.table
+    """Fill the table with c[j], for `entries` moves from `moved` cells on. It is ∞ beyond the `limits` on j."""
+    (least, most), now, axis, table = limits, tile.now, tile.axis, tile.table
     anchor = maximum(cost.least_draw - cost.bus.highest, 0.0)  # the same whichever nodes share the lane
     anchored = broadcast(0.0) if cost.bends else cost_at(now, cost, anchor)[0]
     for index in range(entries):
         flow = flow_for(axis, moved + index)
         rate = cost_at(now, cost, flow)[0] if cost.bends else anchored + cost_rise(now, cost, anchor, flow)
         rate += absolute(flow - idle) * tie_break
-        store(table, index * WIDTH, where((flow >= low) & (flow <= high), rate * axis.hours, INFINITY))
+        is_in_reach = (moved + index >= least) & (moved + index <= most)
+        store(table, index * WIDTH, where(is_in_reach, rate * axis.hours, INFINITY))
     for index in range(entries, entries + 3):
         store(table, max(index, 0) * WIDTH, broadcast(INFINITY))
 
@@ -110,18 +121,19 @@ def scan(tile: Tile, number: int, slot: int) -> None:
     idle = minimum(flow_at(now, cost, broadcast(tie_break))[0], 0.0) if tie_break else broadcast(0.0)
     low, high, _ = flow_limits(cost, nodes.take, nth(nodes, tile.length - 1).give)
     fraction = nodes.position - floor(nodes.position)
-    first = -int(lane_max(floor(0.0 - fraction - cells_moved(axis, high))))
-    entries = int(lane_max(floor(fraction + cells_moved(axis, low)))) - first + 1
-    _tabulate(tile, cost, (low, high), first - fraction, entries, idle, tie_break)
+    moves = _moves_between(tile, low, high)
+    first = -int(lane_max(floor(0.0 - fraction - moves[0])))
+    entries = int(lane_max(floor(fraction + moves[1]))) - first + 1
+    _tabulate(tile, cost, moves, first - fraction, entries, idle, tie_break)
     kinks = _list_kinks(tile, cost, low, high, idle, tie_break) if axis.is_linear else 0
     at = (number * tile.columns.shape[1] + MARGIN + state.down + first) * WIDTH
     for index in range(tile.length):
         node = nth(nodes, index)
         if not any_lane(node.is_wanted > 0.0):
             continue
-        lowest = fraction + cells_moved(axis, node.spare) - first
-        highest = fraction + cells_moved(axis, 0.0 - node.take) - first
-        least, entry = _least_sum(tile, at + index * WIDTH, entries, (lowest, highest), locates)
+        down, up = _moves_between(tile, 0.0 - node.take, node.spare)
+        bounds = fraction + down - first, fraction + up - first
+        least, entry = _least_sum(tile, at + index * WIDTH, entries, bounds, locates)
         best = where(least < INFINITY, flow_for(axis, entry + first - fraction), node.start)
         # Near full or empty, the node's own limits are narrower than the state's.
         is_narrower = kinks > 0 and any_lane((node.low > low) | (node.high < high))
