@@ -88,8 +88,8 @@ def test_a_plain_simulator_finds_the_same_cost_and_darkness(generator):
             FRAIL
             | {
                 "station.downtime_cost": "0 EUR/h",
-                "generator.start_failure": 0.1,
-                "generator.failure_rate": "0.02 / h",
+                "generator.start_failure": 0.4,
+                "generator.failure_rate": "0.1 / h",
                 "battery.initial_charge": 0.8,
                 "battery.reserve": None,
             },

@@ -80,7 +80,7 @@ def _deciding_keys(tables: Tables) -> list[str]:
         ("market.sell",): has_mains and mains.export_limit != 0,
         ("objective.weight",): True,
         _EMISSIONS: has_mains and weighs_emissions,
-        _keys("generator", "min_load idle_fuel start_cost"): generator.capacity,
+        _keys("generator", "min_load idle_fuel start_cost hourly_cost"): generator.capacity,
         ("generator.emission_cost",): generator.capacity and weighs_emissions,
         ("qos.epsilon", "station.downtime_cost"): may_go_dark,
         _keys("renewable", "capacity curtail"): tables.renewable.capacity,
