@@ -20,8 +20,9 @@ from hpcgreen.simulation.statistics.sample import BLOCK
 
 _FEWEST_PLAIN_PATHS, _FEWEST_TILTED_PATHS = 4 * BLOCK, 32 * BLOCK
 MOST_PATHS = 1000 * BLOCK
-# The probability with which a verification may fail by chance, so that another attempt is needed.
-_RETRY_CHANCE = 0.1
+# The sum over the times of the probability that a verification fails there by chance. Neighbouring times fail
+# together, and few have as much noise as the margin allows for, so another attempt is far rarer than that.
+_RETRY_CHANCE = 0.3
 _LOWEST_AIM = 0.5
 # The share of the tolerance that one unseen violation among tilted paths may take.
 _UNSEEN_SHARE = 0.6
@@ -50,7 +51,7 @@ class Guarantee(NamedTuple):
 
     def back_off(self, paths: int, verification_paths: int) -> BackOff:
         rare, share = self.tilted, paths / verification_paths
-        bound = standard_errors(self.risk, self.times, -(-verification_paths // BLOCK) if rare else None)
+        bound = standard_errors(self.risk, -(-verification_paths // BLOCK) if rare else None)
         margin = -ndtri(_RETRY_CHANCE / self.times) * math.sqrt(1 + share) + bound * math.sqrt(share)
         # What one more violation of weight 1 adds to the bound, even where there is no noise.
         unseen = bound**2 / (self.epsilon * verification_paths)

@@ -32,7 +32,7 @@ _BACK_OFF_BUDGET, _UNSETTLED_BUDGET = 0.4, 0.1
 _DEEPEST = 3.0  # with a loose gap, the aim may lie so many tolerances below ε
 # Before it takes more paths than this, a solve estimates its grid's gap. The back-off may cost a share of
 # that.
-_MANY_PATHS, _OF_THE_GRIDS_GAP = 40_000, 0.25
+_MANY_PATHS, _OF_THE_GRIDS_GAP = 30_000, 0.25
 # The first attempt to verify may be wrong with a probability of 3 %, and each of the others with 1 %.
 # For each: that share of the 5 %, and the factors on its paths and on its margin.
 _ATTEMPTS = ((0.6, 1, 1.0), (0.2, 2, 1.1), (0.2, 4, 1.8))

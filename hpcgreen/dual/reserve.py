@@ -24,7 +24,7 @@ from hpcgreen.simulation.statistics.census import costed_census
 from hpcgreen.simulation.statistics.sample import BLOCK, Counting, Sample, counting_for
 
 # ε times the number of paths, in the search and in its verification.
-_SEARCH_VIOLATIONS, _VERIFIED_VIOLATIONS = 200, 1600
+_SEARCH_VIOLATIONS, VERIFIED_VIOLATIONS = 200, 1000
 _FEWEST_PATHS, _MOST_SEARCH_PATHS = 4 * BLOCK, 256 * BLOCK
 _MARGIN = 2.5  # in standard errors, for the verification to pass
 _LOWEST_AIM = 0.5
@@ -41,9 +41,9 @@ class Trial(NamedTuple):
     grid_value: float
 
 
-def least_verifiable_epsilon(tolerance: float, times: int) -> float:
+def least_verifiable_epsilon(tolerance: float) -> float:
     """On plain paths, rounded up to one digit."""
-    errors = standard_errors(0.2 * RISK, times, None) + _MARGIN
+    errors = standard_errors(0.2 * RISK) + _MARGIN
     least = _LOWEST_AIM * (errors / (1 + tolerance - _LOWEST_AIM)) ** 2 / MOST_PATHS
     unit = 10 ** math.floor(math.log10(least))
     return float(f"{math.ceil(least / unit) * unit:.1g}")
@@ -174,11 +174,11 @@ class ReserveSearch:
         if self._is_exact:
             wanted = math.ceil(effort * CENSUS_VIOLATIONS * max(0.1 / solver.tolerance, 1) ** 2 / epsilon)
         else:
-            wanted = min(math.ceil(effort * _VERIFIED_VIOLATIONS / epsilon), MOST_PATHS)
+            wanted = min(math.ceil(effort * VERIFIED_VIOLATIONS / epsilon), MOST_PATHS)
         paths = solver.verification_paths or wanted
         if not problem.site.is_random:
             return epsilon, 1
-        noise = (standard_errors(risk, len(self._base), None) + _MARGIN) / math.sqrt(paths * epsilon)
+        noise = (standard_errors(risk) + _MARGIN) / math.sqrt(paths * epsilon)
         # Exact probabilities may use some of the tolerance, as the policy jumps and seldom lands on the aim.
         highest = 1 + min(solver.tolerance, 0.1) / 2 * self._is_exact
         return epsilon * float(np.clip(1 + solver.tolerance - noise, _LOWEST_AIM, highest)), paths
@@ -189,6 +189,6 @@ class ReserveSearch:
             return most
         epsilon, tolerance = self._bench.epsilon, self._bench.scenario.solver.tolerance
         share = max(trial.forced.max() / epsilon, 0.1)
-        errors = standard_errors(0.2 * RISK, len(self._base), None) + _MARGIN
+        errors = standard_errors(0.2 * RISK) + _MARGIN
         needed = share * (errors / max(1 + tolerance - share, 1e-3)) ** 2 + 50
         return int(np.clip(math.ceil(needed / epsilon), min(_FEWEST_PATHS, most), most))

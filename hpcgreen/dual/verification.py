@@ -1,6 +1,6 @@
 """The test of the constraint on fresh paths: at all times, an upper bound of at most (1 + tolerance)·ε.
 
-The bounds hold together with 95 % confidence, by Bonferroni's inequality.
+The bounds hold together with 95 % confidence.
 """
 
 import math
@@ -15,7 +15,7 @@ from hpcgreen.compiled.random import Purpose
 from hpcgreen.dual.problem import DualProblem
 from hpcgreen.simulation.statistics.bounds import (
     Violations,
-    clopper_pearson,
+    counted_bounds,
     plain_bounds,
     tilted_bounds,
     weighted_error,
@@ -64,7 +64,7 @@ def default_paths(problem: DualProblem) -> int:
 
 def _by_census(problem: DualProblem, multiplier: Floats, sample: Sample, risk: float) -> Verification:
     hits = problem.on_every_rank(census, (multiplier, sample), f"Verifying on {sample.paths:,} fresh paths")
-    violations = clopper_pearson(hits, np.full(len(hits), float(sample.paths)), risk / len(hits))
+    violations = counted_bounds(hits, sample.paths, risk)
     # As if all times erred together.
     return Verification(
         violations, sample, None, lambda weights: (weights * np.sqrt(hits)).sum() / sample.paths

@@ -80,7 +80,7 @@ def _require_verifiable(site: Site) -> None:
     solver, epsilon = site.scenario.solver, site.scenario.qos.epsilon
     if solver.method != "pointwise" or counting_for(site) is not Counting.PLAIN:
         return
-    if epsilon < (least := least_verifiable_epsilon(solver.tolerance, len(site.times))):
+    if epsilon < (least := least_verifiable_epsilon(solver.tolerance)):
         raise InputError(
             f"qos.epsilon: {epsilon:g} cannot be verified on this site. More than the fading can cause a "
             "violation here, so violations are counted on plain paths: the least that they can verify "

@@ -9,6 +9,7 @@ from scipy import stats
 from hpcgreen import load_policy, load_scenario, solve
 from hpcgreen.compiled import random
 from hpcgreen.compiled.random import Purpose
+from hpcgreen.simulation.statistics.bounds import counted_bounds
 from tests.support import SHORT, as_options
 
 SMALL = SHORT | {"horizon.length": "2 h", "solver.step": "30 min", "solver.tolerance": 0.5}
@@ -61,13 +62,25 @@ def test_too_few_paths_prove_nothing_though_none_violates(hpcgreen):
 
 
 @pytest.mark.parametrize("method", ["unconstrained", "pointwise"])
-def test_the_risk_is_shared_among_all_times_and_attempts(method):
+def test_the_risk_is_shared_among_the_estimates_and_attempts(method):
     paths = 20
     result = solved(FAULTLESS, {"solver.method": method, "solver.verification_paths": paths})
     assert result["max_violation"] == 0
     # At its bound, no path would violate with this chance. Each of a time's two estimates has half the risk.
-    risks = (1 - result["violation_upper_bound"]) ** paths
-    assert 0 < 2 * risks.sum() * result.get("attempts", 1) <= 0.05 * (1 + 1e-9)
+    risk = (1 - result["max_violation_bound"]) ** paths
+    assert 0 < 2 * risk * result.get("attempts", 1) <= 0.05
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [np.full(200, 0.1), np.r_[0.1, np.full(199, 0.05)], np.linspace(0.02, 0.1, 200), np.array([0.1])],
+    ids=["level", "one peak", "rising", "one time"],
+)
+def test_the_bounds_cover_all_times_at_once_19_times_in_20(truth):
+    """Independent times are the hardest case for the band, and a lone peak for the bound on the highest."""
+    counts = np.random.default_rng(0).binomial(5000, truth, (1500, len(truth))).astype(float)
+    uppers = np.array([counted_bounds(hits, 5000, 0.05).upper for hits in counts])
+    assert 0 < (uppers < truth).any(axis=1).mean() <= 0.05
 
 
 def test_the_verdict_turns_where_the_worst_bound_meets_the_tolerance():

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcgreen.dual.back_off import MOST_PATHS, Guarantee
 from hpcgreen.dual.certificate import most_hindsight_paths
+from hpcgreen.dual.reserve import VERIFIED_VIOLATIONS
 from hpcgreen.dual.verification import BOOKED_PATHS, DEFAULT_PATHS, RISK
 from hpcgreen.simulation.statistics.sample import Counting, counting_for
 from hpcgreen.studies.needs.size import Size
@@ -53,7 +54,7 @@ def _pointwise(size: Size, counting: Counting) -> tuple[int, list[int], int]:
         solves += _RESERVE_TRIALS[counting] + 1
         marches += [solver.paths or int(np.clip(200 / epsilon, 4096, 262144))] * _RESERVE_TRIALS[counting]
         if counting is Counting.PLAIN:
-            fresh = max(fresh, min(round(1600 / epsilon), MOST_PATHS))
+            fresh = max(fresh, min(round(VERIFIED_VIOLATIONS / epsilon), MOST_PATHS))
     return max(solves, 1), marches, fresh
 
 

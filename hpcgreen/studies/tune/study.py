@@ -25,7 +25,7 @@ from hpcgreen.scenario.schema import Scenario
 from hpcgreen.simulation.control.fixed_settings import rule_costs, settings_tally, why_not_tunable
 from hpcgreen.simulation.forward import simulate
 from hpcgreen.simulation.paths import Paths
-from hpcgreen.simulation.statistics.bounds import Violations, clopper_pearson
+from hpcgreen.simulation.statistics.bounds import Violations, counted_bounds
 from hpcgreen.simulation.statistics.sample import Sample
 from hpcgreen.store import directory
 from hpcgreen.store import variables as of_solve
@@ -62,8 +62,7 @@ def _verified(site: Site, settings: Settings, attempt: int) -> tuple[Violations,
     hits = settings_tally(site, settings, sample).sums["violated"].sum(axis=1)
     if sample.paths == 1:
         return Violations(hits, hits, hits), 1
-    risk = RISK / (len(_AIMS) * len(hits))
-    return clopper_pearson(hits, np.full(len(hits), float(sample.paths)), risk), sample.paths
+    return counted_bounds(hits, sample.paths, RISK / len(_AIMS)), sample.paths
 
 
 def _found(site: Site, progress: Progress) -> tuple[Settings, dict[str, Any]]:
