@@ -37,7 +37,7 @@ from hpcgreen.model.devices.demand import set_demand
 from hpcgreen.model.simple_bus import is_as_described, set_simple_bus
 from hpcgreen.model.site import Site
 from hpcgreen.model.step_cost import is_dark
-from hpcgreen.model.tables import CHARGE, Tables
+from hpcgreen.model.tables import CHARGE, SWITCH, Tables
 
 NO_OPTIONS, NO_VALUES = np.zeros(0, OPTIONS), np.zeros(0)
 _NODES_A_TILE = 12
@@ -157,6 +157,15 @@ def _write_options(tile: Tile, number: int, options: np.ndarray, index: int, is_
         kept.total, kept.rate, kept.draw, kept.outflow = plan.total, plan.rate, plan.draw, plan.outflow
 
 
+@inline
+def _can_reach(is_open: np.ndarray, states: Floats, first: int, vectors: int) -> bool:
+    """Whether any of these paths is in a state from which a setting is open."""
+    for path in range(first, first + vectors * WIDTH):  # noqa: SIM110 (numba compiles no generator here)
+        if is_open[int(states[SWITCH, path])]:
+            return True
+    return False
+
+
 @kernel
 def bellman_step(
     tables: Tables,
@@ -171,6 +180,7 @@ def bellman_step(
 ) -> None:
     """For a range of lanes: Q into `values` on the grid, or for paths their `options` by vector and setting.
 
+    The options of a setting that a path cannot reach have no meaning.
     `terms` are Δt, the penalty λ·Δt on a violation, whether to scan all landings, and whether the minimum
     must be global whatever the shape of W.
     """
@@ -198,6 +208,8 @@ def bellman_step(
             neighbours = find_neighbours(to_come.axes, to_come.nodes, origins.seen, path, row, around)
             _place_nodes(tile, number, (to_come.lowest, to_come.highest), origins, path)
         for setting in range(settings):
+            if len(options) and not _can_reach(tables.is_open[setting], origins.states, first, count):
+                continue
             skipped = setting * (cells + 1)
             for number in range(count):
                 state, path = nth(tile.states, number), first + number * WIDTH

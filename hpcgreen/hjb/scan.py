@@ -54,7 +54,7 @@ def _tabulate(
     idle: Lanes,
     tie_break: float,
 ) -> None:
-    """Fill the table with c[j], for `entries` moves from `moved` cells on. It is ∞ beyond the `limits` on j."""
+    """Fill the table with c[j], for `entries` moves from `moved` cells on. It is ∞ beyond j's limits."""
     (least, most), now, axis, table = limits, tile.now, tile.axis, tile.table
     anchor = maximum(cost.least_draw - cost.bus.highest, 0.0)  # the same whichever nodes share the lane
     anchored = broadcast(0.0) if cost.bends else cost_at(now, cost, anchor)[0]
@@ -145,10 +145,12 @@ def scan(tile: Tile, number: int, slot: int) -> None:
             total += read_line(
                 tile.windows, state.origin, axis.cells, node.position + cells_moved(axis, flow)
             )[0]
-            # An exact tie goes to the lower flow, so that the order of the candidates never counts.
-            is_better = (total < least) | ((total <= least) & (flow < best))
-            is_better &= (flow >= node.low) & (flow <= node.high)
-            least, best = where(is_better, total, least), where(is_better, flow, best)
+            if is_narrower:
+                total = where((flow >= node.low) & (flow <= node.high), total, INFINITY)
+            if locates:  # an exact tie goes to the lower flow, so that the candidates' order never counts
+                is_tied = (total <= least) & (total < INFINITY)
+                best = where(total < least, flow, where(is_tied, minimum(flow, best), best))
+            least = minimum(total, least)
         node.start, node.scanned = clip(best, node.low, node.high), least
         if not locates:
             plan = nth(node.plans, slot)

@@ -17,6 +17,7 @@ from hpcgreen.compiled.lanes import (
     aligned_zeros,
     any_lane,
     broadcast,
+    lane_sum,
     load,
     maximum,
     minimum,
@@ -163,6 +164,16 @@ def _account(
             _add(out, bill.part, path, rate * (flow * flow if bill.is_squared else flow))
 
 
+@kernel
+def _weighted_means(table: Floats, weights: Floats, out: Floats) -> None:
+    """Measured from the first path's value, so that paths which are all alike give that very number."""
+    for row in range(len(table)):
+        first, total = table[row, 0], broadcast(0.0)
+        for path in range(0, len(weights), WIDTH):
+            total += (load(table, row * table.shape[1] + path) - first) * load(weights, path)
+        out[row] = first + lane_sum(total)
+
+
 class Accounts:
     """A table with one row for each of `names`. Powers are in W, and money and counts are for an hour."""
 
@@ -219,6 +230,13 @@ class Accounts:
             )
             out[row("demand_cost")] = paid / self._hours
         return self._out[:, :paths]
+
+    def means(self, time: int, weights: Floats, states: Floats, choice: Floats) -> Floats:
+        """Of each row, over as many paths as there are weights, which sum to 1."""
+        self.table(time, len(weights), states, choice)
+        padded_weights, means = np.append(weights, np.zeros(-len(weights) % WIDTH)), np.empty(len(self.names))
+        _weighted_means(self._out, padded_weights, means)
+        return means
 
     def by_name(self, time: int, paths: int, states: Floats, choice: Floats) -> dict[str, Floats]:
         return dict(zip(self.names, self.table(time, paths, states, choice).copy(), strict=True))

@@ -51,6 +51,16 @@ class Switch(NamedTuple):
         return np.array(rows)
 
     @property
+    def is_open(self) -> np.ndarray:
+        """By setting and state, whether a move leads there, at once or after one that has failed."""
+        table = np.zeros((len(self.settings), self.states), bool)
+        for move in self.moves:
+            table[move.setting, move.origin] = True
+        for move in self.moves:
+            table[:, move.origin] |= table[:, move.fails_to] & bool(move.failure)
+        return table
+
+    @property
     def is_random(self) -> bool:
         return any(len(each.ends_in) > 1 for each in self.settings) or any(m.failure for m in self.moves)
 

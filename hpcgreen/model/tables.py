@@ -63,6 +63,7 @@ class Tables(NamedTuple):
     move_costs: Floats  # by time and move
     endings: Floats  # by setting, the probability of ending in each state or an earlier one
     setting_runs: Floats  # by setting, 1 if the generator runs
+    is_open: np.ndarray  # by setting and state, whether a step from there can be in that setting
 
 
 def build_tables(
@@ -112,6 +113,5 @@ def build_tables(
     moves = np.array([tuple(getattr(move, name) for name in MOVE.names or ()) for move in switch.moves], MOVE)
     rates, costs = [each.flows for each in switch.settings], [each.events for each in switch.moves]
     runs = np.array([each.get("generator_on", 0.0) for each in rates])
-    return Tables(
-        steps, table, limits, moves, billed(rates), billed(costs), switch.matrix.cumsum(axis=1), runs
-    )
+    endings = switch.matrix.cumsum(axis=1)
+    return Tables(steps, table, limits, moves, billed(rates), billed(costs), endings, runs, switch.is_open)

@@ -44,7 +44,7 @@ def _errors_by_axis(problem: DualProblem, data: Mapping[str, Any]) -> dict[str, 
 
     if len(grid.cells) == 1:
         return dict.fromkeys(grid.cells, 1.0)
-    own, errors = dual_value(grid.cells), {}
+    own, errors = problem.solve_backward(multiplier), {}  # which is done already
     for axis, count in grid.cells.items():
         # Too few cells to halve are doubled instead, which at the second order shows a quarter as much.
         other = count // 2 if count >= 4 else 2 * count

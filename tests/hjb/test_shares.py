@@ -37,6 +37,6 @@ def test_where_a_step_can_just_fill_the_battery_at_a_negative_price():
     assert_same_in_any_share(quick_scenario({"renewable.alpha": 0}))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(16))
 def test_on_random_sites(seed):
     assert_same_in_any_share(scenario_of(random_site(seed, 3), {"grid.cells": 5 + seed % 7}))

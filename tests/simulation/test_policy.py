@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from hpcgreen import InputError, load_scenario
+from hpcgreen import InputError, load_policy, load_scenario, solve
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.simulation.control.policy import Policy
 from tests.model.plain import Instant
@@ -81,3 +81,26 @@ def test_arrays_broadcast_and_agree_with_scalars():
 def test_a_state_that_cannot_be_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         rough_policy()[0](*arguments)
+
+
+@pytest.mark.filterwarnings("ignore::hpcgreen.InputWarning")
+def test_many_states_that_repeat_get_the_controls_that_each_gets_alone():
+    """Many at once are searched for equal ones, and sorted by the state of the generator."""
+    quick = {"horizon.length": "3 h", "solver.method": "unconstrained", "solver.certify": False}
+    policy = load_policy(solve(load_scenario("uptime", quick | {"solver.verification_paths": 64})))
+    random, count = np.random.default_rng(0), 1003
+    states = {
+        "charge": random.choice(np.linspace(0.2, 1, 30), count),
+        "solar": np.zeros(count),
+        "cut_age": random.choice([0, 1.5], count),
+        "generator_run_time": random.choice([0.25, 2], count),
+        "mains": random.random(count) < 0.5,
+        "generator": (is_running := random.random(count) < 0.4),
+        "generator_broken": ~is_running & (random.random(count) < 0.3),
+    }
+    together = policy(1, **states)
+    assert 0 < together.generator_on.mean() < 1
+    for index in range(0, count, 17):
+        alone = policy(1, **{name: values[index] for name, values in states.items()})
+        for name in ("battery_outflow", "grid_power", "generator_power", "generator_on", "dark"):
+            assert getattr(alone, name) == getattr(together, name)[index]

@@ -13,10 +13,13 @@ from hpcgreen.model.site import Site
 from hpcgreen.parallel.ranks import even_share
 from hpcgreen.parallel.threads import for_each
 from hpcgreen.simulation.control.capping import weigh_caps, with_peak_axes
+from hpcgreen.simulation.control.distinct import weigh_distinct
 from hpcgreen.simulation.control.lookahead import Lookahead
 from hpcgreen.simulation.paths import Paths
 
 _PATHS_A_THREAD = 1000
+# With fewer, looking for equal states takes longer than it saves.
+_MANY_PATHS = 256
 
 
 class OptionFinder:
@@ -41,6 +44,10 @@ class OptionFinder:
         """W is read at what is `seen`, or in these `rows`. By default that is what the paths' states show."""
         site, peaks, states = self._site, self._peaks, self._site.observable(time, paths.states)
         origins = Origins(states, states if seen is None else seen, rows, NO_VALUES, 1)
+        may_coincide = all(driver.is_discrete or not driver.scale[time] for driver in site.random)
+        pays = to_come.is_linear and (may_coincide or not site.tables.is_open.all())
+        if pays and not peaks and paths.count >= _MANY_PATHS:
+            return weigh_distinct(origins, paths.count, partial(self._weigh, time, to_come), paths.options)
         if not peaks.shape:
             return self._weigh(time, to_come, origins, paths.options, paths.count)
         weigh = partial(self._weigh, time, with_peak_axes(site, peaks, time, to_come))

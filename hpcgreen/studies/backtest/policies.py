@@ -68,7 +68,7 @@ def apply_plan(
 
     def applied_part() -> tuple[Entry, Standing]:
         keeps_full = mains_can_be_off(schedule.scenario) if name == FORECAST_ONLY else None
-        decide = following(paths.site, policy, plan.seen, keeps_full)
+        decide = following(paths.site, policy, plan.seen, keeps_full, resources.threads)
         books, standing = replay(plan.stretch, paths, decide, track.standing, None, kept_paths * is_first)
         books["multiplier"] = policy.multiplier
         if is_first:

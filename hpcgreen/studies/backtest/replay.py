@@ -60,14 +60,18 @@ def _leaning(to_come: ContinuationValue, grid: Grid, keeps_full: bool) -> Contin
 
 
 def following(
-    site: Site, policy: Policy, actuals: Mapping[str, np.ndarray], keeps_full: bool | None = None
+    site: Site,
+    policy: Policy,
+    actuals: Mapping[str, np.ndarray],
+    keeps_full: bool | None = None,
+    threads: int = 1,
 ) -> Stage:
     """The bus is cleared for what really is, and the cost to come is read at the plan's own states.
 
     With `keeps_full`, true or false, ties are broken as a rule would break them.
     """
     weigh, lookahead = (
-        OptionFinder(site, peaks=policy.grid.site.peaks),
+        OptionFinder(site, threads, peaks=policy.grid.site.peaks),
         Lookahead(policy.values, policy.grid, site=site),
     )
 
@@ -104,16 +108,11 @@ def replay(
     booked = [accounts.names.index(name) for name in names]
 
     def book(time: int, paths: Paths) -> None:
-        choice, rows = (
-            paths.choice[:, :count],
-            accounts.table(time, count, paths.states, paths.choice)[booked],
-        )
+        choice = paths.choice[:, :count]
         cost[:] += choice[RATE] * site.hours
         violations[:] += choice[VIOLATED]
         violated[time] = choice[VIOLATED, :kept_paths]
-        # From the first path's value, so that paths which are all alike give that very number.
-        means[:, time] = first = rows[:, 0].copy()
-        means[:, time] += np.einsum("ij,j", np.subtract(rows, first[:, None], out=rows), weights)
+        means[:, time] = accounts.means(time, weights, paths.states, paths.choice)[booked]
 
     run(
         [ForwardMarch(paths, decide, [book])],
