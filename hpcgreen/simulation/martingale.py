@@ -21,7 +21,7 @@ from hpcgreen.simulation.control.values import Slabs, Values
 from hpcgreen.simulation.paths import Parallelism, Paths
 
 # More nodes along a driver's axis would cost time, and not tighten the bound.
-_MOST_NODES = 33
+MOST_NODES = 33
 _TIMES_AT_ONCE = 32
 # Of the axis's span. A rare path beyond its ends would otherwise cause most of the scatter that is left.
 _OVERHANG = 0.4
@@ -44,7 +44,7 @@ class AxisWeights:
     """Of one axis: the weights of its `used` nodes at states that were drawn, and their expectations."""
 
     def __init__(self, axis: Axis, linear: bool) -> None:
-        self.used = np.linspace(0, len(axis.nodes) - 1, min(len(axis.nodes), _MOST_NODES)).round().astype(int)
+        self.used = np.linspace(0, len(axis.nodes) - 1, min(len(axis.nodes), MOST_NODES)).round().astype(int)
         self._driver, self._basis = axis.driver, basis_on(nodes := axis.nodes[self.used], linear)
         self._pieces, self._heights = _with_overhang(nodes, self._basis, axis.driver.support)
         self._mixture = axis.driver.mixture(self._pieces)

@@ -10,10 +10,11 @@ from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid, grid_sizes
 from hpcgreen.hjb.march import March
 from hpcgreen.parallel.ranks import SERIAL
+from hpcgreen.simulation.martingale import MOST_NODES
 from hpcgreen.studies.estimate import check_solvable
 
 # A scenario that names neither a gap nor cells aims at this, within so many rounds and decisions at nodes.
-DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_DECISIONS = 0.02, 4, 2.5e9
+DEFAULT_GAP, _DEFAULT_ROUNDS, _DEFAULT_DECISIONS = 0.02, 4, 1e9
 _SOLVES_OF_A_CERTIFICATE = 2
 _MOST_ROUNDS = 8
 # A finer grid must leave less than this share of the gap, for another to be worth trying.
@@ -52,6 +53,21 @@ def _errors_by_axis(problem: DualProblem, data: Mapping[str, Any]) -> dict[str, 
     return errors
 
 
+def _at_fault(grid: Grid, errors: Mapping[str, float], data: Mapping[str, Any]) -> list[str]:
+    """The axes whose errors are among the largest.
+
+    Where u jumps, most of a gap can lie in the bound, whose martingale smears the jumps between the drivers'
+    nodes. More cells of charge would sharpen them and widen the gap, so they must explain half of it.
+    """
+    drivers = {
+        axis: errors[axis] for axis in errors if axis != "charge" and grid.cells[axis] < MOST_NODES - 1
+    }
+    of_the_charge = errors.get("charge", 0.0) + data["interpolation_margin"]
+    if grid.site.value_may_jump and drivers and of_the_charge < data["gap"] / 2:
+        errors = drivers
+    return [axis for axis, error in errors.items() if error >= _AT_FAULT * max(errors.values())]
+
+
 class TooCoarse(Exception):
     """A grid is given up before its verification, which would be dear and of no use."""
 
@@ -63,8 +79,9 @@ def give_up_if_coarse(
     problem: DualProblem, start: Mapping[str, Any], out: Path | None, gap: float, stake: float, solves: int
 ) -> None:
     """`gap` is the grid's own part, and `start` is where this round started from."""
-    gap *= 2  # the margins for sampling and the aim below ε usually add as much again
-    data = dict.fromkeys(("cost", "lagrangian", "sampling_margin"), 0.0) | {"gap": gap, "stake": stake}
+    margins, gap = gap, 2 * gap  # they and the aim below ε usually add as much again
+    data = dict.fromkeys(("cost", "lagrangian", "sampling_margin"), 0.0)
+    data |= {"interpolation_margin": margins, "gap": gap, "stake": stake}
     data |= {"gap_share": gap / stake if stake else 0.0, "hjb_solves": solves + int(start["solves"])}
     multipliers = dict.fromkeys(("multiplier", "grid_multiplier"), problem.multiplier)
     if cells := next_cells(problem, data | multipliers, start["gaps"].tolist(), out)[0]:
@@ -92,11 +109,7 @@ def next_cells(
         return None, "the last two refinements of the grid did not narrow it"
     problem.progress.begin("Finding the axis that is at fault", 1)
     errors = _errors_by_axis(problem, data)
-    finer = {
-        axis: 2 * grid.cells[axis]
-        for axis, error in errors.items()
-        if error >= _AT_FAULT * max(errors.values())
-    }
+    finer = {axis: 2 * grid.cells[axis] for axis in _at_fault(grid, errors, data)}
     wish = (
         f"the next grid would need {', '.join(f'{count} cells of {axis}' for axis, count in finer.items())}"
     )
