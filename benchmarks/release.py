@@ -1,5 +1,6 @@
 """An earlier release, unpacked from this clone's history, to be timed in turns with today's code."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -23,6 +24,7 @@ def release(version: str) -> Iterator[Path]:
             ["git", "archive", _COMMITS[version]], cwd=TODAY, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x", "-C", name], input=packed.stdout, check=True)
+        compileall.compile_dir(name, quiet=1)  # as an installed package is
         solve_by(Path(name), "site", {"horizon.length": "1 h"})  # compiles, if that is still to do
         yield Path(name)
 

@@ -1,7 +1,6 @@
 """`act` and `tune` on `weak-grid`. The target for a stream over 100 stored plans is 500 answers a second.
 
-With --against FOLDER, which holds the source of release 1.1, one `act` should take half of that release's
-time, and `tune` no longer than its `solve site`.
+One `act` should take half of release 1.1's time, and `tune` no longer than that release's `solve site`.
 """
 
 import argparse
@@ -14,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.release import TODAY
+from benchmarks.release import TODAY, release
 
 _STATE = {"charge": 0.5, "solar": 0.1}
 
@@ -51,11 +50,10 @@ def _stream(folder: str, sites: int, rounds: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="three sites")
-    parser.add_argument("--against", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
     sites, rounds = 3 if arguments.quick else 100, 40
-    sources = {"today": TODAY} | ({"other": arguments.against.absolute()} if arguments.against else {})
-    with tempfile.TemporaryDirectory() as folder:
+    with release("1.1") as old, tempfile.TemporaryDirectory() as folder:
+        sources = {"today": TODAY, "1.1": old}
         for name, source in sources.items():
             processor_seconds(source, folder, "solve", "weak-grid", "--quiet", "--out", f"{name}.zarr")
         state = ["--time=12", *(f"--{name}={value}" for name, value in _STATE.items())]
@@ -68,7 +66,7 @@ def main() -> None:
         ]
         for name, seconds in zip(sources, zip(*turns, strict=True), strict=True):
             print(f"One act, {name}: {min(seconds):.2f} s")
-        jobs = {"today": ("tune", "weak-grid"), "other": ("solve", "site")}
+        jobs = {"today": ("tune", "weak-grid"), "1.1": ("solve", "site")}
         for name, source in sources.items():
             words = (*jobs[name], "--quiet", "--overwrite")
             seconds = min(

@@ -41,6 +41,11 @@ class Trial(NamedTuple):
     grid_value: float
 
 
+def _costs_no_more(trial: Trial, other: Trial) -> bool:
+    """But for rounding: of two λ that give one plan, the lower gives the tighter bound."""
+    return trial.cost <= other.cost + 1e-9 * abs(other.cost)
+
+
 def least_verifiable_epsilon(tolerance: float) -> float:
     """On plain paths, rounded up to one digit."""
     errors = standard_errors(0.2 * RISK) + _MARGIN
@@ -53,14 +58,14 @@ class ReserveSearch:
     """`base` is the λ that a radio's own choice needs, if there is one."""
 
     def __init__(self, problem: DualProblem, base: Floats) -> None:
-        self._bench, self._base, self._counting = problem, base, counting_for(problem.site)
+        self._problem, self._base, self._counting = problem, base, counting_for(problem.site)
         self.trials: dict[str, Trial] = {}
         wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / problem.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
         self.paths = (problem.scenario.solver.paths or int(wanted)) if problem.site.is_random else 1
         self._is_exact = self._counting is not Counting.PLAIN
 
     def _measure(self, multiplier: Floats) -> dict[str, Floats | float]:
-        problem, label = self._bench, f"Reserve, trial {len(self.trials) + 1}"
+        problem, label = self._problem, f"Reserve, trial {len(self.trials) + 1}"
         grid_value = problem.solve_backward(multiplier, f"{label}: backward solve")
         sample, label = Sample(Purpose.RESERVE, 0, self.paths), f"{label}: forward march"
         if self._counting is Counting.CENSUS:
@@ -80,14 +85,14 @@ class ReserveSearch:
         multiplier = np.append(np.maximum(self._base, price)[:-1], 0.0)
         name = hashlib.sha256(multiplier.tobytes()).hexdigest()[:16]
         if name not in self.trials:
-            entry = self._bench.recall(f"dual-{name}", lambda: self._measure(multiplier))
+            entry = self._problem.recall(f"dual-{name}", lambda: self._measure(multiplier))
             self.trials[name] = Trial(
                 multiplier, entry["forced"], float(entry["cost"]), float(entry["grid_value"])
             )
         return self.trials[name]
 
     def _highest_price(self) -> float:
-        site = self._bench.site
+        site = self._problem.site
         steps, offers = site.tables[:2]
         dearest = max(
             np.abs(offers["price"]).max(initial=0), steps["wear"].max(), steps["tie_break_price"].max() * 1e9
@@ -98,7 +103,7 @@ class ReserveSearch:
         ] + site.tables.move_costs.max()
         curved = steps["curvature"].max() * (steps["max_charge_power"] + steps["least_draw"]).max() * energy
         filling = dearest * energy + running + curved + abs(site.full_battery_worth)
-        return float(_FILLINGS * (filling or 1.0) / (self._bench.epsilon * site.hours))
+        return float(_FILLINGS * (filling or 1.0) / (self._problem.epsilon * site.hours))
 
     def _scaled(self, shape: Floats, low: float, high: float, aim: float) -> Trial:
         """The cheapest that meets the aim, as far as a bisection on the scale finds; else the highest."""
@@ -106,7 +111,7 @@ class ReserveSearch:
         while high > _CLOSE_RATIO[self._is_exact] * low and best.forced.max() <= aim:
             trial = self._try((middle := math.sqrt(low * high)) * shape)
             if trial.forced.max() <= aim:
-                high, best = middle, trial if trial.cost <= best.cost else best
+                high, best = middle, trial if _costs_no_more(trial, best) else best
             else:
                 low = middle
         return best
@@ -117,6 +122,15 @@ class ReserveSearch:
             tried.append(price := price * np.clip(np.sqrt((forced + 0.2 * aim) / (1.2 * aim)), 0.7, 1.5))
             forced = self._try(price).forced
         return np.mean(tried[len(tried) // 2 :], axis=0)
+
+    def _times_at_risk(self, free: Trial, highest: float) -> Floats:
+        """With nothing random: 1 where the plan would go dark if that were free. Elsewhere λ can be 0."""
+        shape = free.forced
+        for _ in range(_SHAPING_ROUNDS[True]):
+            if not (forced := self._try(highest * shape).forced).any():
+                break
+            shape = np.maximum(shape, forced)
+        return shape
 
     def safest(self) -> Floats:
         """The λ that keeps all that it can in reserve."""
@@ -131,13 +145,14 @@ class ReserveSearch:
         self._require_feasible(safest)
         aim = max(aim, safest.forced.max())
         level = self._scaled(ones, _RANGE * highest, highest, aim)
-        if not self._bench.site.is_random:
-            return level
+        if not self._problem.site.is_random:
+            sparse = self._scaled(self._times_at_risk(free, highest), _RANGE * highest, highest, aim)
+            return sparse if sparse.forced.max() <= aim and _costs_no_more(sparse, level) else level
         shaped = self._scaled(self._shaped(level, aim), 0.5, 4.0, aim)
         return shaped if shaped.forced.max() <= aim and shaped.cost < level.cost else level
 
     def _require_feasible(self, safest: Trial) -> None:
-        site, epsilon, worst = self._bench.site, self._bench.epsilon, int(safest.forced.argmax())
+        site, epsilon, worst = self._problem.site, self._problem.epsilon, int(safest.forced.argmax())
         least, paths = safest.forced, np.full(len(safest.forced), float(self.paths))
         if (
             least if self._is_exact else clopper_pearson(least * paths, paths, RISK / len(least)).lower
@@ -170,7 +185,7 @@ class ReserveSearch:
 
     def aim_and_paths(self, risk: float, effort: int) -> tuple[float, int]:
         """The highest probability that will pass a verification, and the paths of that."""
-        problem, epsilon, solver = self._bench, self._bench.epsilon, self._bench.scenario.solver
+        problem, epsilon, solver = self._problem, self._problem.epsilon, self._problem.scenario.solver
         if self._is_exact:
             wanted = math.ceil(effort * CENSUS_VIOLATIONS * max(0.1 / solver.tolerance, 1) ** 2 / epsilon)
         else:
@@ -185,9 +200,9 @@ class ReserveSearch:
 
     def paths_to_verify(self, trial: Trial, most: int) -> int:
         """Fewer will do where the forced violations are far from ε."""
-        if self._is_exact or self._bench.scenario.solver.verification_paths:
+        if self._is_exact or self._problem.scenario.solver.verification_paths:
             return most
-        epsilon, tolerance = self._bench.epsilon, self._bench.scenario.solver.tolerance
+        epsilon, tolerance = self._problem.epsilon, self._problem.scenario.solver.tolerance
         share = max(trial.forced.max() / epsilon, 0.1)
         errors = standard_errors(0.2 * RISK) + _MARGIN
         needed = share * (errors / max(1 + tolerance - share, 1e-3)) ** 2 + 50

@@ -39,6 +39,12 @@ def test_nothing_is_bought_for_a_step_after_the_horizon():
     assert result["hours_dark"] == 0
 
 
+@pytest.mark.parametrize(("name", "unserved"), [("cut-in-last-step", 0.15), ("rule-goes-dark", 3.6)])
+def test_with_nothing_random_the_gap_is_what_a_lottery_could_save(name, unserved):
+    """A coin that lets the site go dark with the probability ε saves that share of the energy at risk."""
+    assert solve(case(name))["gap"] == pytest.approx(0.1 * unserved, rel=0.03)
+
+
 @pytest.mark.parametrize(
     "keys", [{}, {"grid.cells": 7}, {"mains.import_limit": "900 W", "battery.initial_charge": 0.06}]
 )
