@@ -85,6 +85,7 @@ def test_runs_that_compare_different_channels_are_warned_of(floor, is_warned_of,
     ) == is_warned_of
 
 
+@pytest.mark.long
 def test_a_campaign_under_mpiexec_is_refused(tmp_path):
     assert "Dask, not MPI" in run("campaign", "pareto", ranks=2, status=2, cwd=tmp_path).stderr
     assert not any(tmp_path.iterdir())

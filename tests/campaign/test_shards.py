@@ -70,6 +70,7 @@ def test_shards_that_start_at_once_replace_another_result_and_complete_their_own
     assert not (out / ".work").exists()
 
 
+@pytest.mark.long
 def test_shards_in_any_order_with_a_stop_between(whole, tmp_path):
     campaign, out = load_campaign(whole[0]), tmp_path / "out.zarr"
     summary = run_json("campaign", whole[0], "--out", out, "--shard", "3/4")

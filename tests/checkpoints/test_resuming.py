@@ -90,6 +90,7 @@ def test_a_long_decision_step_has_safe_points_inside(scenario, scheme, monkeypat
 @pytest.mark.parametrize(
     "file", ["value/c.3.0.0.0", ".work/march.npz", ".work/pass-2.npz", "zarr.json"], ids=lambda name: name
 )
+@pytest.mark.long
 def test_a_full_disk_loses_nothing(scenario, expected, tmp_path, file):
     stop(scenario, tmp_path, "Pass 2: backward", 3)
     fill_disk_at(tmp_path / file)

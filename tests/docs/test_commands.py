@@ -12,7 +12,7 @@ from tests.docs.pages import PAGES, tokens
 from tests.support import BIN, launcher
 
 _RUN = ("sh", "python")
-_QUICK = ("README", "commands")
+_QUICK = ("commands",)
 _SHOWN = ("console", "text", "toml", "json")
 
 

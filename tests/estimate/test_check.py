@@ -91,6 +91,7 @@ def test_ranks_share_the_time_and_the_memory_but_not_the_disk():
     assert eight.memory_bytes < one.memory_bytes and eight.disk_bytes == one.disk_bytes
 
 
+@pytest.mark.long
 def test_memory_disk_and_steps_are_those_of_a_solve_whose_grid_outweighs_the_program(tmp_path):
     small = {"horizon.length": "20 min", "solver.method": "unconstrained", "solver.verification_paths": 32}
     out, options = tmp_path / "out.zarr", as_options(small | {"grid.cells": [260, 140, 80]})

@@ -9,7 +9,7 @@ from hpcgreen import load_scenario, solve
 from hpcgreen.hjb.grid import build_grid
 from hpcgreen.hjb.march import March
 
-pytestmark = [pytest.mark.long, pytest.mark.xdist_group("default scheme")]
+pytestmark = pytest.mark.xdist_group("default scheme")
 MULTIPLIER = 0.2
 RUSH_HOUR = {"horizon.start": "2024-04-09 06:00", "horizon.length": "6 h"}
 
@@ -21,6 +21,7 @@ def dual_value(scheme, *cells):
         return march.dual_value(np.full(len(grid.site.times), MULTIPLIER))
 
 
+@pytest.mark.long
 def test_it_meets_the_monotone_schemes_limit_within_half_a_percent_of_the_stake():
     fixed = {"solver.method": "fixed", "solver.multiplier": f"{MULTIPLIER} EUR/h"}
     stake = solve(load_scenario("site", RUSH_HOUR | fixed))["stake"].item()

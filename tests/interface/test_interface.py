@@ -60,6 +60,7 @@ def today(tmp_path_factory):
     return shutil.copytree(INPUTS, tmp_path_factory.mktemp("today"), dirs_exist_ok=True)
 
 
+@pytest.mark.long
 def test_exit_statuses_json_stored_variables_and_python(today):
     assert broken(PROMISED - promises("command", "key"), set(behaviour(today))) == []
 
@@ -91,6 +92,7 @@ def quick_or_long(archive):
 
 
 @pytest.mark.parametrize("archive", [quick_or_long(archive) for archive in FINISHED])
+@pytest.mark.long
 def test_the_same_command_stores_the_same_dimensions_coordinates_and_units(archive, today, tmp_path):
     case = unpack(archive, tmp_path)
     if not (today / case.result.name).exists():

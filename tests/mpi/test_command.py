@@ -35,6 +35,13 @@ def test_a_run_without_a_launcher_never_loads_mpi(tmp_path):
     assert "hpcgreen.parallel.mpi.communicator" in done.stderr and "mpi4py" not in done.stderr
 
 
+def test_a_solve_on_two_ranks_equals_the_serial_one(tmp_path):
+    expected = hpcgreen.solve(hpcgreen.load_scenario("site", SETTINGS))
+    run("solve", "site", *OPTIONS, ranks=2, cwd=tmp_path)
+    assert read_attributes(tmp_path / "site.zarr")["ranks"] == 2
+    assert_same_result(tmp_path / "site.zarr", expected)
+
+
 @pytest.mark.long
 def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
     ladder = Ladder(hpcgreen.load_scenario("site", SETTINGS), (3, 6, 12), "fading")
@@ -55,6 +62,7 @@ def test_refine_on_ranks_speaks_once_and_equals_the_serial_study(tmp_path):
         (2, ["load-shedding"], 2, "too small to split"),
     ],
 )
+@pytest.mark.long
 def test_a_refusal_is_said_once_and_writes_nothing(tmp_path, ranks, words, status, said):
     done = run("solve", *words, ranks=ranks, status=status, cwd=tmp_path)
     (message,) = messages(done)

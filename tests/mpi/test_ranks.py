@@ -16,7 +16,7 @@ from tests.interruptions import Listener
 from tests.mpi.job import PLANE_NODES, SOLVED, scenario_of
 from tests.support import ROOT, launcher
 
-pytestmark = [pytest.mark.xdist_group("ranks"), pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("ranks"), pytest.mark.timeout(900)]
 SIZES = tuple(SOLVED)
 on_each_size = pytest.mark.parametrize("size", SIZES)
 

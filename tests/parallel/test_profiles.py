@@ -170,6 +170,7 @@ def _dry_run(folder, words):
         (["report", "missing.zarr"], 2, "missing.zarr"),
     ],
 )
+@pytest.mark.long
 def test_bad_input_is_refused_before_it_is_queued(tmp_path, words, status, reason):
     (tmp_path / "mine.toml").write_text('scenario = "site"\nmethods = ["best"]')
     done = run("submit", "--cluster", LOCAL, "--dry-run", "--", *words, cwd=tmp_path, status=status)

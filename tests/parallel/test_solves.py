@@ -49,6 +49,7 @@ def clients():
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long
 def test_any_number_of_workers_gives_the_same_bits(case, clients):
     scenario = hpcgreen.load_scenario("site", CASES[case])
     alone = run_solve(scenario, None)

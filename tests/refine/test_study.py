@@ -84,6 +84,7 @@ def test_the_extrapolation_along_one_axis_foretells_a_much_finer_grid(tmp_path):
         assert phrase in text
 
 
+@pytest.mark.long
 def test_levels_outside_the_asymptotic_range_give_no_extrapolation(tmp_path):
     words = ["--set", "solver.method=unconstrained", "--set", "grid.scheme=central", "--cells", "2,3,4"]
     found, text = json.loads(refine(tmp_path, *words, "--json")), refine(tmp_path, *words)
@@ -114,6 +115,7 @@ def test_a_stopped_study_resumes_inside_its_level(study, tmp_path):
     assert describe_status(tmp_path)["levels_left"] == 0
 
 
+@pytest.mark.long
 def test_a_stopped_level_can_be_finished_by_itself(study, tmp_path):
     with deferred_stop(), pytest.raises(Stopped):
         run_refine(ladder(), tmp_path, progress=StopsInSecondLevel("Pass 1: backward", 5))
@@ -151,6 +153,7 @@ def test_another_study_on_the_same_out_is_refused(study, other, said):
     assert describe_status(study)["status"] == "complete"
 
 
+@pytest.mark.long
 def test_overwrite_replaces_all_levels(study, tmp_path):
     shutil.copytree(study, tmp_path / "copy")
     run_refine(ladder((3, 4), changes={"qos.epsilon": 0.2}), tmp_path / "copy", overwrite=True)

@@ -45,6 +45,7 @@ def test_the_runs_table_holds_no_formula(named):
 
 
 @pytest.mark.parametrize("mark", "#?;")
+@pytest.mark.long
 def test_a_name_is_no_url_so_the_folder_before_its_mark_stays(mark, tmp_path):
     (tmp_path / "sites").mkdir()
     (notes := tmp_path / "sites" / "notes.txt").write_text("mine")

@@ -146,6 +146,7 @@ def test_nor_are_the_default_cells_along_the_axes_that_a_study_leaves(case, monk
 
 
 @each(UNFINISHED)
+@pytest.mark.long
 def test_an_unfinished_one_is_finished_exactly_or_kept_whole_and_restarted(case, archive, tmp_path_factory):
     whole = unpack(
         archive.with_name(archive.name.removeprefix("unfinished-")), tmp_path_factory.mktemp("whole")

@@ -43,6 +43,7 @@ def test_status_says_how_far_an_unfinished_one_came(case):
 
 
 @each(named("lossy", "paper", "refine", "campaign", "backtest", "unfinished-campaign", *LATER_KINDS))
+@pytest.mark.long
 def test_it_gives_a_page(case):
     assert invoke("report", case.result).status == 0
     page = Parsed(case.result.with_suffix(".html"))
@@ -50,6 +51,7 @@ def test_it_gives_a_page(case):
 
 
 @each(FINISHED)
+@pytest.mark.long
 def test_it_gives_a_table(case):
     assert len(invoke("report", case.result, "--csv").stdout.splitlines()) > 2
 
