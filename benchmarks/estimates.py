@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from benchmarks.launching import measure_solve
+from benchmarks.release import TODAY, command_by
 from hpcgreen.cli.output import print_table
 from hpcgreen.parallel.machine.pace import slowness
 from hpcgreen.scenario.loading import load_scenario
-from hpcgreen.studies.checking import check_file
 from hpcgreen.studies.needs.effort import typical_effort
 from hpcgreen.studies.needs.seconds import COSTS, operations
 from hpcgreen.studies.needs.size import Size, site_of
@@ -51,7 +51,8 @@ SPREAD: list[tuple[str, dict[str, Any]]] = [
 def measure(example: str, settings: dict[str, Any]) -> dict[str, Any]:
     settings, before = settings | {"run.threads": 1}, slowness()
     solved = measure_solve(example, settings)
-    expected, _ = check_file(example, settings)
+    # In a process of its own: a child's peak memory is never reported below its parent's size.
+    expected = command_by(TODAY, ["check", example], settings)[1]
     return {
         "example": example,
         "settings": settings,

@@ -27,22 +27,23 @@ _NOISY = {"market.noise.spread": "20 EUR/MWh", "users.noise.spread": 0.1, "gener
 _NOISY |= {
     "mains.failure_rate": "0 / day",
     "mains.import_limit": "100 kW",
-    "horizon.start": "2024-04-09 10:00",
+    "solar.forecast": 0.2,  # by day, so that the sun is an axis
+    "solar.ceiling": 0.6,
 }
 
 
 def time_table(cells: int, hours: float, folder: Path | None) -> None:
     horizon, rows = {"horizon.length": f"{hours} h"} | _ONE_THREAD, []
-    without = {axis: max(count * cells // 128, 2) for axis, count in _NO_FADING.items()}
+    without = {f"grid.cells.{axis}": max(count * cells // 128, 2) for axis, count in _NO_FADING.items()}
     cases: dict[str, dict[str, Any]] = {
         "site": horizon | {"grid.cells": cells},
-        "weak-grid": horizon | _NOISY | {"grid.cells": without, "solver.step": "2.5 min"},
+        "weak-grid": horizon | _NOISY | without | {"solver.step": "2.5 min"},
     }
     for example, settings in cases.items():
         one, two = (
             measure_solve(example, settings, ranks, folder).summary["seconds"]["total"] for ranks in (1, 2)
         )
-        rows.append([f"{example}, {settings['grid.cells']}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
+        rows.append([example, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
     print_table(["a whole solve, without the start", "1 rank, s", "2 ranks, s", "ratio"], rows)
 
 

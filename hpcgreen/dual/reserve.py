@@ -46,6 +46,10 @@ def _costs_no_more(trial: Trial, other: Trial) -> bool:
     return trial.cost <= other.cost + 1e-9 * abs(other.cost)
 
 
+def search_paths(epsilon: float) -> int:
+    return min(max(math.ceil(_SEARCH_VIOLATIONS / epsilon), _FEWEST_PATHS), _MOST_SEARCH_PATHS)
+
+
 def least_verifiable_epsilon(tolerance: float) -> float:
     """On plain paths, rounded up to one digit."""
     errors = standard_errors(0.2 * RISK) + _MARGIN
@@ -60,8 +64,8 @@ class ReserveSearch:
     def __init__(self, problem: DualProblem, base: Floats) -> None:
         self._problem, self._base, self._counting = problem, base, counting_for(problem.site)
         self.trials: dict[str, Trial] = {}
-        wanted = np.clip(math.ceil(_SEARCH_VIOLATIONS / problem.epsilon), _FEWEST_PATHS, _MOST_SEARCH_PATHS)
-        self.paths = (problem.scenario.solver.paths or int(wanted)) if problem.site.is_random else 1
+        wanted = problem.scenario.solver.paths or search_paths(problem.epsilon)
+        self.paths = wanted if problem.site.is_random else 1
         self._is_exact = self._counting is not Counting.PLAIN
 
     def _measure(self, multiplier: Floats) -> dict[str, Floats | float]:

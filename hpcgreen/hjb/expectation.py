@@ -10,7 +10,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
-from scipy.special import ive
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, broadcast, lane_index, padded, store
@@ -128,10 +128,10 @@ def _chebyshev_series(fastest: float, hours: float, reversion: float) -> Floats:
     """
     length = fastest * hours
     terms = np.arange(math.ceil(8 * math.sqrt(length)))
-    terms = terms[2 * np.cumsum(ive(terms, length)[::-1])[::-1] > _SERIES_TAIL / length]
+    terms = terms[2 * np.cumsum(scipy.special.ive(terms, length)[::-1])[::-1] > _SERIES_TAIL / length]
     of_the_mean = np.cos(terms * math.acos(1 - reversion / fastest))
     for _ in range(4):
-        series = ive(terms, length) * np.where(terms, 2, 1)
+        series = scipy.special.ive(terms, length) * np.where(terms, 2, 1)
         series /= series.sum()
         if 1e-6 < reversion * hours < 5:
             length *= -reversion * hours / math.log((series * of_the_mean).sum())

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from hpcgreen.compiled.lanes import Floats, aligned_zeros
+from hpcgreen.compiled.lanes import WIDTH, Floats, aligned_zeros
 from hpcgreen.hjb import halos
 from hpcgreen.hjb.expectation import FadingSteps, transitions_of
 from hpcgreen.hjb.grid import Grid
@@ -24,6 +24,7 @@ from hpcgreen.parallel.threads import for_each
 _UPDATES_BETWEEN_SAFE_POINTS = 300_000_000  # a few seconds of a rank's work
 # Below this, handing a step to a thread takes as long as the step.
 _NODES_A_THREAD = 100_000
+_NODES_A_BLOCK = 1 << 17
 
 
 def own_planes(grid: Grid, ranks: Ranks) -> slice:
@@ -119,16 +120,22 @@ class Slab:
             steps, self.unsaved = steps - taken, self.unsaved + taken
 
     def _across_ranks(self, matrix: Floats) -> None:
-        """Where the split axis is not the fading, each rank multiplies some columns of all planes."""
+        """Where the split axis is not the fading, each rank multiplies some columns of all planes.
+
+        They travel in blocks that stay in a core's cache.
+        """
         ranks, planes = self.ranks, self.value.reshape(len(self.planes), -1)
-        shares = [even_share(planes.shape[1], ranks.size, rank) for rank in range(ranks.size)]
-        counts = [len(even_share(len(matrix), ranks.size, rank)) for rank in range(ranks.size)]
-        parts = [planes[:, share.start : share.stop] for share in shares]
-        width = len(shares[ranks.index])
-        columns = np.concatenate(ranks.exchange(parts, [(count, width) for count in counts]))
-        moved = np.split(along(matrix, columns, 0) if width else columns, np.cumsum(counts)[:-1])
-        for part, received in zip(parts, ranks.exchange(moved, [part.shape for part in parts]), strict=True):
-            part[...] = received
+        firsts = [even_share(len(matrix), ranks.size, rank).start for rank in range(1, ranks.size)]
+        at_once = ranks.size * max(_NODES_A_BLOCK // len(matrix), WIDTH)
+        for start in range(0, planes.shape[1], at_once):
+            block = planes[:, start : start + at_once]
+            shares = (even_share(block.shape[1], ranks.size, rank) for rank in range(ranks.size))
+            parts = [block[:, share.start : share.stop] for share in shares]
+            columns = np.empty((len(matrix), parts[ranks.index].shape[1]))
+            ranks.exchange(parts, np.split(columns, firsts))
+            moved = np.split(along(matrix, columns, 0) if columns.size else columns, firsts)
+            arrived = ranks.exchange(moved, [np.empty(part.shape) for part in parts])
+            np.concatenate(arrived, axis=1, out=block)
 
     def expect(self, interval: int, safe_point: Callable[[], None] = lambda: None) -> None:
         """From a function of the drivers at a decision step's end to its expectation at the start."""

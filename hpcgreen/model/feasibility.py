@@ -5,7 +5,7 @@ the gamma law of the fading, and a quadrature over the traffic.
 """
 
 import numpy as np
-from scipy.special import gammainc
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.lanes import Floats
 from hpcgreen.errors import InfeasibleError, InputError
@@ -29,7 +29,9 @@ def out_of_reach_probability(site: Site, power_factor: Floats | float = 1.0) -> 
     steps, (factors, chances) = site.tables.steps, _traffic(site)
     most = np.maximum(steps["gain"] * steps["most_extra_draw"] * power_factor, 1e-300)
     least_excess = (steps["threshold_reach"] / most)[:, None] * factors - steps["floor"][0]
-    return (gammainc(site.scenario.fading.shape, np.maximum(least_excess, 0.0)) * chances).sum(axis=1)
+    return (scipy.special.gammainc(site.scenario.fading.shape, np.maximum(least_excess, 0.0)) * chances).sum(
+        axis=1
+    )
 
 
 def when(site: Site, time: int) -> str:
@@ -94,6 +96,18 @@ def remedies(site: Site, power_only: bool = False) -> list[str]:
         "generator.capacity": True,
     }
     return [key for key, helps in keys.items() if helps]
+
+
+def most_likely_dark(site: Site) -> float:
+    """Of a metered load, whatever the policy does: the chance that it exceeds the firm supply."""
+    traffic, load = site.drivers["traffic"], site.tables.steps["least_draw"]
+    if not isinstance(traffic, Factor):
+        return float(site.can_go_dark)
+    factors, chances = traffic.quadrature()
+    too_much = factors * load[:, None] > site.firm_supply[:, None]
+    # With the last point that is not too much, Gauss's weights bound the tail (Chebyshev, Markov, Stieltjes).
+    too_much[:, :-1] |= too_much[:, 1:]
+    return float((too_much * chances).sum(axis=1).max())
 
 
 def require_feasible(site: Site) -> None:

@@ -53,10 +53,11 @@ class Ranks:
         """Every rank's item, in the ranks' order."""
         return [item]
 
-    def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
+    def exchange(self, parts: list[np.ndarray], into: list[np.ndarray] | None = None) -> list[np.ndarray]:
         """Send the floats `parts[i]` to rank i as a buffer, and give what each rank sent here.
 
-        Without the `shapes` of those, the parts may differ only in their length, which is sent first.
+        It arrives in the contiguous arrays `into`. Without them the parts may differ only in their length,
+        which is sent first.
         """
         return parts
 

@@ -15,7 +15,7 @@ from hpcgreen.hjb.expectation import expected_weights, mixed, piece_weights, pie
 from hpcgreen.hjb.grid import Axis, Grid
 from hpcgreen.hjb.interpolation import Basis, along, basis_on
 from hpcgreen.model.choice import COMPLYING, FAILED, FREE, MOVE, option_totals
-from hpcgreen.parallel.ranks import Ranks
+from hpcgreen.parallel.ranks import Ranks, even_share
 from hpcgreen.simulation.control.lookahead import sharing
 from hpcgreen.simulation.control.values import Slabs, Values
 from hpcgreen.simulation.paths import Parallelism, Paths
@@ -77,11 +77,19 @@ class AxisWeights:
 
 def _used_values(slabs: Slabs, grid: Grid, ranks: Ranks, readings: list[AxisWeights], time: int) -> Floats:
     """At the nodes that are used. Where the ranks share the grid, each adds those of its own planes."""
-    used, planes = [reading.used for reading in readings], ranks.share_of(grid.planes)
-    if ranks.size == 1 and all(len(nodes) == count for nodes, count in zip(used, grid.shape, strict=False)):
+    if not readings:
         return slabs[time]
-    own = [node - planes.start for node in used[0] if node in planes]
-    return np.concatenate(ranks.exchange([slabs[time][np.ix_(own, *used[1:])]] * ranks.size))
+    planes, values = ranks.share_of(grid.planes), slabs[time]
+    used = [reading.used for reading in readings]
+    own = used[0][(used[0] >= planes.start) & (used[0] < planes.stop)] - planes.start
+    for axis, nodes in enumerate([own, *used[1:]]):
+        values = values if len(nodes) == values.shape[axis] else values.take(nodes, axis)
+    if ranks.size == 1:
+        return values
+    firsts = [even_share(grid.planes, ranks.size, rank).start for rank in range(1, ranks.size)]
+    whole = np.empty((len(used[0]), *values.shape[1:]))
+    ranks.exchange([values] * ranks.size, np.split(whole, np.searchsorted(used[0], firsts)))
+    return whole
 
 
 def surprises(

@@ -6,7 +6,7 @@ Z is added to the prices. Y is another such process, and the traffic is multipli
 import math
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.jit import kernel
 from hpcgreen.compiled.lanes import WIDTH, Floats, load, store
@@ -62,7 +62,9 @@ class Deviation(RandomDriver):
     def start_below(self, levels: Floats) -> tuple[Floats, Floats]:
         _, mean, noise = self._first
         scores = (levels - mean) / noise
-        return ndtr(scores), mean * ndtr(scores) - noise * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+        return scipy.special.ndtr(scores), mean * scipy.special.ndtr(scores) - noise * np.exp(
+            -(scores**2) / 2
+        ) / math.sqrt(2 * math.pi)
 
     def transition(self, time: Times, states: Floats) -> Law:
         kept, added, noise = self._later
@@ -102,7 +104,7 @@ class Factor(Deviation):
         _, centre, noise = self._first
         with np.errstate(divide="ignore"):  # nothing lies below the level 0
             scores = (np.log(levels) - centre) / noise
-        return ndtr(scores), self.starting_law().mean * ndtr(scores - noise)
+        return scipy.special.ndtr(scores), self.starting_law().mean * scipy.special.ndtr(scores - noise)
 
     def transition(self, time: Times, states: Floats) -> Law:
         return super().transition(time, np.log(states))

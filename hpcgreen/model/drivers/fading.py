@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.jit import inline, kernel
 from hpcgreen.compiled.lanes import WIDTH, Bits, Floats, Lanes, broadcast, load, sqrt, store
@@ -70,7 +70,7 @@ class Fading(RandomDriver):
         self.default_cells = _CELLS_IF_SLOW if self.reversion < _SLOW else _CELLS
 
     def quantile(self, probability: Floats | float) -> Floats:
-        return gammaincinv(self.shape, probability)
+        return scipy.special.gammaincinv(self.shape, probability)
 
     def nodes(self, cells: int, scheme: str) -> Floats:
         top, evenly = (
@@ -91,8 +91,8 @@ class Fading(RandomDriver):
         width = roots[1] - roots[0]
         density = 2 * np.exp((2 * self.shape - 1) * np.log(roots) - nodes - math.lgamma(self.shape))
         mass = density * width
-        mass[0] = gammainc(self.shape, (roots[0] + width / 2) ** 2)
-        mass[-1] = 1 - gammainc(self.shape, (roots[-1] - width / 2) ** 2)
+        mass[0] = scipy.special.gammainc(self.shape, (roots[0] + width / 2) ** 2)
+        mass[-1] = 1 - scipy.special.gammainc(self.shape, (roots[-1] - width / 2) ** 2)
         pull = self.reversion * mass * ((mass * nodes).sum() / mass.sum() - nodes)
         flux = np.cumsum(pull)[:-1] / np.diff(nodes)
         return np.append(0.0, flux) / mass, np.append(flux, 0.0) / mass
@@ -108,7 +108,9 @@ class Fading(RandomDriver):
         return self._law(np.zeros(()), 1.0)
 
     def start_below(self, levels: Floats) -> tuple[Floats, Floats]:
-        return gammainc(self.shape, levels), self.shape * gammainc(self.shape + 1, levels)
+        return scipy.special.gammainc(self.shape, levels), self.shape * scipy.special.gammainc(
+            self.shape + 1, levels
+        )
 
     def transition(self, time: Times, states: Floats) -> Law:
         return self._law(self.memory * states, 1 - self.memory)
@@ -126,7 +128,11 @@ class Fading(RandomDriver):
             return mixed
 
         scaled = levels / scale
-        return Mixture(gammainc(shapes, scaled), scale * shapes * gammainc(shapes + 1, scaled), mix)
+        return Mixture(
+            scipy.special.gammainc(shapes, scaled),
+            scale * shapes * scipy.special.gammainc(shapes + 1, scaled),
+            mix,
+        )
 
     def drift_and_diffusion(self, nodes: Floats) -> tuple[Floats, Floats]:
         return self.reversion * (self.shape - nodes), self.reversion * nodes

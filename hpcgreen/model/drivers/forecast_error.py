@@ -8,7 +8,7 @@ A step is drawn from the Beta law that has this transition's exact mean and vari
 import math
 
 import numpy as np
-from scipy.special import betainc
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.elementary import clip
 from hpcgreen.compiled.jit import kernel
@@ -102,7 +102,7 @@ class ForecastError(RandomDriver):
         mean, variance, *_ = self.starting_law()
         total = mean * (1 - mean) / variance - 1
         up, down = mean * total, (1 - mean) * total
-        return betainc(up, down, levels), mean * betainc(up + 1, down, levels)
+        return scipy.special.betainc(up, down, levels), mean * scipy.special.betainc(up + 1, down, levels)
 
     def transition(self, time: Times, states: Floats) -> Law:
         return _beta(self._steps[time + 1], states)

@@ -33,6 +33,11 @@ def _finish(request: Any) -> None:
         time.sleep(_NAP_SECONDS) if time.monotonic() - since > _SPIN_SECONDS else os.sched_yield()
 
 
+def _messages(array: np.ndarray) -> list[np.ndarray]:
+    flat = array.reshape(-1, copy=False)
+    return [flat[first : first + _MOST_A_MESSAGE] for first in range(0, array.size, _MOST_A_MESSAGE)]
+
+
 def _attempt[Result](work: Callable[[], Result]) -> Result | HpcgreenError:
     try:
         return work()
@@ -79,25 +84,23 @@ class _World(Ranks):
         _finish(self._world.Iallreduce(self._mpi.IN_PLACE, flags, self._mpi.MAX))
         return bool(flags[0])
 
-    def exchange(self, parts: list[np.ndarray], shapes: list[tuple] | None = None) -> list[np.ndarray]:
-        if shapes is None:
+    def exchange(self, parts: list[np.ndarray], into: list[np.ndarray] | None = None) -> list[np.ndarray]:
+        if into is None:
             lengths = np.array([len(part) for part in parts])
             _finish(self._world.Ialltoall(self._mpi.IN_PLACE, lengths))
-            shapes = [(length, *parts[0].shape[1:]) for length in lengths]
-        received, sent = (
-            [np.empty(shape) for shape in shapes],
-            [np.ascontiguousarray(part, float) for part in parts],
-        )
+            into = [np.empty((length, *parts[0].shape[1:])) for length in lengths]
+        others = [rank for rank in range(self.size) if rank != self.index]
+        sent = {rank: np.ascontiguousarray(parts[rank], float) for rank in others}
         requests = [
             post(piece, rank)
-            for post, arrays in ((self._world.Irecv, received), (self._world.Isend, sent))
-            for rank, array in enumerate(arrays)
-            for piece in np.split(array.reshape(-1), range(_MOST_A_MESSAGE, array.size, _MOST_A_MESSAGE))
-            if piece.size
+            for post, arrays in ((self._world.Irecv, into), (self._world.Isend, sent))
+            for rank in others
+            for piece in _messages(arrays[rank])
         ]
+        into[self.index][...] = parts[self.index]
         for request in requests:
             _finish(request)
-        return received
+        return into
 
     def halos(self, copies: np.ndarray) -> AbstractContextManager[tuple[Exchange, Exchange]]:
         return exchanges(self._mpi, self._planes, copies)

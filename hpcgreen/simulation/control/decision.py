@@ -105,7 +105,7 @@ class Decider:
         self._weigh(time, lookahead.at(time), guests)
         options = _by_path(guests).reshape(guests.states.shape[1], -1)[: guests.count]
         answers = np.split(options, np.cumsum([len(part) for part in received])[:-1])
-        answered = ranks.exchange(answers, [(len(part), options.shape[1]) for part in sent])
+        answered = ranks.exchange(answers, [np.empty((len(part), options.shape[1])) for part in sent])
         _by_path(paths)[order // WIDTH, order % WIDTH] = np.concatenate(answered)
         return None
 

@@ -15,7 +15,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, stdtrit
+import scipy  # loads `special` at its first use, which `act` seldom needs
 
 from hpcgreen.compiled.lanes import Floats
 
@@ -40,7 +40,11 @@ class Ceiling(NamedTuple):
 
 def _quantile(risk: float, tilted_blocks: int | None) -> float:
     """For one of the two estimates at one time."""
-    return float(-ndtri(risk / 2) if tilted_blocks is None else -stdtrit(tilted_blocks - 1, risk / 2))
+    return float(
+        -scipy.special.ndtri(risk / 2)
+        if tilted_blocks is None
+        else -scipy.special.stdtrit(tilted_blocks - 1, risk / 2)
+    )
 
 
 def standard_errors(risk: float, tilted_blocks: int | None = None) -> float:
@@ -56,8 +60,8 @@ def _at_all_times(at_each: Callable[[float], Violations], risk: float, times: in
 
 def clopper_pearson(hits: Floats, trials: Floats, risk: float) -> Violations:
     misses = trials - hits
-    lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, risk), 0.0)
-    upper = np.where(misses > 0, 1 - betaincinv(np.maximum(misses, 1), hits + 1, risk), 1.0)
+    lower = np.where(hits > 0, scipy.special.betaincinv(np.maximum(hits, 1), misses + 1, risk), 0.0)
+    upper = np.where(misses > 0, 1 - scipy.special.betaincinv(np.maximum(misses, 1), hits + 1, risk), 1.0)
     return Violations(hits / trials, lower, upper)
 
 

@@ -14,7 +14,7 @@ from hpcgreen.dual.reserve import ReserveSearch
 from hpcgreen.errors import InfeasibleError
 from hpcgreen.hjb.grid import Grid
 from hpcgreen.hjb.march import March
-from hpcgreen.model.drivers.deviation import Factor
+from hpcgreen.model.feasibility import most_likely_dark
 from hpcgreen.model.peak_levels import place_levels
 from hpcgreen.model.site import Site
 from hpcgreen.model.tables import CHARGE, SWITCH
@@ -70,21 +70,9 @@ def is_held(grid: Grid, ranks: int) -> bool:
     return ranks == 1 and len(grid.site.times) * math.prod(grid.shape) <= _MOST_HELD_NODES
 
 
-def _most_likely_dark(site: Site) -> float:
-    """Of a metered load, whatever the policy does: the chance that it exceeds the firm supply."""
-    traffic, load = site.drivers["traffic"], site.tables.steps["least_draw"]
-    if not isinstance(traffic, Factor):
-        return float(site.can_go_dark)
-    factors, chances = traffic.quadrature()
-    too_much = factors * load[:, None] > site.firm_supply[:, None]
-    # With the last point that is not too much, Gauss's weights bound the tail (Chebyshev, Markov, Stieltjes).
-    too_much[:, :-1] |= too_much[:, 1:]
-    return float((too_much * chances).sum(axis=1).max())
-
-
 def _solved(problem: DualProblem, first_multiplier: np.ndarray, verify: bool) -> Planned:
     site, method, given = problem.site, problem.scenario.solver.method, given_multiplier(problem.site)
-    bound = math.nan if site.scenario.has_radio else _most_likely_dark(site)
+    bound = math.nan if site.scenario.has_radio else most_likely_dark(site)
     if bound <= problem.epsilon or not (verify or method in ("pointwise", "paper")):
         problem.solve_backward(np.append(given[:-1], 0.0))
         return Planned(Policy(problem.grid, problem.stored, given), 1, bound, bound <= problem.epsilon)

@@ -10,8 +10,9 @@ import numpy as np
 
 from hpcgreen.dual.back_off import MOST_PATHS, Guarantee
 from hpcgreen.dual.certificate import most_hindsight_paths
-from hpcgreen.dual.reserve import VERIFIED_VIOLATIONS
+from hpcgreen.dual.reserve import VERIFIED_VIOLATIONS, search_paths
 from hpcgreen.dual.verification import BOOKED_PATHS, DEFAULT_PATHS, RISK
+from hpcgreen.model.feasibility import most_likely_dark
 from hpcgreen.simulation.statistics.sample import Counting, counting_for
 from hpcgreen.studies.needs.size import Size
 
@@ -50,9 +51,12 @@ def _pointwise(size: Size, counting: Counting) -> tuple[int, list[int], int]:
         solves = min(_PASSES, solver.max_passes)
         fresh = _threshold_paths(size, counting is Counting.TILTED)
         marches = [min(paths, solver.paths or paths)] * solves + [solver.paths or fresh]
-    if site.can_fall_short:
+    searching = solver.paths or search_paths(epsilon)
+    if site.can_fall_short and not size.scenario.has_radio and most_likely_dark(site) <= epsilon:
+        marches += [searching]  # which finds no need for λ
+    elif site.can_fall_short:
         solves += _RESERVE_TRIALS[counting] + 1
-        marches += [solver.paths or int(np.clip(200 / epsilon, 4096, 262144))] * _RESERVE_TRIALS[counting]
+        marches += [searching] * _RESERVE_TRIALS[counting]
         if counting is Counting.PLAIN:
             fresh = max(fresh, min(round(VERIFIED_VIOLATIONS / epsilon), MOST_PATHS))
     return max(solves, 1), marches, fresh
