@@ -10,8 +10,10 @@ import pytest
 
 from hpcgreen import InputError, backtest, load_scenario, run_campaign, solve, tune, write_report
 from hpcgreen.model.site import Site
+from hpcgreen.report.tune.card import findings
 from hpcgreen.scenario.keys.controller import Settings, Window
 from hpcgreen.studies.tune.laps import Laps
+from hpcgreen.studies.tune.results import summarize
 from hpcgreen.studies.tune.search import best_settings
 from tests.backtest.tower import DAYS, WARM_UP, from_the_past, history
 from tests.campaign.tiny import TOWER
@@ -130,6 +132,8 @@ def test_a_reserve_is_kept_where_the_site_can_go_dark():
     loose, strict = (tune(time_of_use(**keys, **{"qos.epsilon": epsilon})) for epsilon in (0.5, 0.01))
     assert strict["constraint_met"] and strict["max_violation_bound"] <= 0.011 < loose["max_violation"]
     assert strict["cost"] > loose["cost"]
+    (service,) = findings(summarize(strict), time_of_use(**keys))["Service"]
+    assert "taking the cuts' lengths to be exponential" in service
 
 
 def test_the_tuned_rule_knows_only_the_past():

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcgreen.model.objective import billed
+from hpcgreen.report.assumptions import taking
 from hpcgreen.report.wording import listed, money, number, percent, probability, quantity, with_error
 from hpcgreen.scenario.checks.defaults import about_defaults
 from hpcgreen.scenario.schema import Scenario
@@ -230,14 +231,6 @@ class Findings:
             text = f"The constraint {outcome} the method {method} does not promise it."
         return f"{text} {_REMEDIES[method]}" if self.is_broken else text
 
-    def _taking(self) -> str:
-        """What flatters the chance of going dark, as a clause."""
-        mains, generator = self.scenario.mains, self.scenario.generator
-        is_exponential = self.scenario.has_mains and (mains.failure_rate or not mains.initial)
-        taken = ["the generator never to fail"] * bool(generator.capacity and not generator.can_fail)
-        taken += ["the cuts' lengths to be exponential"] * bool(is_exponential and not mains.cuts_longer_than)
-        return f", taking {listed(taken)}" * bool(taken)
-
     def uptime(self) -> str:
         summary = self.summary
         if "uptime" not in summary or not (self.may_go_dark or "ride_through" in summary):
@@ -254,8 +247,8 @@ class Findings:
         if worst is None or not (self.may_go_dark and self.scenario.has_radio):
             return ""
         if not worst:
-            return f"The site goes dark on none of the paths that were costed{self._taking()}."
-        return f"The chance of being dark is {probability(worst)} at the worst time{self._taking()}."
+            return f"The site goes dark on none of the paths that were costed{taking(self.scenario)}."
+        return f"The chance of being dark is {probability(worst)} at the worst time{taking(self.scenario)}."
 
     def violations(self) -> str:
         summary, qos = self.summary, self.scenario.qos
@@ -266,10 +259,10 @@ class Findings:
         sure = f", and at most {probability(bound)} with 95 % confidence" * (
             probability(bound) != probability(worst)
         )
-        taking = "" if self.scenario.has_radio else self._taking()
+        assuming = "" if self.scenario.has_radio else taking(self.scenario)
         tolerated = probability(min((1 + self.scenario.solver.tolerance) * qos.epsilon, 1))
         text = (
-            f"At the worst time {event} with a probability of {probability(worst)}{sure}{taking}. "
+            f"At the worst time {event} with a probability of {probability(worst)}{sure}{assuming}. "
             f"Allowed: {probability(qos.epsilon)}, or {tolerated} with the tolerance."
         )
         if unreachable := summary["max_out_of_reach_probability"]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from hpcgreen.report.assumptions import taking
 from hpcgreen.report.wording import money, percent, probability, with_error
 from hpcgreen.scenario.schema import Scenario
 
@@ -48,13 +49,14 @@ def findings(summary: Summary, scenario: Scenario) -> dict[str, list[str]]:
     yearly = money(summary["extra_cost"] * 8766 / scenario.horizon.length, scenario.currency)
     verdict = "within" if summary["constraint_met"] else "not within"
     return {
-        "Cost": [f"The{weighted} cost is {amount('cost')} over the {scenario.horizon.length:g} h."],
+        "Cost": [f"The settings'{weighted} cost is {amount('cost')} over the {scenario.horizon.length:g} h."],
         "Saving": savings,
         "Policy": [
             f"A full policy would save another {amount('extra_cost')}: {yearly} in a year of such days."
         ],
         "Service": [
-            f"The chance of being dark is at most {probability(summary['max_violation_bound'])} at any time, "
-            f"{verdict} the {probability(scenario.qos.epsilon)} that is allowed, with its tolerance."
+            f"The chance of being dark is at most {probability(summary['max_violation_bound'])} at any time"
+            f"{taking(scenario)}. That is {verdict} the {probability(scenario.qos.epsilon)} that is allowed, "
+            "with its tolerance."
         ],
     }
