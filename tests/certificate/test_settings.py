@@ -60,3 +60,10 @@ def test_the_costs_standard_error_is_that_of_its_scatter_over_seeds():
     results = [solved({"solver.certify": False, "solver.seed": seed}) for seed in range(24)]
     costs, errors = (np.array([each[name] for each in results]) for name in ("cost", "cost_standard_error"))
     assert 0.5 < costs.std(ddof=1) / errors.mean() < 1.6
+
+
+def test_a_few_blocks_of_paths_are_enough_to_steady_the_cost():
+    """In `paper` a plain mean errs by a tenth of the stake, and only the Lagrangian is known sharply."""
+    few = {"horizon.length": "12 h", "solver.step": "30 min", "solver.verification_paths": 5000}
+    result = solve(load_scenario("paper", few))
+    assert result["cost_standard_error"] < 0.01 * result["stake"]

@@ -21,7 +21,7 @@ from hpcgreen.compiled.lanes import Floats
 
 # With fewer faded paths than this, the ratio is too far from normal to be used.
 FEWEST_FADES = 100
-_FEWEST_BLOCKS = 8
+_FEWEST_BLOCKS = 4
 _PEAKS_SHARE = 0.8  # of the risk
 
 
@@ -126,11 +126,15 @@ def tilted_bounds(sums: np.ndarray, epsilon: float, risk: float, ceiling: Ceilin
 
 
 def weighted_error(sums: np.ndarray, violations: Violations, epsilon: float, weights: Floats) -> float:
-    """The standard error of the probabilities' weighted sum over time, from the scatter between blocks."""
+    """The standard error of the probabilities' weighted sum over time, from the scatter between blocks.
+
+    The scatter of a few is itself uncertain, so it is widened as Student's one-sided 95 % quantile is.
+    """
     blocks, probability = sums.shape[1], violations.probability[:, None]
     if blocks < _FEWEST_BLOCKS:
         return np.inf
     hits, paths = (sums[name].sum(axis=1, keepdims=True) for name in ("violated", "weight"))
     base = np.where(probability == hits / paths, sums["weight"], sums["faded"] / epsilon)
     residuals = (sums["violated"] - probability * base) / np.maximum(base.sum(axis=1, keepdims=True), 1e-300)
-    return float(np.std((weights[:, None] * residuals).sum(axis=0), ddof=1) * np.sqrt(blocks))
+    widening = _quantile(0.1, blocks) / _quantile(0.1, None)
+    return float(np.std((weights[:, None] * residuals).sum(axis=0), ddof=1) * np.sqrt(blocks) * widening)
