@@ -1,4 +1,7 @@
-"""How many of the paper's 50 randomized runs meet the constraint with no tuning, by each method."""
+"""How many of the paper's 50 randomized runs meet the constraint with no tuning, by each method.
+
+The certificate is left out, as it has no bearing on the constraint.
+"""
 
 import argparse
 import tempfile
@@ -22,7 +25,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="keep the campaign here, and resume it from here")
     arguments = parser.parse_args()
     methods = arguments.methods.split(",")
-    campaign = load_campaign("paper-random", {"methods": methods} | (QUICK if arguments.quick else {}))
+    settings = {"methods": methods, "solver.certify": False}
+    campaign = load_campaign("paper-random", settings | (QUICK if arguments.quick else {}))
     with tempfile.TemporaryDirectory() as folder, show_progress(quiet=False) as progress:
         out = arguments.out or Path(folder, "paper-random.zarr")
         run_campaign(campaign, out, opener=executor_opener(arguments.workers), progress=progress)

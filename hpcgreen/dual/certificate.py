@@ -32,7 +32,10 @@ _PLAIN_PATHS_A_HINDSIGHT = 32  # so that fewer solver.verification_paths make th
 # Paths are added until the sampling margin is at most the first share of the gap (or of the gap that is aimed
 # at, if that is larger), or until the whole gap is at most the second share of the aim.
 _NOISE_BUDGET, _FILLED = 0.25, 0.7
-_SMOOTH_HINDSIGHT_CELLS, _SMOOTH_CELLS_OF_ONE_PATH = 60, 240
+# Unless a gap is asked for, paths are added only up to so many decisions at nodes.
+_MOST_DECISIONS = 2e8
+# Where u is smooth: the fewest cells, and those that span a cycle's energy with many paths and with one.
+_SMOOTH_HINDSIGHT_CELLS, _CELLS_A_CYCLE, _SMOOTH_CELLS_OF_ONE_PATH = 60, 30, 240
 _SPARE_CELLS = 16  # beyond the charges that can be reached, so that the axis's ends do not count
 # If the first paths' interpolation margin is above this share of the gap, hindsight's cells are doubled.
 # That does not help where u jumps, as hindsight then gains from jumps that the martingale does not see.
@@ -97,7 +100,8 @@ def hindsight_axes(grid: Grid, doublings: int = 0) -> list[Floats]:
         return [grid.charge]
     wanted, fewest = resolving_cells(site, 3 if site.random else 2)
     if not site.value_may_jump:
-        wanted = max(wanted, fewest * (_SMOOTH_HINDSIGHT_CELLS if site.random else _SMOOTH_CELLS_OF_ONE_PATH))
+        per_cycle = _CELLS_A_CYCLE if site.random else _SMOOTH_CELLS_OF_ONE_PATH
+        wanted = max(wanted, _SMOOTH_HINDSIGHT_CELLS, fewest * per_cycle)
     low, high = np.clip((np.array(_reachable(grid)) - lowest) / (1 - lowest), 0, 1)
     affordable = MOST_CHARGE_CELLS / max(high - low, 1e-9)
     if fewest > affordable:
@@ -165,6 +169,8 @@ def _solved_paths(problem: DualProblem, solution: Solution, turnover: float, sla
             allowed = max(_NOISE_BUDGET * max(aim, otherwise), _FILLED * aim - max(otherwise, 0.0))
             if sampling > allowed and turnover:
                 wanted = min(math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most)
+                a_path = sum(map(len, axes)) * problem.site.held_states * len(problem.site.times)
+                wanted = wanted if solver.gap else min(wanted, int(_MOST_DECISIONS / a_path))
         if done >= wanted:
             return paths
 
