@@ -119,6 +119,15 @@ def hindsight_axes(grid: Grid, doublings: int = 0) -> list[Floats]:
     return [np.where(share < 1, lowest + (1 - lowest) * share, 1.0) for share in shares]
 
 
+def _affordable_paths(grid: Grid, axes: list[Floats]) -> int:
+    return int(_MOST_DECISIONS / max(sum(map(len, axes)) * grid.site.held_states * len(grid.site.times), 1))
+
+
+def is_dear_to_certify(grid: Grid) -> bool:
+    """Whether even the first paths would pass the limit on the certificate's work."""
+    return grid.site.is_random and _affordable_paths(grid, hindsight_axes(grid)) < _FIRST_PATHS
+
+
 def _error(values: Floats) -> float:
     return float(values.std(ddof=1) / math.sqrt(len(values))) if len(values) > 1 else 0.0
 
@@ -169,8 +178,7 @@ def _solved_paths(problem: DualProblem, solution: Solution, turnover: float, sla
             allowed = max(_NOISE_BUDGET * max(aim, otherwise), _FILLED * aim - max(otherwise, 0.0))
             if sampling > allowed and turnover:
                 wanted = min(math.ceil(1.2 * done * min(sampling / (allowed or 1e-300), 100) ** 2), most)
-                a_path = sum(map(len, axes)) * problem.site.held_states * len(problem.site.times)
-                wanted = wanted if solver.gap else min(wanted, int(_MOST_DECISIONS / a_path))
+                wanted = wanted if solver.gap else min(wanted, _affordable_paths(grid, axes))
         if done >= wanted:
             return paths
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hpcgreen.dual.certificate import is_dear_to_certify
 from hpcgreen.dual.problem import DualProblem
 from hpcgreen.errors import InputError
 from hpcgreen.hjb.grid import Grid, grid_sizes
@@ -121,7 +122,10 @@ def next_cells(
             return f"{wish}, and {str(error).partition('. ')[0]}"
         finest = math.prod(grid_sizes(grid.site, grid.cells | finer).values())
         solves = int(data["hjb_solves"]) / (len(earlier_gaps) + 1) + _SOLVES_OF_A_CERTIFICATE
-        is_long = not is_asked and finest * len(grid.site.times) * solves > _DEFAULT_DECISIONS
+        is_long = not is_asked and (
+            finest * len(grid.site.times) * solves > _DEFAULT_DECISIONS
+            or is_dear_to_certify(Grid(grid.site, grid.cells | finer))
+        )
         return f"{wish}, which takes long: set solver.gap to go on" if is_long else ""
 
     if held_up := problem.ranks.on_root(obstacle):
