@@ -54,6 +54,8 @@ class Paths:
     `keys` select their random streams. Without keys the caller sets the states, and no move fails.
     """
 
+    are_distinct = False  # whether no two can be in one state
+
     def __init__(
         self, site: Site, count: int, keys: np.ndarray | None = None, first: int = 0, exactly: bool = False
     ) -> None:

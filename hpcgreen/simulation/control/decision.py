@@ -45,7 +45,9 @@ class OptionFinder:
         site, peaks, states = self._site, self._peaks, self._site.observable(time, paths.states)
         origins = Origins(states, states if seen is None else seen, rows, NO_VALUES, 1)
         may_coincide = all(driver.is_discrete or not driver.scale[time] for driver in site.random)
-        pays = to_come.is_linear and (may_coincide or not site.tables.is_open.all())
+        pays = to_come.is_linear and (
+            (may_coincide and not paths.are_distinct) or not site.tables.is_open.all()
+        )
         if pays and not peaks and paths.count >= _MANY_PATHS:
             return weigh_distinct(origins, paths.count, partial(self._weigh, time, to_come), paths.options)
         if not peaks.shape:

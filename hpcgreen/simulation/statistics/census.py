@@ -43,6 +43,8 @@ def _merge(order: np.ndarray, labels: Floats, groups: Floats, sizes: Floats, mer
 
 
 class _Groups(Paths):
+    are_distinct = True
+
     def __init__(self, site: Site, sample: Sample | None) -> None:
         super().__init__(site, 1)
         (self._driver,) = site.random
